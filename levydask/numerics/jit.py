@@ -1,0 +1,98 @@
+"""How levydask compiles with numba, and where it keeps the machine code.
+
+No fast-math flag is set, and fused multiply-adds are written out. So the bits of a result do not depend on
+what LLVM inlines or vectorises, or on whether the code came from the cache.
+"""
+
+import atexit
+import functools
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding
+import numba
+import platformdirs
+from filelock import FileLock
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+VECTOR = numba.float64[::1]
+MATRIX = numba.float64[:, ::1]
+WORD_MATRIX = numba.uint64[:, ::1]
+
+_COMPILED_PACKAGES = ("numerics", "models", "products", "simulation")
+# Compiled code never allocates. Turning numba's runtime off removes an atomic reference count from each
+# array slice and call.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+
+def inline(function: Function) -> Function:
+    """A helper for compiled code, always inlined so that the loop around it can vectorise."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def routine(function: Function) -> Function:
+    """A helper for compiled code that holds loops of its own."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+@functools.cache
+def compiled(function: Callable[..., None], signature: Any) -> Any:
+    """Machine code to call from Python."""
+    return _through_cache(numba.njit(signature, cache=True, **_OPTIONS), function)
+
+
+@functools.cache
+def pointer_to(function: Callable[..., None], signature: Any) -> Any:
+    """Machine code to pass to other machine code."""
+    code = _through_cache(numba.cfunc(signature, cache=True, **_OPTIONS), function)
+    code._numba_type_ = numba.types.FunctionType(signature)  # or numba works it out anew on every call
+    return code
+
+
+def _through_cache(decorator: Any, function: Callable[..., None]) -> Any:
+    folder = cache_folder()
+    # numba's cache is not safe for two writers, and its folder is a global that it reads at decoration.
+    with FileLock(folder / "compile.lock"):
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            return decorator(function)
+        finally:
+            numba.config.CACHE_DIR = previous
+
+
+@functools.cache
+def kernel_fingerprint() -> str:
+    """A hash of all source that can change a simulated number."""
+    digest = hashlib.sha256()
+    root = Path(__file__).parents[1]
+    for package in _COMPILED_PACKAGES:
+        for source in sorted((root / package).glob("*.py")):
+            digest.update(source.read_text(encoding="utf-8").encode())
+    return digest.hexdigest()[:16]
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """A writable folder for this code, compiler and processor.
+
+    numba alone would write beside the source, which may be read-only, and would miss a change to a callee in
+    another file.
+    """
+    processor = llvmlite.binding.get_host_cpu_name() + llvmlite.binding.get_host_cpu_features().flatten()
+    toolchain = f"{sys.version} {numba.__version__} {processor}"
+    name = f"{kernel_fingerprint()}-{hashlib.sha256(toolchain.encode()).hexdigest()[:8]}"
+    folder = Path(os.environ.get("LEVYDASK_CACHE_DIR") or platformdirs.user_cache_dir("levydask")) / name
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        folder = Path(tempfile.mkdtemp(prefix="levydask-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
