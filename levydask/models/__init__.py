@@ -1,0 +1,7 @@
+"""One file for each Lévy family: its parameters, its cumulant and its tilted sampler."""
+
+from levydask.models.black_scholes import BlackScholes
+from levydask.models.parameters import Model
+from levydask.models.variance_gamma import VarianceGamma
+
+FAMILIES: dict[str, type[Model]] = {"black_scholes": BlackScholes, "variance_gamma": VarianceGamma}

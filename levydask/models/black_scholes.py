@@ -1,0 +1,62 @@
+"""Black-Scholes: correlated Brownian motion on the calendar's clock."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from levydask.models.brownian import ClockedBrownian, triangular_factor
+from levydask.models.law import Law, Sampler
+from levydask.models.parameters import Correlation, Model, Volatility
+from levydask.numerics.arrays import LANES, Floats, Numbers, Words
+from levydask.numerics.intrinsics import fma
+from levydask.numerics.normal import fill_correlated
+from levydask.schema import Several
+
+
+class BlackScholes(Model):
+    """Lognormal prices with volatilities `sigma`."""
+
+    type: Literal["black_scholes"] = "black_scholes"
+    sigma: Several[Volatility]
+    correlation: Correlation | None = None
+
+    def _check(self) -> None:
+        self._by_asset("sigma")
+        self._check_correlation("correlation")
+
+    def _law(self, assets: Sequence[int]) -> Law:
+        factor = triangular_factor(self._by_asset("sigma")[list(assets)], self._matrix("correlation", assets))
+        return BlackScholesLaw(np.zeros(len(assets)), factor)
+
+
+class BlackScholesLaw(ClockedBrownian):
+    @property
+    def clock_limit(self) -> float:
+        return np.inf
+
+    def clock_cumulant(self, q: Numbers) -> Numbers:
+        return q
+
+    def clock_moments(self, q: Floats) -> tuple[Floats, Floats]:
+        return np.ones_like(q), np.zeros_like(q)
+
+    def path_cost(self, dt: Floats) -> float:
+        return len(dt) * self.assets * (1.0 + 0.05 * self.assets)
+
+    def sampler(self) -> tuple[Sampler, Floats]:
+        return sample, self.factor.copy()
+
+    def step_table(self, dt: Floats, psi: Floats) -> Floats:
+        return np.column_stack([np.sqrt(dt), dt[:, None] * (self.drift + self.tilted(psi)[1])])
+
+
+def sample(state: Words, factor: Floats, steps: Floats, tile: Floats, scratch: Floats, queue: Floats) -> None:
+    assets = len(factor)
+    for step in range(len(steps)):
+        rows = tile[step * assets : (step + 1) * assets]
+        fill_correlated(state, factor, rows)
+        for asset in range(assets):
+            row, root_dt, mean = rows[asset], steps[step, 0], steps[step, 1 + asset]
+            for lane in range(LANES):
+                row[lane] = fma(root_dt, row[lane], mean)

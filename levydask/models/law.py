@@ -1,0 +1,77 @@
+"""What the planner and the kernel need from a Lévy process.
+
+Prices are S = F exp(X), so a law's drift makes E exp(X) = 1 for every asset. G is the cumulant generating
+function of X at time 1, and `psi` is an Esscher tilt with assets along its last axis.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
+
+import numba
+import numpy as np
+
+from levydask.numerics.arrays import TILE_ROWS, Floats, Numbers, Words
+from levydask.numerics.jit import MATRIX, WORD_MATRIX
+
+# sample(state, constants, steps, tile, scratch, queue) takes one row of `steps` for each step, and writes
+# that step's increments to the next `assets` rows of `tile`.
+Sampler = Callable[[Words, Floats, Floats, Floats, Floats, Floats], None]
+SAMPLER_SIGNATURE = numba.void(WORD_MATRIX, MATRIX, MATRIX, MATRIX, MATRIX, MATRIX)
+SCRATCH_ROWS = TILE_ROWS + 2
+
+Curvature = Callable[[Floats], Floats]
+
+
+class Law(ABC):
+    """The joint law of the assets that one contract uses."""
+
+    # The transform E exp(u X) decays within this angle of the imaginary axis.
+    cone: ClassVar[float] = np.pi / 4
+    # The term of G that is linear far from the origin, one value for each asset.
+    drift: Floats
+
+    @property
+    def assets(self) -> int:
+        return len(self.drift)
+
+    @abstractmethod
+    def cumulant(self, psi: Numbers) -> Numbers:
+        """G(psi): infinite for a real tilt outside the domain, and analytic off the real axis."""
+
+    @abstractmethod
+    def derivatives(self, psi: Floats) -> tuple[Floats, Curvature]:
+        """For each row of `psi`: the gradient of G, and a function that multiplies rows by its Hessian."""
+
+    @abstractmethod
+    def reach(self, origin: Floats, direction: Floats) -> tuple[float, float]:
+        """The open interval of z in which every row of origin + z direction is in the domain.
+
+        The origin's rows are in the domain themselves.
+        """
+
+    @abstractmethod
+    def sampler(self) -> tuple[Sampler, Floats]:
+        """The function that draws increments, and its `constants`."""
+
+    @abstractmethod
+    def step_table(self, dt: Floats, psi: Floats) -> Floats:
+        """The sampler's `steps`: the parameters of each step under its own tilt."""
+
+    @abstractmethod
+    def path_cost(self, dt: Floats) -> float:
+        """Rough nanoseconds to draw one path of these steps."""
+
+    def sampler_error(self, dt: Floats) -> float:
+        """The error that an inexact sampler may put into a price, as a share of the trade's size."""
+        return 0.0
+
+    def cumulant_along(self, psi: Floats, u: Numbers) -> tuple[Numbers, Numbers]:
+        """G(u psi) as (node, step), and G(u psi + e_i) as (node, step, asset)."""
+        scaled = u[:, None, None] * psi
+        return self.cumulant(scaled), np.stack([self.cumulant(scaled + e) for e in np.eye(self.assets)], -1)
+
+    def variances(self) -> Floats:
+        """The variance of each asset's X at time 1."""
+        _, curvature = self.derivatives(np.zeros((self.assets, self.assets)))
+        return np.diagonal(curvature(np.eye(self.assets)))

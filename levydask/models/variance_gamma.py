@@ -1,0 +1,81 @@
+"""Variance gamma: correlated Brownian motion with drift, on one gamma clock."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from levydask.models.brownian import ClockedBrownian, triangular_factor
+from levydask.models.law import Law, Sampler
+from levydask.models.parameters import Correlation, Model, Volatility
+from levydask.numerics.arrays import LANES, TILE_ROWS, Floats, Numbers, Words
+from levydask.numerics.gamma import fill_gamma
+from levydask.numerics.intrinsics import fma
+from levydask.numerics.logarithm import log1p
+from levydask.numerics.normal import fill_correlated
+from levydask.schema import Number, Positive, Several
+
+
+class VarianceGamma(Model):
+    """Brownian motion with drift `theta` and volatility `sigma`, on a gamma clock of variance rate `nu`."""
+
+    type: Literal["variance_gamma"] = "variance_gamma"
+    sigma: Several[Volatility]
+    theta: Several[Number]
+    nu: Positive
+    correlation: Correlation | None = None
+
+    def _check(self) -> None:
+        loads = self.nu * (self._by_asset("theta") + self._by_asset("sigma") ** 2 / 2)
+        if loads.max() >= 1:
+            raise ValueError(
+                f"{self.underlyings[loads.argmax()]} has no finite forward: "
+                f"nu * (theta + sigma^2 / 2) is {loads.max():.4g} and must be below 1"
+            )
+        self._check_correlation("correlation")
+
+    def _law(self, assets: Sequence[int]) -> Law:
+        factor = triangular_factor(self._by_asset("sigma")[list(assets)], self._matrix("correlation", assets))
+        return VarianceGammaLaw(self._by_asset("theta")[list(assets)], factor, self.nu)
+
+
+class VarianceGammaLaw(ClockedBrownian):
+    def __init__(self, theta: Floats, factor: Floats, nu: float) -> None:
+        self.nu = nu
+        super().__init__(theta, factor)
+
+    @property
+    def clock_limit(self) -> float:
+        return 1 / self.nu
+
+    def clock_cumulant(self, q: Numbers) -> Numbers:
+        return log1p(-self.nu * q) / -self.nu
+
+    def clock_moments(self, q: Floats) -> tuple[Floats, Floats]:
+        mean = 1 / (1 - self.nu * q)
+        return mean, self.nu * mean**2
+
+    def path_cost(self, dt: Floats) -> float:
+        return len(dt) * (2.5 + self.assets * (1.2 + 0.05 * self.assets))
+
+    def sampler(self) -> tuple[Sampler, Floats]:
+        return sample, self.factor.copy()
+
+    def step_table(self, dt: Floats, psi: Floats) -> Floats:
+        q, theta = self.tilted(psi)
+        return np.column_stack([dt / self.nu, self.nu / (1 - self.nu * q), dt[:, None] * self.drift, theta])
+
+
+def sample(state: Words, factor: Floats, steps: Floats, tile: Floats, scratch: Floats, queue: Floats) -> None:
+    assets = len(factor)
+    fill_gamma(state, steps[:, 0], scratch, queue, scratch[TILE_ROWS:])
+    for step in range(len(steps)):
+        rows, roots, scale = tile[step * assets : (step + 1) * assets], scratch[step], steps[step, 1]
+        fill_correlated(state, factor, rows)
+        for lane in range(LANES):
+            roots[lane] = math.sqrt(scale * roots[lane])
+        for asset in range(assets):
+            row, drift, theta = rows[asset], steps[step, 2 + asset], steps[step, 2 + assets + asset]
+            for lane in range(LANES):
+                row[lane] = fma(roots[lane], fma(roots[lane], theta, row[lane]), drift)

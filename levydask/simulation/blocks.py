@@ -1,0 +1,56 @@
+"""Run blocks of a plan through the compiled kernel, in memory that does not grow with their number."""
+
+import numpy as np
+
+from levydask.models.law import SAMPLER_SIGNATURE, SCRATCH_ROWS
+from levydask.numerics.arrays import LANES, TILE_ROWS, Floats, Words
+from levydask.numerics.gamma import QUEUE_ROWS
+from levydask.numerics.jit import compiled, pointer_to
+from levydask.numerics.streams import STATE_WORDS, block_seeds
+from levydask.products.payoff import CARRY_ROWS, FOLD_SIGNATURE
+from levydask.simulation import kernel
+from levydask.simulation.plan import Plan
+from levydask.simulation.sums import COLUMNS, PartialSums, add_subtree, subtrees
+
+_BLOCKS_PER_CALL = 256
+_CACHE_LINE = 64
+
+
+def simulate(plan: Plan, start: int, stop: int) -> PartialSums:
+    """The sums of blocks start, ..., stop - 1: a pure function of the plan and those numbers."""
+    (sample, constants), (fold, terms) = plan.law.sampler(), plan.payoff.fold()
+    directions = plan.sampling.directions
+    steps, mixture = plan.tables
+    arguments = (
+        *(pointer_to(sample, SAMPLER_SIGNATURE), constants, steps),
+        *(pointer_to(fold, FOLD_SIGNATURE), _plain(plan.payoff.weights), terms),
+        *(_plain(directions.reshape(len(directions), -1)), mixture, np.array(plan.sampling.slab)),
+        *_workspace(plan),
+    )
+    run_blocks = compiled(kernel.run_blocks, kernel.SIGNATURE)
+    result = PartialSums()
+    for first, blocks in subtrees(start, stop, _BLOCKS_PER_CALL):
+        sums = np.empty((blocks, len(COLUMNS)))
+        run_blocks(*arguments, block_seeds(plan.stream, first, blocks), sums)
+        result.add(first, blocks, add_subtree(sums))
+    return result
+
+
+def _workspace(plan: Plan) -> tuple[tuple[Floats, ...], Words]:
+    assets, directions, queue_row = plan.law.assets, len(plan.sampling.directions), TILE_ROWS + 1
+    tile_rows = max(TILE_ROWS // assets, 1) * assets
+    rows = [tile_rows, SCRATCH_ROWS, assets, directions, CARRY_ROWS, 3, len(COLUMNS), STATE_WORDS]
+    buffer = _aligned(sum(rows) + QUEUE_ROWS * queue_row, LANES)
+    *matrices, state, queue = np.split(buffer, np.cumsum(rows))
+    return (*matrices, queue.reshape(QUEUE_ROWS, -1)), state.view(np.uint64)
+
+
+def _aligned(rows: int, columns: int) -> Floats:
+    """A matrix that starts on a cache line, so that no vector load straddles two."""
+    buffer = np.full(rows * columns + _CACHE_LINE // 8, 0.5)
+    offset = -buffer.ctypes.data % _CACHE_LINE // 8
+    return buffer[offset : offset + rows * columns].reshape(rows, columns)
+
+
+def _plain(array: Floats) -> Floats:
+    return np.require(array, np.float64, ["C_CONTIGUOUS", "WRITEABLE"])

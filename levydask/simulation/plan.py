@@ -1,0 +1,90 @@
+"""Everything that decides a block's numbers. The estimators are different plans for one kernel."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from levydask.models.law import Law
+from levydask.numerics.arrays import LANES, Floats
+from levydask.products.payoff import Payoff
+
+GROUPS = 32  # passes over the lanes in one block
+BLOCK_PATHS = GROUPS * LANES
+NO_SLAB = (np.inf, np.inf)
+
+
+def tail_sums(tilt: Floats) -> Floats:
+    """psi_j = θ_j + ... + θ_d: the Esscher parameter of each step, from the measure θ on the dates."""
+    return tilt[::-1].cumsum(axis=0)[::-1]
+
+
+def step_lengths(times: Floats) -> Floats:
+    return np.diff(times, prepend=0.0)
+
+
+class Part(NamedTuple):
+    """A share of each block, drawn under `scale` times one of the plan's directions."""
+
+    direction: int
+    scale: float
+    groups: int
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """An estimator, as plain data. A path's sample is likelihood ratio × (payoff - control) / unit.
+
+    The likelihood ratio is that of the whole mixture of parts. The control pays when Y, the sum of
+    directions[0] × X, is strictly inside the slab.
+    """
+
+    directions: Floats  # (direction, date, asset)
+    parts: tuple[Part, ...]
+    slab: tuple[float, float] = NO_SLAB
+    unit: float = 1.0  # the rough size of a sample, so that powers of a tiny one do not underflow
+
+    @classmethod
+    def tilted(cls, tilt: Floats, unit: float = 1.0) -> Self:
+        """Every path under one tilt, with no control. A tilt of zero is plain Monte Carlo."""
+        return cls(tilt[None], (Part(0, 1.0, GROUPS),), unit=unit)
+
+    def same_as(self, other: "Sampling") -> bool:
+        settings = (self.parts, self.slab, self.unit) == (other.parts, other.slab, other.unit)
+        return settings and np.array_equal(self.directions, other.directions)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    stream: int
+    law: Law
+    payoff: Payoff
+    sampling: Sampling
+
+    @cached_property
+    def tables(self) -> tuple[Floats, Floats]:
+        """For each part: the sampler's steps, and (direction, scale, offset, groups).
+
+        A part adds exp(scale × Y + offset) to the reciprocal of a sample's weight.
+        """
+        dt, parts = step_lengths(self.payoff.times), self.sampling.parts
+        steps, mixture = [], []
+        for part in parts:
+            psi = part.scale * tail_sums(self.sampling.directions[part.direction])
+            steps.append(self.law.step_table(dt, psi))
+            offset = np.log(self.sampling.unit * part.groups / GROUPS) - dt @ self.law.cumulant(psi)
+            mixture.append((part.direction, part.scale, offset, part.groups))
+        tables = np.ascontiguousarray(steps), np.array(mixture)
+        # The kernel has no checks, and a rejection sampler would loop for ever on a NaN.
+        if sum(part.groups for part in parts) != GROUPS or not all(np.isfinite(t).all() for t in tables):
+            raise ArithmeticError("the planned tilt is outside the model's domain")
+        return tables
+
+    @property
+    def block_cost(self) -> float:
+        """Rough seconds for one block. Plans are sized by this and never by a clock, so they repeat."""
+        tilted_terms = np.count_nonzero(self.sampling.directions)
+        path = 2.0 + 0.6 * len(self.sampling.parts) + 0.7 * self.payoff.weights.size + 0.1 * tilted_terms
+        path += self.law.path_cost(step_lengths(self.payoff.times))
+        return float(path * 1e-9 * BLOCK_PATHS)
