@@ -1,0 +1,128 @@
+"""θ* for a put on a positive sum, from the convex problem of Genin and Tankov (Theorem 2).
+
+With u = -θ > 0 and s = 1 + Σu, it minimises
+
+    s log(K / s) + Σ u log(u / w) + Σ dt G(psi).
+
+At any θ, the exponential of this bounds every weighted payoff, and so the price.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from levydask.models.law import Law
+from levydask.numerics.arrays import Floats
+from levydask.products.linear import LinearPayoff
+from levydask.simulation.plan import step_lengths, tail_sums
+
+# A price below exp(LOG_NEGLIGIBLE) times the strike is zero. That ends the search also where the put cannot
+# pay at all, and the problem has no minimum.
+LOG_NEGLIGIBLE = -600.0
+_TOLERANCE = 1e-11
+
+
+@dataclass(frozen=True)
+class PutTilt:
+    tilt: Floats  # (date, asset)
+    log_bound: float  # of the weighted payoff over the strike
+    converged: bool
+
+
+def optimal_put_tilt(law: Law, put: LinearPayoff) -> PutTilt:
+    problem = _Problem(law, step_lengths(put.times), np.log(put.weights / put.strike))
+    u, value, converged = problem.minimise(problem.start(), steps=40)
+    if not converged:
+        # Short steps make G a weak barrier, and Newton's method then crawls along the edge of the domain.
+        # Longer ones keep it away from the edge, so shorten them in stages.
+        u = problem.start()
+        for stretch in 4.0 ** np.arange(np.ceil(np.log(1 / problem.dt.min()) / np.log(4)), 0, -1):
+            u = replace(problem, dt=np.maximum(problem.dt, stretch * problem.dt.min())).minimise(u)[0]
+        u, value, converged = problem.minimise(u)
+    return PutTilt(-u, value, converged)
+
+
+@dataclass(frozen=True)
+class _Problem:
+    law: Law
+    dt: Floats
+    log_weights: Floats  # of w / K
+
+    def objective(self, u: Floats) -> float:
+        mass = u.sum()
+        # Rearranged so that the large terms of a large mass do not cancel.
+        entropy = np.vdot(u, np.log(u / (1 + mass)) - self.log_weights) - np.log1p(mass)
+        return float(entropy + self.dt @ self.law.cumulant(tail_sums(-u)))
+
+    def start(self) -> Floats:
+        """Along the weights, as far as a Gaussian law would ask but well inside the domain."""
+        weights = np.exp(self.log_weights)
+        moneyness, shares = weights.sum(), weights / weights.sum()
+        psi = tail_sums(-shares)
+        _, curvature = self.law.derivatives(np.zeros_like(psi))
+        variance = max(float(self.dt @ np.vecdot(psi, curvature(psi))), 1e-12)
+        # The root of  z (variance × z - log(K / Σw)) = 1, capped by the limit of no variance.
+        gap = -np.log(moneyness) / 2
+        mass = (np.hypot(gap, np.sqrt(variance)) - gap) / variance
+        if moneyness < 1:
+            mass = min(1 / (np.hypot(gap, np.sqrt(variance)) + gap), moneyness / (1 - moneyness))
+        return np.asarray(shares * min(mass, 0.6 * self.law.reach(np.zeros_like(psi), psi)[1]))
+
+    def minimise(self, u: Floats, steps: int = 400) -> tuple[Floats, float, bool]:
+        """Damped Newton. It returns the last point, its value, and whether that is the minimum."""
+        value = self.objective(u)
+        for _ in range(steps):
+            if value < LOG_NEGLIGIBLE:
+                return u, value, True
+            growth, decrement = self._newton_step(u)
+            length = min(1.0, 100 / max(growth.max(), 1.0))
+            while True:
+                trial = np.maximum(u * np.maximum(1 + length * growth, 0.05), 1e-200)
+                trial_value = self.objective(trial)
+                if decrement < _TOLERANCE * max(1.0, abs(value)):
+                    return (trial, trial_value, True) if np.isfinite(trial_value) else (u, value, True)
+                if trial_value <= value - 0.1 * length * decrement:
+                    break
+                length /= 2
+                if length < 1e-18:
+                    return u, value, False
+            u, value = trial, trial_value
+        return u, value, False
+
+    def _newton_step(self, u: Floats) -> tuple[Floats, float]:
+        """The relative change in u, and the Newton decrement."""
+        dt, s, root = self.dt[:, None], 1 + u.sum(), np.sqrt(u)
+        slope, curvature = self.law.derivatives(tail_sums(-u))
+        gradient = root * (np.log(u / s) - self.log_weights - (dt * slope).cumsum(axis=0))
+
+        def hessian(vector: Floats) -> Floats:
+            change = root * vector
+            covariance = (dt * curvature(tail_sums(change))).cumsum(axis=0)
+            return np.asarray(vector + root * (covariance - change.sum() / s))
+
+        step = _conjugate_gradients(hessian, -gradient)
+        return step / root, -float(np.vdot(step, gradient))
+
+
+def _conjugate_gradients(multiply: Callable[[Floats], Floats], target: Floats) -> Floats:
+    """Solve a positive definite system.
+
+    Scaled by √u, the Hessian is the identity plus the covariance of a path, whose eigenvalues fall quickly.
+    So a few products suffice at any size. SciPy's solver costs more in overhead than a basket's whole step.
+    """
+    solution, residual, direction = np.zeros_like(target), target, target
+    norm = float(np.vdot(residual, residual))
+    enough = max(1e-6 * min(norm, 1.0) ** 1.5, 1e-20 * norm, 1e-300)
+    for _ in range(min(2 * target.size, 200)):
+        if norm <= enough:
+            break
+        product = multiply(direction)
+        curvature = np.vdot(direction, product)
+        if not curvature > 0:
+            return solution if solution.any() else target
+        solution = solution + norm / curvature * direction
+        residual = residual - norm / curvature * product
+        norm, previous = float(np.vdot(residual, residual)), norm
+        direction = residual + norm / previous * direction
+    return solution
