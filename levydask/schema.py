@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -34,11 +34,16 @@ Several = Annotated[tuple[Item, ...], BeforeValidator(_as_tuple), Field(min_leng
 
 class Schema(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    # Keys that ask for something we do not price, and its name.
+    _not_priced: ClassVar[Mapping[str, str]] = {}
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
         unknown = [key for key in data if key not in cls.model_fields] if isinstance(data, Mapping) else []
+        for key in unknown:
+            if key in cls._not_priced:
+                raise ValueError(f"{key}: levydask does not price {cls._not_priced[key]}")
         if unknown:
             raise ValueError("; ".join(unknown_name("key", key, cls.model_fields) for key in unknown))
         return data

@@ -47,7 +47,7 @@ def _years(value: float) -> float:
     )
 
 
-def _when(value: Any) -> When:
+def as_when(value: Any) -> When:
     if _is_number(value):
         return _years(value)
     if isinstance(value, str) and parse_tenor(value) is not None:
@@ -73,7 +73,7 @@ def _observations(value: Any) -> Observations:
         value = [value]
     if not 1 <= len(value) <= MOST_OBSERVATIONS:
         raise ValueError(f"a list holds 1 to {MOST_OBSERVATIONS:,} observations, not {len(value):,}")
-    return tuple(map(_when, value))
+    return tuple(map(as_when, value))
 
 
 def _strike(value: Any) -> float | str:
@@ -86,7 +86,7 @@ def _strike(value: Any) -> float | str:
 
 _AS_IS = PlainSerializer(lambda value: value)
 Date = Annotated[datetime.date, PlainValidator(as_date), _AS_IS]
-_When = Annotated[When, PlainValidator(_when), _AS_IS]
+_When = Annotated[When, PlainValidator(as_when), _AS_IS]
 
 
 class Trade(Schema):

@@ -1,13 +1,14 @@
-"""Options on a weighted sum of prices: vanillas, baskets and arithmetic Asians are all this one payoff."""
+"""Options on a weighted sum of prices: vanillas, baskets, spreads and arithmetic Asians are one payoff."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from levydask.numerics.arrays import LANES, Floats
-from levydask.numerics.elementary import exp
-from levydask.numerics.intrinsics import fma
-from levydask.products.payoff import CONTROL, PAYOFF, Fold, Payoff
+from levydask.products.contract import Contract, Timeline
+from levydask.products.forms import Control, Form, Region
+from levydask.products.payoff import CONTROL, PAYOFF, Fold, Payoff, Product, add_basket
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,12 +19,25 @@ class LinearPayoff(Payoff):
     sign: float
 
     @property
-    def forward(self) -> float:
-        """The mean of sign × (A - strike)."""
-        return self.sign * (float(self.weights.sum()) - self.strike)
+    def form(self) -> Form:
+        return Form(-self.strike, self.weights) * self.sign
 
     def fold(self) -> tuple[Fold, Floats]:
         return fold, np.array([self.strike, self.sign])
+
+    def regions(self) -> list[Region]:
+        return [Region(self.form)]
+
+    def controls(self) -> list[Control]:
+        return [Control(self.form, (self.form,))]
+
+    @property
+    def ceiling(self) -> float:
+        return np.inf if (self.growth > 0).any() else max(self.form.constant, 0.0)
+
+    @property
+    def growth(self) -> Floats:
+        return self.form.weights
 
 
 def fold(tile: Floats, weights: Floats, terms: Floats, first: bool, last: bool, carry: Floats) -> None:
@@ -31,12 +45,29 @@ def fold(tile: Floats, weights: Floats, terms: Floats, first: bool, last: bool, 
     if first:
         total[:] = 0.0
     for step in range(len(weights)):
-        for asset in range(assets):
-            row, weight = tile[step * assets + asset], weights[step, asset]
-            for lane in range(LANES):
-                total[lane] = fma(weight, exp(row[lane]), total[lane])
+        add_basket(tile[step * assets :], weights[step], total)
     if last:
         strike, sign = terms[0], terms[1]
         for lane in range(LANES):
             total[lane] = sign * (total[lane] - strike)
             carry[PAYOFF, lane] = max(total[lane], 0.0)
+
+
+def european(contract: Contract, timeline: Timeline) -> LinearPayoff:
+    assert contract.strike is not None
+    return LinearPayoff(timeline.times[-1:], timeline.forwards[-1:], contract.strike, contract.sign)
+
+
+def _asian(contract: Contract, timeline: Timeline) -> LinearPayoff:
+    weights = timeline.shares[:, None] * timeline.forwards
+    banked = math.fsum(timeline.past_shares * timeline.past)
+    if contract.strike is None:
+        weights = -weights
+        weights[-1] += timeline.forwards[-1]
+        return LinearPayoff(timeline.times, weights, banked, contract.sign)
+    dates = max(np.count_nonzero(timeline.shares), 1)
+    return LinearPayoff(timeline.times[:dates], weights[:dates], contract.strike - banked, contract.sign)
+
+
+EUROPEAN = Product(european)
+ASIAN = Product(_asian, observed=True, continuous=True, floating=True)

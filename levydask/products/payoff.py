@@ -1,21 +1,26 @@
-"""What the kernel needs from a product: a function of the path X, folded a tile at a time."""
+"""What the kernel and the planner need from a product: a function of the path X, folded a tile at a time."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numba
+import numpy as np
 
-from levydask.numerics.arrays import Floats
-from levydask.numerics.jit import MATRIX, VECTOR
+from levydask.numerics.arrays import LANES, Floats
+from levydask.numerics.elementary import exp
+from levydask.numerics.intrinsics import fma
+from levydask.numerics.jit import MATRIX, VECTOR, routine
+from levydask.products.contract import Contract, Timeline
+from levydask.products.forms import Control, Region
 
-# fold(tile, weights, terms, first, last, carry) takes X on the dates whose rows of `weights` it is given.
+# fold(tile, table, terms, first, last, carry) takes X on the dates whose rows of the table it is given.
 # `first` and `last` mark the tiles that begin and end the path. After the last, `carry` holds the payoff in
-# row PAYOFF, and in row CONTROL what the control pays inside its half-space.
+# row PAYOFF, and in row CONTROL what its controls pay.
 Fold = Callable[[Floats, Floats, Floats, bool, bool, Floats], None]
 FOLD_SIGNATURE = numba.void(MATRIX, MATRIX, VECTOR, numba.boolean, numba.boolean, MATRIX)
-PAYOFF, CONTROL = 0, 1
-CARRY_ROWS = 5
+PAYOFF, CONTROL, RUNNING = range(3)
+CARRY_ROWS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +29,56 @@ class Payoff(ABC):
 
     times: Floats  # the future dates that matter, in years, increasing
     weights: Floats  # (date, asset)
+    locked: float = field(default=0.0, kw_only=True)  # paid on top, whatever happens now
 
     @abstractmethod
     def fold(self) -> tuple[Fold, Floats]:
         """The function that folds tiles, and its `terms`."""
+
+    @property
+    def table(self) -> Floats:
+        """What the fold needs for each date."""
+        return self.weights
+
+    @abstractmethod
+    def regions(self) -> list[Region]:
+        """The main ways to be paid. They steer the sampling, and no price depends on their being complete.
+
+        But if none of them can happen, the payoff is taken to be zero.
+        """
+
+    def controls(self) -> list[Control]:
+        return []
+
+    @property
+    @abstractmethod
+    def ceiling(self) -> float:
+        """The most it can pay, which may be infinite."""
+
+    @property
+    def growth(self) -> Floats:
+        """Positive for each (date, asset) whose exp(X) can carry an unbounded payoff up with it."""
+        return np.abs(self.weights)
+
+
+@dataclass(frozen=True)
+class Product:
+    """A name in the `product` column: which optional columns it uses, and how it becomes a payoff."""
+
+    payoff: Callable[[Contract, Timeline], Payoff]
+    observed: bool = False  # it has observations
+    continuous: bool = False  # which may be continuous
+    floating: bool = False  # its strike may float
+    barrier: bool = False
+    summed: bool = True  # it sees only the basket, so an underlying of weight 0 is no part of it
+    positive: bool = False  # its weights must be positive
+    cash: bool = False  # it pays 1, so its size is 1
+
+
+@routine
+def add_basket(rows: Floats, weights: Floats, total: Floats) -> None:
+    """Add the basket of one date, whose X is in the first rows."""
+    for asset in range(len(weights)):
+        row, weight = rows[asset], weights[asset]
+        for lane in range(LANES):
+            total[lane] = fma(weight, exp(row[lane]), total[lane])

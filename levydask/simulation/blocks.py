@@ -23,7 +23,7 @@ def simulate(plan: Plan, start: int, stop: int) -> PartialSums:
     steps, mixture = plan.tables
     arguments = (
         *(pointer_to(sample, SAMPLER_SIGNATURE), constants, steps),
-        *(pointer_to(fold, FOLD_SIGNATURE), _plain(plan.payoff.weights), terms),
+        *(pointer_to(fold, FOLD_SIGNATURE), _plain(plan.payoff.table), terms),
         *(_plain(directions.reshape(len(directions), -1)), mixture, np.array(plan.sampling.slab)),
         *_workspace(plan),
     )

@@ -39,7 +39,7 @@ def run_blocks(
     constants: Floats,
     steps: Floats,
     fold: Fold,
-    weights: Floats,
+    table: Floats,
     terms: Floats,
     directions: Floats,
     mixture: Floats,
@@ -51,8 +51,7 @@ def run_blocks(
 ) -> None:
     """Write one row of `sums` for each block's seed."""
     tile, scratch, position, projections, carry, spare, lane_sums, queue = workspace
-    dates, assets = weights.shape
-    tile_steps = len(tile) // assets
+    dates, tile_steps = len(table), len(tile) // len(position)
     for block in range(len(seeds)):
         start_lanes(seeds[block], state)
         lane_sums[:] = 0.0
@@ -64,7 +63,7 @@ def run_blocks(
                     stop = min(start + tile_steps, dates)
                     sample(state, constants, steps[part][start:stop], tile, scratch, queue)
                     _advance(tile, start, stop, directions, position, projections)
-                    fold(tile, weights[start:stop], terms, start == 0, stop == dates, carry)
+                    fold(tile, table[start:stop], terms, start == 0, stop == dates, carry)
                 _weigh(mixture, projections, spare[0])
                 _accumulate(carry, projections[0], slab, spare, lane_sums)
         for column in range(len(lane_sums)):

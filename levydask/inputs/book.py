@@ -1,0 +1,133 @@
+"""From the rows of a book to the distinct cases that need a price."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+
+from levydask.errors import InputError, TradeError
+from levydask.inputs.case import Case, History, Quotes
+from levydask.inputs.load import Inputs
+from levydask.inputs.market import Asset
+from levydask.inputs.names import folded
+from levydask.inputs.terms import contract_of, legs_of
+from levydask.inputs.trade import Row, Trade
+from levydask.market.dates import days_from
+from levydask.market.schedules import Calendar
+from levydask.numerics.arrays import Floats
+from levydask.products.contract import Contract
+from levydask.schema import unknown_name
+
+
+@dataclass(frozen=True, slots=True)
+class Position:
+    """A row of the book. It has a case, or a fault, or neither if it has expired."""
+
+    row: Row
+    case: Case | None = None
+    fault: str = ""
+    currency: str = ""
+    fx: float = np.nan
+
+
+@dataclass(frozen=True)
+class Book:
+    positions: list[Position]
+    cases: list[Case]  # each once, however many trades share it
+
+    def require_a_valid_trade(self) -> None:
+        faults = [position.fault for position in self.positions if position.fault]
+        if len(faults) == len(self.positions):
+            more = [f"and {len(faults) - 10:,} more"] if len(faults) > 10 else []
+            raise InputError("\n  ".join(["no trade can be priced", *faults[:10], *more]))
+
+
+def resolve(inputs: Inputs) -> Book:
+    resolver = _Resolver(inputs)
+    positions = [resolver.position(row) for row in inputs.rows]
+    return Book(positions, list(resolver.cases.values()))
+
+
+class _Resolver:
+    def __init__(self, inputs: Inputs) -> None:
+        self.market, self.fixings = inputs.market, inputs.fixings
+        self.cases: dict[str, Case] = {}
+        self.quotes: dict[tuple[str, ...], Quotes] = {}
+        self.histories: dict[tuple[tuple[str, ...], bool, bytes], History] = {}
+        self.spellings: dict[str, list[str]] = {}
+        for name in self.market.assets:
+            self.spellings.setdefault(folded(name), []).append(name)
+
+    def position(self, row: Row) -> Position:
+        if isinstance(row.trade, str):
+            return Position(row, fault=f"{row.origin}: {row.trade}")
+        try:
+            return self._position(row, row.trade)
+        except TradeError as error:
+            return Position(row, fault=f"{row.origin}: {error}")
+
+    def _position(self, row: Row, trade: Trade) -> Position:
+        try:
+            legs = legs_of(trade, [self._asset(name) for name in trade.underlyings])
+        except TradeError:
+            # An underlying often leaves the market file once its last trade has expired.
+            if days_from(self.market.date, trade.expiry) < 0:
+                return Position(row)
+            raise
+        contract = contract_of(trade, legs, self.market.date)
+        assets = [asset for asset, _ in legs]
+        case = self._case(contract, assets) if contract.expiry >= 0 else None
+        return Position(row, case, currency=assets[0].currency, fx=assets[0].fx)
+
+    def _asset(self, name: str) -> Asset:
+        matches = [name] if name in self.market.assets else self.spellings.get(folded(name), [])
+        if len(matches) > 1:
+            raise TradeError(f"underlying {name!r} could be {' or '.join(map(repr, matches))}")
+        if not matches:
+            raise TradeError(unknown_name("underlying", name, self.market.assets))
+        asset = self.market.assets[matches[0]]
+        if isinstance(asset, str):
+            raise TradeError(asset)
+        return asset
+
+    def _case(self, contract: Contract, assets: list[Asset]) -> Case:
+        if contract.key not in self.cases:
+            names, observations = contract.underlyings, contract.observations
+            if names not in self.quotes:
+                self.quotes[names] = Quotes.of(assets)
+            past = observations[: observations.searchsorted(0.0, "right")]
+            key = names, contract.continuous, past.tobytes() + bytes([contract.expiry == 0])
+            if key not in self.histories:
+                self.histories[key] = self._history(contract, assets, past)
+            self.cases[contract.key] = Case(contract, self.quotes[names], self.histories[key])
+        return self.cases[contract.key]
+
+    def _history(self, contract: Contract, assets: list[Asset], past: Floats) -> History:
+        calendar = Calendar(contract.today, frozenset(asset.calendar for asset in assets))
+        fixing_days = calendar.fixing_days(past)
+        if contract.continuous and len(past):
+            if past[0] == 0:
+                past = fixing_days = past[:0]
+            else:
+                between = calendar.open_days(past[0], -1)
+                past = np.concatenate([past[:1], between[between > past[0]], [0.0]])
+                fixing_days = np.append(calendar.nearest_open(past[:1]), past[1:])
+        prices = np.column_stack([self._fixings(asset.name, fixing_days) for asset in assets])
+        final = np.zeros(1 if contract.expiry == 0 else 0)
+        return History(past, prices, np.concatenate([self._fixings(asset.name, final) for asset in assets]))
+
+    def _fixings(self, name: str, days: Floats) -> Floats:
+        known = self.fixings.values.get(folded(name), {})
+        if known and len(days) and len(twins := self.spellings[folded(name)]) > 1:
+            raise TradeError(f"fixings cannot tell {' from '.join(map(repr, twins))}; rename one")
+        dates = [self.market.date + datetime.timedelta(days=day) for day in days.tolist()]
+        missing = sorted({date for date in dates if date not in known} - {self.market.date})
+        if missing:
+            others = f" and {len(missing) - 1:,} later dates, to {missing[-1]}" if len(missing) > 1 else ""
+            place = f"in {self.fixings.source}" if self.fixings.source else "(the job has no fixings)"
+            raise TradeError(f"no fixing of {name} on {missing[0]}{others} {place}")
+        values = [known.get(date, np.nan) for date in dates]
+        for value in values:
+            if isinstance(value, str):
+                raise TradeError(value)
+        return np.array(values, dtype=np.float64)

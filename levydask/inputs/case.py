@@ -1,0 +1,142 @@
+"""A contract with all the market data that its price depends on, and nothing else."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from levydask.inputs.market import Asset
+from levydask.market.curve import Curve
+from levydask.market.dates import DAYS_IN_YEAR
+from levydask.models import Model
+from levydask.models.law import Law
+from levydask.models.parameters import law_of
+from levydask.numerics.arrays import Floats
+from levydask.products import PRODUCTS
+from levydask.products.contract import Contract, Timeline
+from levydask.products.payoff import Payoff
+
+
+@dataclass(frozen=True, eq=False)
+class Quotes:
+    """The market of some underlyings of one model and currency. Contracts on the same ones share it."""
+
+    model: Model  # of these underlyings alone, in order
+    spots: tuple[float, ...]
+    dividends: tuple[Curve, ...]
+    rate: Curve
+
+    @classmethod
+    def of(cls, assets: Sequence[Asset]) -> Self:
+        model = _marginal(assets[0].model, [asset.name for asset in assets])
+        return cls(model, tuple(a.spot for a in assets), tuple(a.dividend for a in assets), assets[0].rate)
+
+    @cached_property
+    def law(self) -> Law:
+        return law_of(self.model, self.model.underlyings)
+
+    @cached_property
+    def digest(self) -> bytes:
+        return hashlib.sha256(repr((self.model, self.spots, self.dividends, self.rate)).encode()).digest()
+
+    def forwards(self, times: Floats) -> Floats:
+        payouts = np.column_stack([dividend.accrued(times) for dividend in self.dividends])
+        return np.asarray(self.spots * np.exp(self.rate.accrued(times)[:, None] - payouts))
+
+
+def _marginal(model: Model, names: Sequence[str]) -> Model:
+    """The model of some underlyings: every list and matrix keeps only their entries."""
+    kept = [model.underlyings.index(name) for name in names]
+    by_asset = {k: v for k, v in model if isinstance(v, tuple) and len(v) == len(model.underlyings)}
+    return model.model_copy(
+        update={
+            key: tuple(tuple(v[i][j] for j in kept) if isinstance(v[i], tuple) else v[i] for i in kept)
+            for key, v in by_asset.items()
+        }
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Prices as (observation, asset). NaN marks a price of today that has no fixing, and so is the spot."""
+
+    days: Floats
+    prices: Floats
+    today: Floats  # empty unless the contract expires today
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    contract: Contract
+    quotes: Quotes
+    history: History
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for two cases only if they have the same price."""
+        contract, history = self.contract, self.history
+
+        past = history.days.tobytes() + history.prices.tobytes() + history.today.tobytes()
+        terms = f"{contract.key} {contract.today}".encode()
+        return hashlib.sha256(terms + self.quotes.digest + past).hexdigest()[:24]
+
+    @property
+    def size(self) -> float:
+        """The scale of one unit, for default tolerances."""
+        if PRODUCTS[self.contract.product].cash:
+            return 1.0
+        return float(np.abs(self.contract.weights) @ self.quotes.spots)
+
+    @property
+    def discount(self) -> float:
+        return float(np.exp(-self.quotes.rate.accrued(np.array(self.contract.expiry / DAYS_IN_YEAR))))
+
+    def payoff(self, steps: int = 0) -> Payoff:
+        """`steps` is the grid of a continuous average."""
+        timeline = self._continuous(steps) if self.contract.continuous else self._discrete()
+        return PRODUCTS[self.contract.product].payoff(self.contract, timeline)
+
+    def _discrete(self) -> Timeline:
+        observations, past = self.contract.observations, self._basket(self.history.prices)
+        days, share = observations[len(past) :], 1 / max(len(observations), 1)
+        shares = np.full(len(days), share)
+        if not len(days) or days[-1] < self.contract.expiry:
+            days, shares = np.append(days, self.contract.expiry), np.append(shares, 0.0)
+        return self._timeline(past, np.full(len(past), share), days, shares)
+
+    def _continuous(self, steps: int) -> Timeline:
+        start, expiry = self.contract.observations
+        past, past_shares = (
+            self._basket(self.history.prices),
+            _trapezoid(self.history.days) / (expiry - start),
+        )
+        if expiry == 0:
+            return self._timeline(past, past_shares, np.zeros(1), np.zeros(1))
+        days = np.linspace(max(start, 0.0), expiry, steps + 1)
+        shares = _trapezoid(days) / (expiry - start)
+        if start <= 0:
+            # The path to come sets out from the spot, whatever today's fixing was.
+            past = np.append(past, np.dot(self.contract.weights, self.quotes.spots))
+            past_shares, days, shares = np.append(past_shares, shares[0]), days[1:], shares[1:]
+        return self._timeline(past, past_shares, days, shares)
+
+    def _timeline(self, past: Floats, past_shares: Floats, days: Floats, shares: Floats) -> Timeline:
+        times = days / DAYS_IN_YEAR
+        prices = (
+            self.quotes.forwards(times) if self.contract.expiry else self._known(self.history.today)[None]
+        )
+        return Timeline(past, past_shares, times, prices * self.contract.weights, shares)
+
+    def _known(self, prices: Floats) -> Floats:
+        return np.where(np.isnan(prices), self.quotes.spots, prices)
+
+    def _basket(self, prices: Floats) -> Floats:
+        return np.asarray(self._known(prices) @ self.contract.weights)
+
+
+def _trapezoid(points: Floats) -> Floats:
+    padded = np.concatenate([points[:1], points, points[-1:]])
+    return (padded[2:] - padded[:-2]) / 2

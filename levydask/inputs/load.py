@@ -1,0 +1,82 @@
+"""From a job, as a file or as typed objects, to its inputs."""
+
+import os
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from levydask.errors import InputError
+from levydask.inputs.fixings_file import read_fixings
+from levydask.inputs.job import Job, Settings
+from levydask.inputs.market import Market, MarketData, market_data
+from levydask.inputs.names import folded
+from levydask.inputs.text import read_toml
+from levydask.inputs.trade import MOST_TRADES, Fixing, Fixings, Row, Trade
+from levydask.inputs.trades_file import read_trades
+from levydask.schema import validated
+
+
+@dataclass(frozen=True)
+class Inputs:
+    settings: Settings
+    market: MarketData
+    rows: list[Row]
+    fixings: Fixings
+
+
+def load(job: Job | str | os.PathLike[str]) -> Inputs:
+    job, folder = (job, Path()) if isinstance(job, Job) else _read_job(Path(job))
+    settings = {key: getattr(job, key) for key in Settings.model_fields}
+    if tls := job.cluster.tls:
+        tls = tls.model_copy(update={key: _beside(folder, path) for key, path in tls if path})
+        settings["cluster"] = job.cluster.model_copy(update={"tls": tls})
+    if isinstance(job.market, Market):
+        market = market_data(job.market.model_dump(exclude_none=True), "market")
+    else:
+        path = _beside(folder, job.market)
+        market = market_data(read_toml(path), path.name)
+    if isinstance(job.trades, str | Path):
+        rows = read_trades(_beside(folder, job.trades), job.carry, market.assets)
+    else:
+        rows = _typed_rows(job.trades)
+    if not rows:
+        raise InputError("the job has no trades")
+    return Inputs(Settings(**settings), market, rows, _fixings(job, folder, market.assets))
+
+
+def _read_job(path: Path) -> tuple[Job, Path]:
+    if (path / "job.toml").is_file():
+        path = path / "job.toml"
+    keys = read_toml(path)
+    for key in ("market", "trades", "fixings"):
+        if not isinstance(keys.get(key, ""), str):
+            raise InputError(f"{path.name}: {key} must be the path of a file, in quotes")
+    return validated(Job, keys, path.name), path.parent
+
+
+def _beside(folder: Path, path: str | Path) -> Path:
+    # A job saved on Windows separates folders with backslashes.
+    as_typed, portable = (folder / Path(p).expanduser() for p in (path, str(path).replace("\\", "/")))
+    return portable if portable.exists() and not as_typed.exists() else as_typed
+
+
+def _typed_rows(trades: Sequence[Trade]) -> list[Row]:
+    if len(trades) > MOST_TRADES:
+        raise InputError(f"the job has {len(trades):,} trades, and the limit is {MOST_TRADES:,}")
+    for name, count in Counter(trade.id for trade in trades).most_common(1):
+        if count > 1:
+            raise InputError(f"{count} trades have the id {name!r}; each needs its own")
+    return [Row(trade.id, trade.book, trade.quantity, f"trade {trade.id}", trade) for trade in trades]
+
+
+def _fixings(job: Job, folder: Path, names: Collection[str]) -> Fixings:
+    if isinstance(job.fixings, str | Path):
+        return read_fixings(_beside(folder, job.fixings), names)
+    fixings = Fixings("the job's fixings" if job.fixings else "", {})
+    typed: Sequence[Fixing] = job.fixings or ()
+    for fixing in typed:
+        series = fixings.values.setdefault(folded(fixing.underlying), {})
+        if series.setdefault(fixing.date, fixing.value) != fixing.value:
+            series[fixing.date] = f"{fixing.underlying} has different fixings on {fixing.date}"
+    return fixings

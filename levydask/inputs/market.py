@@ -1,0 +1,222 @@
+"""The market as typed objects, and as a file in which a bad entry fails only the trades that use it."""
+
+import datetime
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
+
+from pydantic import AfterValidator, PlainSerializer, PlainValidator, ValidationError
+
+from levydask.errors import InputError
+from levydask.inputs.trade import Date, as_when
+from levydask.market.calendars import known_calendar
+from levydask.market.curve import Curve
+from levydask.market.dates import When
+from levydask.models import FAMILIES, Model
+from levydask.schema import Positive, Schema, explain, unknown_name, validated
+
+
+def _yield(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError('expected a yield such as 0.035, or a curve such as { "3M" = 0.04, "2Y" = 0.035 }')
+    value = float(value)
+    if not abs(value) < 1:
+        raise ValueError(f"that is {value:.0%} a year; for {value:g}% write {value / 100:g}")
+    return value
+
+
+def _point(key: Any) -> When:
+    try:
+        return as_when(float(key))
+    except (TypeError, ValueError):
+        return as_when(key)
+
+
+def _yields(value: Any) -> float | dict[When, float]:
+    if not isinstance(value, Mapping) or not value:
+        return _yield(value)
+    points = {}
+    for key, rate in value.items():
+        try:
+            points[_point(key)] = _yield(rate)
+        except ValueError as error:
+            raise ValueError(f"{key} = {rate}: {error}") from None
+    return points
+
+
+def _dividends(value: Any) -> float | dict[When, float]:
+    try:
+        return _yields(value)
+    except ValueError as error:
+        raise ValueError(f"{error}. A dividend is a yield: levydask does not price cash dividends") from None
+
+
+def _family(value: Any) -> Model:
+    if isinstance(value, Model):
+        return value
+    if not isinstance(value, Mapping) or "type" not in value:
+        raise ValueError(f"type is missing (accepted: {', '.join(FAMILIES)})")
+    name = "_".join(str(value["type"]).lower().replace("-", " ").split())
+    if name not in FAMILIES:
+        raise ValueError(unknown_name("type", value["type"], FAMILIES))
+    return FAMILIES[name].model_validate({**value, "type": name})
+
+
+_WITH_TEXT_KEYS = PlainSerializer(
+    lambda value: {str(key): rate for key, rate in value.items()} if isinstance(value, dict) else value
+)
+_Rates = Annotated[float | dict[When, float], PlainValidator(_yields), _WITH_TEXT_KEYS]
+_CurrencyCode = Annotated[str, AfterValidator(lambda code: code.strip().upper())]
+_AnyModel = Annotated[Model, PlainValidator(_family), PlainSerializer(lambda model: model.model_dump())]
+
+
+class Underlying(Schema):
+    """An asset's spot price, dividend yield, currency and exchange calendar."""
+
+    spot: Positive
+    dividend: Annotated[float | dict[When, float], PlainValidator(_dividends), _WITH_TEXT_KEYS] = 0.0
+    currency: _CurrencyCode | None = None
+    calendar: Annotated[str, AfterValidator(known_calendar)] | None = None
+
+    _not_priced: ClassVar[Mapping[str, str]] = {
+        "cash_dividend": "cash dividends",
+        "cash_dividends": "cash dividends",
+        "quanto": "quantos",
+    }
+
+
+class Currency(Schema):
+    """A currency's zero rates, and `fx`: the reporting currency for one unit of it."""
+
+    rate: _Rates
+    fx: Positive
+
+
+class Market(Schema):
+    """Everything that prices depend on, on one date."""
+
+    date: Date
+    currency: _CurrencyCode | None = None
+    rate: _Rates
+    currencies: dict[_CurrencyCode, Currency] = {}  # noqa: RUF012 (pydantic copies defaults)
+    underlyings: dict[str, Underlying]
+    models: dict[str, _AnyModel]
+
+
+@dataclass(frozen=True)
+class Asset:
+    """An underlying that can be priced, with its curves built."""
+
+    name: str
+    spot: float
+    dividend: Curve
+    calendar: str | None
+    currency: str
+    rate: Curve
+    fx: float
+    model_name: str
+    model: Model
+
+
+@dataclass(frozen=True)
+class MarketData:
+    date: datetime.date
+    currency: str  # the reporting currency, or empty
+    assets: dict[str, Asset | str]  # or why the underlying cannot be priced
+    faults: list[str]  # every bad entry, whether or not a trade uses it
+    source: dict[str, Any]  # the keys and values that this was built from
+
+
+def market_data(source: dict[str, Any], where: str) -> MarketData:
+    """Validate the tables of a market one by one. A fault in its top-level keys is an InputError."""
+    tables = ("currencies", "underlyings", "models")
+    top = validated(Market, source | {t: {} for t in tables if isinstance(source.get(t), dict)}, where)
+    builder = _Builder(top, source, where)
+    assets = {name: builder.asset(name) for name in source["underlyings"]}
+    return MarketData(top.date, top.currency or "", assets, builder.faults, source)
+
+
+class _Builder:
+    def __init__(self, top: Market, source: dict[str, Any], where: str) -> None:
+        self.top, self.source, self.where = top, source, where
+        self.faults: list[str] = []
+        self.currencies: dict[str | None, tuple[Curve, float] | str] = {}
+        for code, table in source.get("currencies", {}).items():
+            self.currencies[code.strip().upper()] = self._currency(code, table)
+        home = self._curve(top.rate, f"{where}: rate"), 1.0
+        if self.currencies.setdefault(top.currency, home) != home:
+            raise InputError(
+                f"{where}: {top.currency} is the reporting currency, whose rate is the top-level one and "
+                f"whose fx is 1; remove [currencies.{top.currency}]"
+            )
+        self.owners: dict[str, list[tuple[str, Model | str]]] = {}
+        for name, table in source["models"].items():
+            model = self._model(name, table)
+            for underlying in _listed(table):
+                self.owners.setdefault(underlying, []).append((name, model))
+                if underlying not in source["underlyings"]:
+                    unknown = unknown_name("underlying", underlying, source["underlyings"])
+                    self._fault(f"{where} [models.{name}]: {unknown}")
+
+    def asset(self, name: str) -> Asset | str:
+        where = f"{self.where} [underlyings.{name}]"
+        try:
+            underlying = validated(Underlying, self.source["underlyings"][name], where)
+            dividend = self._curve(underlying.dividend, f"{where}: dividend")
+        except InputError as error:
+            return self._fault(str(error))
+        code = underlying.currency or self.top.currency
+        if code not in self.currencies:
+            return self._fault(f"{where}: currency {code} needs a table [currencies.{code}] with rate and fx")
+        owners = self.owners.get(name, [])
+        if len(owners) != 1:
+            found = " and ".join(owner for owner, _ in owners) or "none"
+            return self._fault(f"{where}: it must be among the underlyings of one model, but is in {found}")
+        currency, (model_name, model) = self.currencies[code], owners[0]
+        if isinstance(model, str):
+            return model
+        if isinstance(currency, str):
+            return currency
+        return Asset(
+            name, underlying.spot, dividend, underlying.calendar, code or "", *currency, model_name, model
+        )
+
+    def _currency(self, code: str, table: Any) -> tuple[Curve, float] | str:
+        where = f"{self.where} [currencies.{code}]"
+        try:
+            currency = validated(Currency, table, where)
+            return self._curve(currency.rate, f"{where}: rate"), currency.fx
+        except InputError as error:
+            return self._fault(str(error))
+
+    def _model(self, name: str, table: Any) -> Model | str:
+        try:
+            return _validated_model(table, f"{self.where} [models.{name}]")
+        except InputError as error:
+            return self._fault(str(error))
+
+    def _curve(self, quotes: float | dict[When, float], where: str) -> Curve:
+        try:
+            return Curve.from_quotes(quotes, self.top.date)
+        except ValueError as error:
+            raise InputError(f"{where}: {error}") from None
+
+    def _fault(self, message: str) -> str:
+        self.faults.append(message)
+        return message
+
+
+def _validated_model(table: Any, where: str) -> Model:
+    try:
+        return _family(table)
+    except ValidationError as error:
+        raise InputError(f"{where}: {explain(error)}") from None
+    except ValueError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _listed(table: Any) -> list[str]:
+    """The underlyings of a model that may itself be invalid."""
+    names = table.get("underlyings", []) if isinstance(table, Mapping) else []
+    return list(dict.fromkeys(map(str, names if isinstance(names, list | tuple) else [names])))

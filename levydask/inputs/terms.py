@@ -1,0 +1,160 @@
+"""From a trade to its contract: the terms are checked against the product, and the dates are resolved."""
+
+import datetime
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from levydask.errors import TradeError
+from levydask.inputs.market import Asset
+from levydask.inputs.trade import MOST_OBSERVATIONS, SCHEDULES, Observations, Trade
+from levydask.market.dates import DAYS_IN_YEAR, MOST_YEARS, When, days_from, describe_day
+from levydask.market.schedules import Calendar, equally_spaced
+from levydask.numerics.arrays import Floats
+from levydask.products import PRODUCTS
+from levydask.products.contract import Contract
+from levydask.products.payoff import Product
+from levydask.schema import unknown_name
+
+_NOT_PRICED = {
+    "american": "early exercise",
+    "bermudan": "early exercise",
+    "quanto": "quantos",
+    "rebate": "rebates",
+}
+_NO_DATES = np.zeros(0)
+
+
+def product_of(trade: Trade) -> Product:
+    if trade.product in PRODUCTS:
+        return PRODUCTS[trade.product]
+    for word, feature in _NOT_PRICED.items():
+        if word in trade.product:
+            raise TradeError(f"product = {trade.product!r}: levydask does not price {feature}")
+    raise TradeError(unknown_name("product", trade.product, PRODUCTS))
+
+
+def legs_of(trade: Trade, assets: Sequence[Asset]) -> list[tuple[Asset, float]]:
+    """The underlyings with their weights, in order of name."""
+    product, weights = product_of(trade), trade.weights or (1.0,) * len(assets)
+    if len(weights) != len(assets):
+        raise TradeError(f"weights has {len(weights)} values for {len(assets)} underlyings")
+    names = [asset.name for asset in assets]
+    if len(set(names)) < len(names):
+        raise TradeError(f"underlyings lists {max(names, key=names.count)} twice")
+    if not any(weights):
+        raise TradeError("every weight is 0")
+    if product.positive and min(weights) < 0:
+        raise TradeError(f"a {trade.product} needs a positive basket, but has the weight {min(weights):g}")
+    for asset in assets:
+        if asset.model_name != assets[0].model_name:
+            places = " and ".join(f"{a.name} is in {a.model_name}" for a in (assets[0], asset))
+            raise TradeError(f"a trade's underlyings must share one model, but {places}")
+        if asset.currency != assets[0].currency:
+            home = "the reporting currency"
+            places = " and ".join(f"{a.name} is in {a.currency or home}" for a in (assets[0], asset))
+            raise TradeError(f"levydask does not price quantos or trades across currencies: {places}")
+    legs = [
+        (a, weight + 0.0) for a, weight in zip(assets, weights, strict=True) if weight or not product.summed
+    ]
+    return sorted(legs, key=lambda leg: leg[0].name)
+
+
+def contract_of(trade: Trade, legs: Sequence[tuple[Asset, float]], today: datetime.date) -> Contract:
+    _check_cells(trade, product_of(trade))
+    expiry = days_from(today, trade.expiry)
+    if expiry > (MOST_YEARS + 1) * DAYS_IN_YEAR:
+        raise TradeError(f"expiry = {trade.expiry} is more than {MOST_YEARS} years away")
+    observations = _NO_DATES
+    if trade.observations is not None and expiry >= 0:
+        _check_start(trade)
+        calendars = frozenset(asset.calendar for asset, _ in legs)
+        observations = _observation_days(
+            today, calendars, trade.start, trade.expiry, trade.observations, trade.include_start
+        )
+    # Adding zero turns -0.0 into 0.0, which has the same value but would have another key.
+    return Contract(
+        today=today,
+        product=trade.product,
+        sign=1.0 if trade.option == "call" else -1.0,
+        underlyings=tuple(asset.name for asset, _ in legs),
+        weights=tuple(weight for _, weight in legs),
+        strike=None if isinstance(trade.strike, str) else trade.strike + 0.0,
+        expiry=expiry,
+        observations=observations,
+        continuous=trade.observations == "continuous" and len(observations) == 2,
+        barrier=None if trade.barrier is None else trade.barrier + 0.0,
+        barrier_type=trade.barrier_type,
+    )
+
+
+def _check_cells(trade: Trade, product: Product) -> None:
+    unused = [] if product.observed else ["start", "observations", "include_start"]
+    unused += [] if product.barrier else ["barrier", "barrier_type"]
+    for column in unused:
+        if (value := getattr(trade, column)) is not None and value is not False:
+            raise TradeError(f"{column} is filled, but product {trade.product} does not use it")
+    if product.observed and trade.observations is None:
+        named = ", ".join(SCHEDULES if product.continuous else SCHEDULES[:-1])
+        raise TradeError(
+            f"observations is missing: give a count, a list of dates or years, or one of {named}"
+        )
+    for column in ("barrier", "barrier_type") if product.barrier else ():
+        if getattr(trade, column) is None:
+            raise TradeError(f"{column} is missing")
+    if trade.observations == "continuous" and not product.continuous:
+        raise TradeError(f"levydask does not price continuous {trade.product}s; daily is the nearest")
+    if trade.strike == "floating" and not product.floating:
+        raise TradeError(f"strike = floating, but product {trade.product} needs a number")
+
+
+def _check_start(trade: Trade) -> None:
+    counted = not isinstance(trade.observations, tuple) or trade.include_start
+    if trade.start is None and counted and isinstance(trade.expiry, datetime.date):
+        raise TradeError("start is missing: with a date for expiry, the trade would start afresh every night")
+
+
+@functools.lru_cache(maxsize=4096)
+def _observation_days(
+    today: datetime.date,
+    calendars: frozenset[str | None],
+    start_at: When | None,
+    expiry_at: When,
+    observations: Observations,
+    include_start: bool,
+) -> Floats:
+    start, expiry = days_from(today, start_at or 0.0), days_from(today, expiry_at)
+    if start > expiry:
+        raise TradeError(
+            f"start, {describe_day(today, start)}, is after expiry, {describe_day(today, expiry)}"
+        )
+    if start < -(MOST_YEARS + 1) * DAYS_IN_YEAR:
+        raise TradeError(f"start = {start_at} is more than {MOST_YEARS} years ago")
+    if isinstance(observations, tuple):
+        days = np.sort([days_from(today, when) for when in observations])
+        _check_listed(today, days, -np.inf if start_at is None else start, expiry)
+    elif start == expiry:
+        days = np.array([expiry])
+    elif observations == "continuous":
+        days = np.array([start, expiry])
+    elif isinstance(observations, int):
+        days = equally_spaced(observations, start, expiry)
+        days[-1] = expiry
+    else:
+        days = Calendar(today, calendars).schedule(observations, start, expiry)
+    days = np.unique(np.append(days, start)) if include_start else days
+    if len(days) > MOST_OBSERVATIONS + include_start:
+        raise TradeError(f"it has {len(days):,} observations, and the limit is {MOST_OBSERVATIONS:,}")
+    return days + 0.0
+
+
+def _check_listed(today: datetime.date, days: Floats, start: float, expiry: float) -> None:
+    if days[-1] > expiry:
+        last, end = describe_day(today, days[-1]), describe_day(today, expiry)
+        raise TradeError(f"the observation at {last} is after expiry, {end}")
+    if days[0] < start:
+        first, beginning = describe_day(today, days[0]), describe_day(today, start)
+        raise TradeError(f"the observation at {first} is before start, {beginning}")
+    if len(repeats := days[1:][np.diff(days) == 0]):
+        raise TradeError(f"observations lists {describe_day(today, repeats[0])} twice")

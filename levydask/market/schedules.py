@@ -1,0 +1,82 @@
+"""Observation schedules, as days from the market date."""
+
+import datetime
+import math
+
+import numpy as np
+
+from levydask.errors import TradeError
+from levydask.market.calendars import Dates, trading_days
+from levydask.market.dates import DAY_DECIMALS
+from levydask.numerics.arrays import Floats
+
+_MONTHS = {"monthly": 1, "quarterly": 3}
+# No exchange closes for longer, so the nearest trading day is within this many days.
+_LONGEST_CLOSURE = 40
+
+
+class Calendar:
+    """The days on which all of a trade's underlyings trade, counted from the market date."""
+
+    def __init__(self, today: datetime.date, names: frozenset[str | None]) -> None:
+        self.today, self.names = today, names
+
+    def open_days(self, first: float, last: float) -> Floats:
+        dates = (self.today + datetime.timedelta(days=day) for day in (math.ceil(first), math.floor(last)))
+        return (trading_days(self.names, *dates) - np.datetime64(self.today)).astype(np.float64)
+
+    def schedule(self, frequency: str, start: float, expiry: float) -> Floats:
+        """The observations after `start`. Expiry is always the last, and is never rolled."""
+        if frequency == "daily":
+            days = self.open_days(start, expiry)
+        else:
+            days = self._counted_back(frequency, round(expiry), start)
+            days = self._modified_following(days) if len(days) else days
+        return np.append(np.unique(days[(days > start) & (days < expiry)]), expiry)
+
+    def fixing_days(self, past: Floats) -> Floats:
+        """For each past time: itself if it is a date, or else the nearest trading day that has come."""
+        between = past != np.round(past)
+        if not between.any():
+            return past
+        return np.where(between, self.nearest_open(past), past)
+
+    def nearest_open(self, past: Floats) -> Floats:
+        days = self.open_days(past.min() - _LONGEST_CLOSURE, 0)
+        if not len(days):
+            raise TradeError("its underlyings have no trading day in common")
+        after = np.minimum(days.searchsorted(past), len(days) - 1)
+        before = np.maximum(after - 1, 0)
+        return np.where(past - days[before] <= np.abs(days[after] - past), days[before], days[after])
+
+    def _counted_back(self, frequency: str, expiry: int, start: float) -> Floats:
+        if frequency == "weekly":
+            return np.arange(expiry - 7.0, start, -7.0)
+        end = np.datetime64(self.today) + expiry
+        step = _MONTHS[frequency]
+        months = end.astype("datetime64[M]") - np.arange(step, (expiry - start) / 28 + 1, step, dtype=int)
+        day_of_month = end - end.astype("datetime64[M]").astype("datetime64[D]")
+        month_ends = (months + 1).astype("datetime64[D]") - 1
+        dates = np.minimum(months.astype("datetime64[D]") + day_of_month, month_ends)
+        days = (dates - np.datetime64(self.today)).astype(np.float64)
+        return np.asarray(days[days > start])
+
+    def _modified_following(self, days: Floats) -> Floats:
+        month_end = (self._month(np.array(days.max())) + 1).astype("datetime64[D]") - 1
+        last = float((month_end - np.datetime64(self.today)).astype(np.float64))
+        candidates = self.open_days(days.min() - _LONGEST_CLOSURE, last)
+        if not len(candidates):
+            raise TradeError("its underlyings have no trading day in common")
+        after = candidates.searchsorted(days)
+        following, preceding = candidates[np.minimum(after, len(candidates) - 1)], candidates[after - 1]
+        return np.where((self._month(following) == self._month(days)) | (after == 0), following, preceding)
+
+    def _month(self, days: Floats) -> Dates:
+        return np.asarray((np.datetime64(self.today) + days.astype(np.int64)).astype("datetime64[M]"))
+
+
+def equally_spaced(count: int, start: float, expiry: float) -> Floats:
+    """`count` times after `start` that end at expiry."""
+    days = np.linspace(start, expiry, count + 1)[1:]
+    # A time that is a date but for the rounding of its two ends is that date.
+    return np.where(np.abs(days - days.round()) < 1e-7, days.round(), days.round(DAY_DECIMALS))
