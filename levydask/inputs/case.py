@@ -11,9 +11,8 @@ import numpy as np
 from levydask.inputs.market import Asset
 from levydask.market.curve import Curve
 from levydask.market.dates import DAYS_IN_YEAR
-from levydask.models import Model
 from levydask.models.law import Law
-from levydask.models.parameters import law_of
+from levydask.models.parameters import Model, law_of
 from levydask.numerics.arrays import Floats
 from levydask.products import PRODUCTS
 from levydask.products.contract import Contract, Timeline
@@ -78,7 +77,6 @@ class Case:
     def digest(self) -> str:
         """Equal for two cases only if they have the same price."""
         contract, history = self.contract, self.history
-
         past = history.days.tobytes() + history.prices.tobytes() + history.today.tobytes()
         terms = f"{contract.key} {contract.today}".encode()
         return hashlib.sha256(terms + self.quotes.digest + past).hexdigest()[:24]

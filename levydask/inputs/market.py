@@ -13,17 +13,18 @@ from levydask.inputs.trade import Date, as_when
 from levydask.market.calendars import known_calendar
 from levydask.market.curve import Curve
 from levydask.market.dates import When
-from levydask.models import FAMILIES, Model
+from levydask.models import FAMILIES
+from levydask.models.parameters import Model
 from levydask.schema import Positive, Schema, explain, unknown_name, validated
 
 
 def _yield(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError('expected a yield such as 0.035, or a curve such as { "3M" = 0.04, "2Y" = 0.035 }')
-    value = float(value)
-    if not abs(value) < 1:
-        raise ValueError(f"that is {value:.0%} a year; for {value:g}% write {value / 100:g}")
-    return value
+    rate = float(value)
+    if not abs(rate) < 1:
+        raise ValueError(f"that is {rate:.0%} a year; for {rate:g}% write {rate / 100:g}")
+    return rate
 
 
 def _point(key: Any) -> When:

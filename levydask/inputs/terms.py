@@ -146,7 +146,7 @@ def _observation_days(
     days = np.unique(np.append(days, start)) if include_start else days
     if len(days) > MOST_OBSERVATIONS + include_start:
         raise TradeError(f"it has {len(days):,} observations, and the limit is {MOST_OBSERVATIONS:,}")
-    return days + 0.0
+    return np.asarray(days + 0.0)
 
 
 def _check_listed(today: datetime.date, days: Floats, start: float, expiry: float) -> None:

@@ -24,7 +24,7 @@ def known_calendar(name: str) -> str:
 
 
 def trading_days(calendars: frozenset[str | None], first: datetime.date, last: datetime.date) -> Dates:
-    """The days from `first` to `last` on which every one of the calendars trades. None is Monday to Friday."""
+    """The days from `first` to `last` on which all of the calendars trade. None is Monday to Friday."""
     for name in sorted(filter(None, calendars)):
         earliest, latest = _recorded(name)
         if first < earliest or last > latest:

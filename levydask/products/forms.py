@@ -53,6 +53,11 @@ class Form:
     def terms(self) -> int:
         return int(np.count_nonzero(self.weights)) + (self.constant != 0) + (self.geometric != 0)
 
+    @property
+    def ceiling(self) -> float:
+        """The most that its positive part can be."""
+        return np.inf if self.geometric > 0 or (self.weights > 0).any() else max(self.constant, 0.0)
+
 
 class Region(NamedTuple):
     """Paths on which `pays` and every one of `needs` are positive, and the payoff is about `pays`."""
@@ -65,12 +70,13 @@ class Control(NamedTuple):
     """A simpler payoff: `pays` where every one of `inside` is positive, and otherwise nothing.
 
     `pays` is what the fold leaves in its CONTROL row. Two forms in `inside` bound one level from both sides.
-    `rest` is where the payoff differs from the control; if it is empty, they are the same.
+    `rest` is where the payoff differs from the control, by at most `gap`; if it is empty, they are the same.
     """
 
     pays: Form
     inside: tuple[Form, ...]
     rest: tuple[Region, ...] = ()
+    gap: float = np.inf
 
 
 def spread_over(dates: int, most: int = 5) -> list[int]:

@@ -29,11 +29,12 @@ class LinearPayoff(Payoff):
         return [Region(self.form)]
 
     def controls(self) -> list[Control]:
-        return [Control(self.form, (self.form,))]
+        parity = Control(self.form, (), (Region(-self.form),), (-self.form).ceiling)
+        return [Control(self.form, (self.form,)), parity]
 
     @property
     def ceiling(self) -> float:
-        return np.inf if (self.growth > 0).any() else max(self.form.constant, 0.0)
+        return self.form.ceiling
 
     @property
     def growth(self) -> Floats:
@@ -51,6 +52,10 @@ def fold(tile: Floats, weights: Floats, terms: Floats, first: bool, last: bool, 
         for lane in range(LANES):
             total[lane] = sign * (total[lane] - strike)
             carry[PAYOFF, lane] = max(total[lane], 0.0)
+
+
+def worthless(timeline: Timeline) -> LinearPayoff:
+    return LinearPayoff(timeline.times[-1:], np.zeros_like(timeline.forwards[-1:]), 0.0, 1.0)
 
 
 def european(contract: Contract, timeline: Timeline) -> LinearPayoff:

@@ -8,19 +8,20 @@ import numba
 import numpy as np
 
 from levydask.numerics.arrays import LANES, Floats
-from levydask.numerics.elementary import exp
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import MATRIX, VECTOR, routine
 from levydask.products.contract import Contract, Timeline
 from levydask.products.forms import Control, Region
 
-# fold(tile, table, terms, first, last, carry) takes X on the dates whose rows of the table it is given.
-# `first` and `last` mark the tiles that begin and end the path. After the last, `carry` holds the payoff in
-# row PAYOFF, and in row CONTROL what its controls pay.
+# fold(tile, table, terms, first, last, carry) takes exp(X) on the dates whose rows of the table it is
+# given. `first` and `last` mark the tiles that begin and end the path. After the last, `carry` holds the
+# payoff in row PAYOFF, and in row CONTROL what its controls pay.
 Fold = Callable[[Floats, Floats, Floats, bool, bool, Floats], None]
 FOLD_SIGNATURE = numba.void(MATRIX, MATRIX, VECTOR, numba.boolean, numba.boolean, MATRIX)
 PAYOFF, CONTROL, RUNNING = range(3)
 CARRY_ROWS = 3
+# Levels this close, relative to their size, are equal: 0.1 × 3 touches a barrier of 0.3.
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Payoff(ABC):
     def regions(self) -> list[Region]:
         """The main ways to be paid. They steer the sampling, and no price depends on their being complete.
 
-        But if none of them can happen, the payoff is taken to be zero.
+        But a sole region must bound the payoff from above, and if none can happen the payoff must be zero.
         """
 
     def controls(self) -> list[Control]:
@@ -77,8 +78,8 @@ class Product:
 
 @routine
 def add_basket(rows: Floats, weights: Floats, total: Floats) -> None:
-    """Add the basket of one date, whose X is in the first rows."""
+    """Add the basket of one date, whose exp(X) is in the first rows."""
     for asset in range(len(weights)):
         row, weight = rows[asset], weights[asset]
         for lane in range(LANES):
-            total[lane] = fma(weight, exp(row[lane]), total[lane])
+            total[lane] = fma(weight, row[lane], total[lane])

@@ -74,19 +74,19 @@ def run_blocks(
 def _advance(
     tile: Floats, start: int, stop: int, directions: Floats, position: Floats, projections: Floats
 ) -> None:
-    """Turn a tile of increments into X, and add its terms to each direction's Y."""
+    """Add a tile of increments to X and to each direction's Y, and replace them with exp(X)."""
     assets = len(position)
     for step in range(stop - start):
         for asset in range(assets):
             row, level = tile[step * assets + asset], position[asset]
             for lane in range(LANES):
                 level[lane] += row[lane]
-                row[lane] = level[lane]
+                row[lane] = exp(level[lane])
             for direction in range(len(directions)):
                 tilt, total = directions[direction, (start + step) * assets + asset], projections[direction]
                 if tilt != 0.0:
                     for lane in range(LANES):
-                        total[lane] = fma(tilt, row[lane], total[lane])
+                        total[lane] = fma(tilt, level[lane], total[lane])
 
 
 @routine

@@ -10,7 +10,7 @@ from levydask.models.law import Law
 from levydask.numerics.arrays import LANES, Floats
 from levydask.products.payoff import Payoff
 
-GROUPS = 32  # passes over the lanes in one block
+GROUPS = 32  # passes over the lanes in one block, unless a mixture of many parts needs more
 BLOCK_PATHS = GROUPS * LANES
 NO_SLAB = (np.inf, np.inf)
 
@@ -50,6 +50,14 @@ class Sampling:
         """Every path under one tilt, with no control. A tilt of zero is plain Monte Carlo."""
         return cls(tilt[None], (Part(0, 1.0, GROUPS),), unit=unit)
 
+    @property
+    def groups(self) -> int:
+        return sum(part.groups for part in self.parts)
+
+    @property
+    def block_paths(self) -> int:
+        return self.groups * LANES
+
     def same_as(self, other: "Sampling") -> bool:
         settings = (self.parts, self.slab, self.unit) == (other.parts, other.slab, other.unit)
         return settings and np.array_equal(self.directions, other.directions)
@@ -68,16 +76,16 @@ class Plan:
 
         A part adds exp(scale × Y + offset) to the reciprocal of a sample's weight.
         """
-        dt, parts = step_lengths(self.payoff.times), self.sampling.parts
+        dt, sampling = step_lengths(self.payoff.times), self.sampling
         steps, mixture = [], []
-        for part in parts:
-            psi = part.scale * tail_sums(self.sampling.directions[part.direction])
+        for part in sampling.parts:
+            psi = part.scale * tail_sums(sampling.directions[part.direction])
             steps.append(self.law.step_table(dt, psi))
-            offset = np.log(self.sampling.unit * part.groups / GROUPS) - dt @ self.law.cumulant(psi)
+            offset = np.log(sampling.unit * part.groups / sampling.groups) - dt @ self.law.cumulant(psi)
             mixture.append((part.direction, part.scale, offset, part.groups))
         tables = np.ascontiguousarray(steps), np.array(mixture)
         # The kernel has no checks, and a rejection sampler would loop for ever on a NaN.
-        if sum(part.groups for part in parts) != GROUPS or not all(np.isfinite(t).all() for t in tables):
+        if not all(np.isfinite(table).all() for table in tables):
             raise ArithmeticError("the planned tilt is outside the model's domain")
         return tables
 
@@ -87,4 +95,4 @@ class Plan:
         tilted_terms = np.count_nonzero(self.sampling.directions)
         path = 2.0 + 0.6 * len(self.sampling.parts) + 0.7 * self.payoff.weights.size + 0.1 * tilted_terms
         path += self.law.path_cost(step_lengths(self.payoff.times))
-        return float(path * 1e-9 * BLOCK_PATHS)
+        return float(path * 1e-9 * self.sampling.block_paths)

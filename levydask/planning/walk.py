@@ -1,0 +1,61 @@
+"""A law seen on one contract's dates. Tilts here are measures θ on (date, asset), and Y = Σ θ × X."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from levydask.models.law import Law
+from levydask.numerics.arrays import Floats
+from levydask.simulation.plan import step_lengths, tail_sums
+
+# Tilts stop at this share of the way to the edge of the domain, where samplers and weights degenerate.
+INSIDE = 0.999
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    law: Law
+    dt: Floats
+
+    @classmethod
+    def on(cls, law: Law, times: Floats) -> Self:
+        return cls(law, step_lengths(times))
+
+    @property
+    def origin(self) -> Floats:
+        return np.zeros((len(self.dt), self.law.assets))
+
+    def cumulant(self, tilt: Floats) -> float:
+        """log E exp(Y)."""
+        return float(self.dt @ self.law.cumulant(tail_sums(tilt)))
+
+    def mean_path(self, tilt: Floats) -> Floats:
+        """The mean of X under a tilt, which is also about its most likely path."""
+        return np.asarray((self.dt[:, None] * self.law.derivatives(tail_sums(tilt))[0]).cumsum(axis=0))
+
+    def moments(self, direction: Floats, scale: float) -> tuple[float, float]:
+        """The mean and variance of the direction's Y, under `scale` times that direction."""
+        psi = tail_sums(direction)
+        slope, curvature = self.law.derivatives(scale * psi)
+        weighted = self.dt[:, None] * psi
+        return float(np.vdot(weighted, slope)), float(np.vdot(weighted, curvature(psi)))
+
+    def distance(self, tilt: Floats, other: Floats) -> float:
+        """Bhattacharyya's distance between two tilted laws: 1/8 for Gaussians one deviation apart."""
+        return (self.cumulant(tilt) + self.cumulant(other)) / 2 - self.cumulant((tilt + other) / 2)
+
+    def scale_for(self, direction: Floats, level: float, scale: float = 0.0) -> float:
+        """The multiple of a direction under which the mean of its Y is `level`, or the nearest in the domain."""
+        low, high = (INSIDE * edge for edge in self.law.reach(self.origin, tail_sums(direction)))
+        scale = scale if low < scale < high else 0.0
+        for _ in range(40):
+            mean, variance = self.moments(direction, scale)
+            if not variance > 1e-200 or (level - mean) ** 2 < 1e-4 * variance:
+                break
+            low, high = (scale, high) if mean < level else (low, scale)
+            if high - low < 1e-4 * abs(scale):
+                break
+            newton = scale + (level - mean) / variance
+            scale = newton if low < newton < high else 0.2 * scale + 0.8 * (high if mean < level else low)
+        return scale

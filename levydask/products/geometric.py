@@ -1,0 +1,110 @@
+"""Geometric Asians: options on the geometric mean of a basket over its observations."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from levydask.numerics.arrays import LANES, Floats
+from levydask.numerics.elementary import exp, log
+from levydask.numerics.intrinsics import fma
+from levydask.products.contract import Contract, Timeline
+from levydask.products.forms import Control, Form, Region
+from levydask.products.linear import LinearPayoff
+from levydask.products.payoff import CONTROL, PAYOFF, RUNNING, Fold, Payoff, Product, add_basket
+
+
+@dataclass(frozen=True, eq=False)
+class GeometricPayoff(Payoff):
+    """(sign × (L - strike - floating × B_T))+, where log L = banked + Σ shares × log B."""
+
+    shares: Floats
+    banked: float
+    strike: float
+    floating: float  # 1 or 0
+    sign: float
+
+    @property
+    def table(self) -> Floats:
+        return np.column_stack([self.weights, self.shares])
+
+    def fold(self) -> tuple[Fold, Floats]:
+        return fold, np.array([self.banked, self.strike, self.floating, self.sign, *self._tangent])
+
+    def regions(self) -> list[Region]:
+        return [Region(self._pays(self._above if self.sign > 0 and self._basket else self._below))]
+
+    def controls(self) -> list[Control]:
+        pays = self._pays(self._above if self._basket else self._below)
+        return [Control(pays, (pays,), tuple(self.regions()) if self._basket else ())]
+
+    @property
+    def ceiling(self) -> float:
+        return self._pays(self._above).ceiling if self.sign > 0 else self.regions()[0].pays.ceiling
+
+    @property
+    def growth(self) -> Floats:
+        return self._pays(self._above).weights
+
+    @property
+    def _basket(self) -> bool:
+        return self.weights.shape[1] > 1
+
+    @property
+    def _below(self) -> Form:
+        """The geometric mean over assets as well as dates. It is at most L, and is L for one asset."""
+        baskets = self.weights.sum(axis=1)
+        powers = (self.shares / baskets)[:, None] * self.weights
+        return Form(0.0, 0 * self.weights, math.exp(self.banked + self.shares @ np.log(baskets)), powers)
+
+    @property
+    def _tangent(self) -> tuple[float, float]:
+        """(a, b) for which a + b Σ shares × B is at least L, and touches it where B stays at its mean."""
+        future = float(self.shares.sum())
+        mean = float(self.shares @ self.weights.sum(axis=1)) / future
+        level = math.exp(self.banked + future * math.log(mean))
+        return level * max(1 - future, 0.0), level / mean
+
+    @property
+    def _above(self) -> Form:
+        constant, slope = self._tangent
+        return Form(constant, slope * self.shares[:, None] * self.weights)
+
+    def _pays(self, level: Form) -> Form:
+        return (level - self.strike - Form.on_date(self.weights, -1) * self.floating) * self.sign
+
+
+def fold(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, carry: Floats) -> None:
+    basket, total, logs, assets = carry[PAYOFF], carry[CONTROL], carry[RUNNING], table.shape[1] - 1
+    if first:
+        logs[:] = terms[0]
+        total[:] = 0.0
+    for step in range(len(table)):
+        basket[:] = 0.0
+        add_basket(tile[step * assets :], table[step, :assets], basket)
+        share = table[step, assets]
+        for lane in range(LANES):
+            logs[lane] = fma(share, log(max(basket[lane], 1e-300)), logs[lane])
+            total[lane] = fma(share, basket[lane], total[lane])
+    if last:
+        strike, floating, sign, constant, slope = terms[1], terms[2], terms[3], terms[4], terms[5]
+        for lane in range(LANES):
+            against, level = fma(floating, basket[lane], strike), exp(logs[lane])
+            total[lane] = sign * ((level if assets == 1 else fma(slope, total[lane], constant)) - against)
+            basket[lane] = max(sign * (level - against), 0.0)
+
+
+def _geometric(contract: Contract, timeline: Timeline) -> Payoff:
+    times, forwards, shares = timeline.times, timeline.forwards, timeline.shares
+    banked, strike, sign = math.fsum(timeline.past_shares * np.log(timeline.past)), contract.strike, contract.sign
+    if not shares.any():
+        if strike is None:
+            return LinearPayoff(times, forwards, math.exp(banked), sign)
+        return LinearPayoff(times, 0 * forwards, strike - math.exp(banked), sign)
+    if strike is None:
+        return GeometricPayoff(times, forwards, shares, banked, 0.0, 1.0, -sign)
+    dates = np.count_nonzero(shares)
+    return GeometricPayoff(times[:dates], forwards[:dates], shares[:dates], banked, strike, 0.0, sign)
+
+
+GEOMETRIC_ASIAN = Product(_geometric, observed=True, continuous=True, floating=True, positive=True)

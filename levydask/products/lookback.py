@@ -1,0 +1,107 @@
+"""Lookbacks: options on the observed maximum or minimum of a basket, or on its distance from the last price."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from levydask.numerics.arrays import LANES, Floats
+from levydask.products.contract import Contract, Timeline
+from levydask.products.extremes import ExtremePayoff, track_extreme
+from levydask.products.forms import Control, Form, Region
+from levydask.products.linear import LinearPayoff
+from levydask.products.payoff import CONTROL, PAYOFF, RUNNING, Fold, Payoff, Product
+
+
+@dataclass(frozen=True, eq=False)
+class FixedLookback(ExtremePayoff):
+    """(side × (extreme - strike))+. Every date is an observation."""
+
+    strike: float
+
+    def fold(self) -> tuple[Fold, Floats]:
+        return fold, np.array([self.side, -np.inf, self.strike, 0.0, self.strike])
+
+    def regions(self) -> list[Region]:
+        return [Region((basket - self.strike) * self.side) for basket in self._watched(self.observations)]
+
+    def controls(self) -> list[Control]:
+        *earlier, (last, _) = self.regions()
+        return [Control(last, (last,), tuple(earlier), self.ceiling)]
+
+    @property
+    def ceiling(self) -> float:
+        return Form(-self.side * self.strike, self.growth).ceiling
+
+    @property
+    def growth(self) -> Floats:
+        return self.side * self.weights
+
+
+@dataclass(frozen=True, eq=False)
+class FloatingLookback(ExtremePayoff):
+    """(side × (extreme - B_T))+, where the extreme includes `past` unless that is None."""
+
+    past: float | None
+
+    def fold(self) -> tuple[Fold, Floats]:
+        start = -np.inf if self.past is None else self.side * self.past
+        return fold, np.array([self.side, start, 0.0, 1.0, self._anchor])
+
+    def regions(self) -> list[Region]:
+        extremes = self._watched(min(self.observations, len(self.times) - 1))
+        if self.past is not None:
+            extremes.append(Form(self.past, np.zeros_like(self.weights)))
+        return [Region((extreme - self._final) * self.side) for extreme in extremes]
+
+    def controls(self) -> list[Control]:
+        """The option struck at the extreme so far, and the forward at that strike."""
+        pays = (self._final - self._anchor) * -self.side
+        new_extreme = [(basket - self._anchor) * self.side for basket in self._watched(self.observations)]
+        rest = tuple(map(Region, new_extreme))
+        if self.past is None:
+            # The first observation sets the extreme, wherever it falls.
+            rest += (Region(-new_extreme[0]),)
+        if not self._expiry_is_observed:
+            return [Control(pays, (pays,), rest)]
+        return [Control(pays, (pays,), rest), Control(pays, (), rest)]
+
+    @property
+    def ceiling(self) -> float:
+        return np.inf
+
+    @property
+    def _anchor(self) -> float:
+        return float(self.weights[0].sum()) if self.past is None else self.past
+
+
+def fold(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, carry: Floats) -> None:
+    side, strike, floating, anchor = terms[0], terms[2], terms[3], terms[4]
+    if first:
+        carry[RUNNING] = terms[1]
+    track_extreme(tile, table, side, carry)
+    if last:
+        payoff, final, extreme = carry[PAYOFF], carry[CONTROL], carry[RUNNING]
+        control_sign = -side if floating else side
+        for lane in range(LANES):
+            payoff[lane] = max(extreme[lane] - side * (final[lane] if floating else strike), 0.0)
+            final[lane] = control_sign * (final[lane] - anchor)
+
+
+def _lookback(contract: Contract, timeline: Timeline) -> Payoff:
+    times, forwards, strike = timeline.times, timeline.forwards, contract.strike
+    observations = int(np.count_nonzero(timeline.shares))
+    side = -contract.sign if strike is None else contract.sign
+    past = float(side * np.max(side * timeline.past)) if len(timeline.past) else None
+    if strike is None:
+        if past is not None and len(times) == 1:
+            return LinearPayoff(times, forwards, past, contract.sign)
+        return FloatingLookback(times, forwards, observations, side, past)
+    locked = 0.0
+    if past is not None and side * (past - strike) > 0:
+        locked, strike = side * (past - strike), past
+    if not observations:
+        return LinearPayoff(times, 0 * forwards, 0.0, side, locked=locked)
+    return FixedLookback(times[:observations], forwards[:observations], observations, side, strike, locked=locked)
+
+
+LOOKBACK = Product(_lookback, observed=True, floating=True)

@@ -1,0 +1,64 @@
+"""Best-of and worst-of options: on the largest or the smallest weighted price at expiry."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from levydask.numerics.arrays import LANES, Floats
+from levydask.products.contract import Contract, Timeline
+from levydask.products.forms import Form, Region
+from levydask.products.linear import european
+from levydask.products.payoff import CONTROL, PAYOFF, Fold, Payoff, Product
+
+
+@dataclass(frozen=True, eq=False)
+class RainbowPayoff(Payoff):
+    strike: float
+    sign: float
+    side: float  # 1 for the best, -1 for the worst
+
+    def fold(self) -> tuple[Fold, Floats]:
+        return fold, np.array([self.strike, self.sign, self.side])
+
+    def regions(self) -> list[Region]:
+        if self.sign == self.side:
+            return [Region(leg) for leg in self._legs]
+        # Every leg must be in the money, and the least of them is paid.
+        least, *others = sorted(self._legs, key=lambda leg: leg.weights.sum())
+        return [Region(least, tuple(others))]
+
+    @property
+    def ceiling(self) -> float:
+        return max(region.pays.ceiling for region in self.regions())
+
+    @property
+    def growth(self) -> Floats:
+        return np.sum([region.pays.weights for region in self.regions()], axis=0)
+
+    @property
+    def _legs(self) -> list[Form]:
+        return [Form(-self.strike, self.weights * alone) * self.sign for alone in np.eye(self.weights.size)]
+
+
+def fold(tile: Floats, weights: Floats, terms: Floats, first: bool, last: bool, carry: Floats) -> None:
+    extreme, strike, sign, side = carry[PAYOFF], terms[0], terms[1], terms[2]
+    extreme[:] = -np.inf
+    carry[CONTROL] = 0.0
+    for asset in range(weights.shape[1]):
+        row, weight = tile[asset], side * weights[0, asset]
+        for lane in range(LANES):
+            extreme[lane] = max(extreme[lane], weight * row[lane])
+    for lane in range(LANES):
+        extreme[lane] = max(sign * (side * extreme[lane] - strike), 0.0)
+
+
+def _rainbow(side: float, contract: Contract, timeline: Timeline) -> Payoff:
+    assert contract.strike is not None
+    if len(contract.underlyings) == 1:
+        return european(contract, timeline)
+    return RainbowPayoff(timeline.times[-1:], timeline.forwards[-1:], contract.strike, contract.sign, side)
+
+
+BEST_OF = Product(partial(_rainbow, 1.0), summed=False)
+WORST_OF = Product(partial(_rainbow, -1.0), summed=False)
