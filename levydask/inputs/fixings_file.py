@@ -1,17 +1,83 @@
 """From a fixings file to past prices."""
 
 import datetime
+import functools
+import logging
 from collections.abc import Collection
 from pathlib import Path
 
+from levydask.inputs.cells import Cell, cell_fault
+from levydask.inputs.date_spelling import DateStyle, UnclearDate
 from levydask.inputs.names import folded
-from levydask.inputs.table import read_table
+from levydask.inputs.number_spelling import NumberStyle
+from levydask.inputs.spelling import text_of
+from levydask.inputs.table import Layout, read_table
 from levydask.inputs.trade import Fixings
+
+log = logging.getLogger("levydask")
+
+MOST_FIXINGS = 10_000_000
+_COLUMNS = ("date", "underlying", "value")
 
 
 def read_fixings(path: Path, names: Collection[str] = ()) -> Fixings:
-    fixings = Fixings(path.name, {})
-    for _, cells in read_table(path):
-        series = fixings.values.setdefault(folded(cells["underlying"]), {})
-        series[datetime.date.fromisoformat(cells["date"])] = float(cells["value"])
+    """`names` are the market's underlyings, as evidence of how the file is spelt."""
+    table = read_table(path, Layout("fixings", _COLUMNS, _COLUMNS, MOST_FIXINGS), names)
+    if others := [column for column in table.columns if column and column not in _COLUMNS]:
+        log.warning("%s: these columns are ignored: %s", table.source, ", ".join(others))
+    numbers = NumberStyle.shown_by(table.distinct("value"), table.separator)
+    read_date = functools.cache(DateStyle.shown_by(table.distinct("date")).date)
+    read_name = functools.cache(_name)
+    indexes = [table.columns.index(column) for column in _COLUMNS]
+    fixings = Fixings(table.source, {})
+    first_rows: dict[tuple[str, datetime.date], int] = {}
+    doubts: dict[tuple[str, datetime.date], str] = {}
+    unplaced = []
+    for record in table.records:
+        day, underlying, price = (record.cells[index] for index in indexes)
+        origin = table.origin(record)
+        # A blank is a price that is not published yet, or a holiday.
+        if not price and not record.fault:
+            continue
+        try:
+            name = read_name(underlying)
+        except ValueError as error:
+            unplaced.append(f"{origin}: {record.fault or cell_fault('underlying', underlying, error)}")
+            continue
+        try:
+            date = read_date(day)
+        except ValueError as error:
+            unplaced.append(f"{origin}: {record.fault or cell_fault('date', day, error)}")
+            for date in error.candidates if isinstance(error, UnclearDate) else ():
+                doubts.setdefault((name, date), unplaced[-1])
+            continue
+        value = f"{origin}: {record.fault}" if record.fault else _value(price, numbers, origin)
+        series = fixings.values.setdefault(name, {})
+        first_row, earlier = (
+            first_rows.setdefault((name, date), record.number),
+            series.setdefault(date, value),
+        )
+        if earlier != value and not isinstance(earlier, str):
+            rows = f"{table.source} rows {first_row} and {record.number}"
+            clash = f"{rows}: {underlying} has different fixings on {date}, {earlier} and {value}"
+            series[date] = value if isinstance(value, str) else clash
+    for (name, date), reason in doubts.items():
+        fixings.values.setdefault(name, {}).setdefault(date, reason)
+    if unplaced:
+        more = f" (and {len(unplaced) - 1:,} more rows)" if len(unplaced) > 1 else ""
+        log.warning("a fixing is left out: %s%s", unplaced[0], more)
     return fixings
+
+
+def _name(cell: Cell) -> str:
+    if not cell:
+        raise ValueError("expected a name")
+    return folded(text_of(cell))
+
+
+def _value(cell: Cell, numbers: NumberStyle, origin: str) -> float | str:
+    try:
+        value = numbers.number(cell, money=True)
+    except ValueError as error:
+        return f"{origin}: {cell_fault('value', cell, error)}"
+    return value if value > 0 else f"{origin}: {cell_fault('value', cell, 'expected a positive price')}"

@@ -1,14 +1,223 @@
-"""The rows of a table under its header."""
+"""A CSV file or a workbook as a table: its header is found, and the rows below it are lined up with it."""
 
-import csv
+import itertools
+import logging
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from levydask.inputs.text import read_text
+from levydask.errors import InputError
+from levydask.inputs.cells import Cell, Sheet
+from levydask.inputs.delimited import delimited_sheets
+from levydask.inputs.spelling import keyword, squeezed
+from levydask.inputs.text import as_text, read_bytes
+from levydask.inputs.workbook import is_workbook, workbook_sheets
+from levydask.schema import nearest
+
+log = logging.getLogger("levydask")
+
+_ROWS_SEARCHED = 1000
+_SPLIT_NUMBER = re.compile(r"(^|[,|])[-+(]?[\d.]+,\d[\d.]*($|[,|)])")
 
 
-def read_table(path: Path) -> list[tuple[int, dict[str, str]]]:
-    rows = enumerate(csv.reader(read_text(path).splitlines()), 1)
-    (_, header), *body = [(n, cells) for n, cells in rows if any(cells) and not cells[0].startswith("#")]
-    return [
-        (n, {k: v.strip() for k, v in zip(header, cells, strict=False) if v.strip()}) for n, cells in body
+@dataclass(frozen=True)
+class Layout:
+    """What a kind of table holds."""
+
+    kind: str  # such as "trades", which is also the name of its sheet in a workbook with several
+    columns: Sequence[str]
+    required: Sequence[str]
+    most_rows: int
+
+
+class Record(NamedTuple):
+    number: int  # as a spreadsheet shows it
+    cells: tuple[Cell, ...]  # one for each column
+    fault: str  # why the cells may be under the wrong columns, or empty
+
+
+@dataclass(frozen=True)
+class Table:
+    source: str  # the file's name
+    separator: str  # empty for a workbook
+    columns: list[str]  # keywords, spelt as in the layout if it has them; empty for a blank column
+    records: list[Record]
+
+    def origin(self, record: Record) -> str:
+        return f"{self.source} row {record.number}"
+
+    def distinct(self, *columns: str) -> set[Cell]:
+        """The filled cells of those columns that the table has, from rows that line up."""
+        indexes = [index for index, column in enumerate(self.columns) if column in columns]
+        return {row.cells[index] for index in indexes for row in self.records if not row.fault} - {""}
+
+
+@dataclass(frozen=True)
+class _Header:
+    sheet: Sheet
+    number: int
+    cells: Sequence[Cell]
+    columns: list[str]
+    missing: list[str]
+
+
+def read_table(path: Path, layout: Layout, names: Collection[str] = ()) -> Table:
+    """`names` may appear in the file, which tells code pages apart."""
+    data, source = read_bytes(path), path.name
+    if is_workbook(data):
+        sheets = workbook_sheets(data, source)
+    else:
+        sheets = delimited_sheets(as_text(data, source, names), source)
+    header = _choose_header(sheets, layout, source)
+    if header.sheet.count_filled() - header.number > layout.most_rows:
+        raise _too_long(source, layout)
+    records = list(itertools.islice(_records(header, layout, source), layout.most_rows + 1))
+    if len(records) > layout.most_rows:
+        raise _too_long(source, layout)
+    columns = [
+        column or (f"column_{index + 1}" if any(record.cells[index] for record in records) else "")
+        for index, column in enumerate(header.columns)
     ]
+    for column, count in Counter(filter(None, columns)).most_common(1):
+        if count > 1:
+            raise InputError(f"{source} row {header.number}: {count} columns are named {column}; keep one")
+    return Table(source, header.sheet.separator, columns, records)
+
+
+def _too_long(source: str, layout: Layout) -> InputError:
+    return InputError(f"{source} has more than {layout.most_rows:,} {layout.kind}, the limit; split the job")
+
+
+def _choose_header(sheets: list[Sheet], layout: Layout, source: str) -> _Header:
+    headers, faults = [], []
+    for sheet in sheets:
+        try:
+            headers += _best_header(sheet, layout)
+        except InputError as error:  # quotes need not pair up under the wrong separator
+            faults.append(error)
+    complete = [header for header in headers if not header.missing]
+    if faults and not (complete and complete[0].sheet.separator):
+        raise faults[0]
+    if len(complete) > 1 and not complete[0].sheet.separator:
+        titles = ", ".join(repr(header.sheet.name) for header in complete)
+        complete = [header for header in complete if keyword(header.sheet.name) == layout.kind]
+        if len(complete) != 1:
+            raise InputError(
+                f"{source}: the sheets {titles} all hold {layout.kind}; name the one to read {layout.kind!r}"
+            )
+        log.warning("%s: of the sheets %s, only %r is read", source, titles, complete[0].sheet.name)
+    if complete:
+        return min(complete, key=lambda header: _is_comment(header.cells))
+    needed = ", ".join(layout.required)
+    if not headers:
+        raise InputError(
+            f"{source} has no header: expected a row that names the columns {needed}, "
+            "separated by commas, semicolons or tabs"
+        )
+    header = min(headers, key=lambda header: len(header.missing))
+    others = [column for column in header.columns if column not in layout.columns]
+    missing = ", ".join(
+        f"{column} (is it {match!r}?)" if (match := _likely_meant(column, others)) else column
+        for column in header.missing
+    )
+    raise InputError(f"{source} row {header.number}: the header lacks {missing}; it needs {needed}")
+
+
+def _likely_meant(column: str, others: list[str]) -> str | None:
+    return nearest(column, others, 0.7) or next((name for name in others if column in name.split("_")), None)
+
+
+def _best_header(sheet: Sheet, layout: Layout) -> list[_Header]:
+    """The row that comes nearest to a header, if any does."""
+    found = []
+    for number, cells in enumerate(itertools.islice(sheet.rows(), _ROWS_SEARCHED), 1):
+        columns = _columns(cells, layout)
+        missing = [column for column in layout.required if column not in columns]
+        if len(columns) > 1 and len(missing) < len(layout.required):
+            found.append(_Header(sheet, number, cells, columns, missing))
+            if not missing and not _is_comment(cells):
+                break
+    # A comment may list the columns, so it is the header only if no other row comes near.
+    plain = [header for header in found if not _is_comment(header.cells)]
+    if any(len(header.missing) <= len(layout.required) / 2 for header in plain):
+        found = plain
+    return sorted(found, key=lambda header: len(header.missing))[:1]
+
+
+def _columns(cells: Sequence[Cell], layout: Layout) -> list[str]:
+    known = {squeezed(column): column for column in layout.columns}
+    names = [keyword(str(cell)) for cell in _without_blank_end(cells)]
+    return [known.get(name.replace("_", ""), name) for name in names]
+
+
+def _without_blank_end(cells: Sequence[Cell]) -> Sequence[Cell]:
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]
+
+
+def _is_comment(cells: Sequence[Cell]) -> bool:
+    return isinstance(cells[0], str) and cells[0].startswith("#")
+
+
+def _records(header: _Header, layout: Layout, source: str) -> Iterator[Record]:
+    sheet, width = header.sheet, len(header.columns)
+    titles = {*layout.required, *(header.cells[header.columns.index(name)] for name in layout.required)}
+    rows = itertools.islice(enumerate(sheet.rows(), 1), header.number, None)
+    marked: dict[str, int] = {}
+    full_rows, short_rows, last = 0, 0, None
+    for number, cells in rows:
+        if not any(cells) or (
+            not titles.isdisjoint(cells) and _repeats(header, cells, number, layout, source)
+        ):
+            continue
+        if _is_comment(cells):
+            if len(cells) - cells.count("") < len(layout.required):
+                continue
+            if str(cells[0])[1:2].isspace():
+                marked.setdefault("starts with '# ' and is skipped as a comment", number)
+                continue
+            marked.setdefault("starts with # but is read; to make it a comment, put a space after #", number)
+        if last:
+            yield last
+        full_rows, short_rows = full_rows + (len(cells) >= width), short_rows + (len(cells) < width)
+        fault = _overflow(cells, header) if len(cells) > width else ""
+        last = Record(number, (*cells[:width], *[""] * (width - len(cells))), fault)
+    if last and sheet.ends_mid_line and full_rows and short_rows == 1 and 0 < len(cells) < width:
+        last = last._replace(fault=f"the file ends after {len(cells)} of {width} cells; was it cut short?")
+    if last:
+        yield last
+    for note, number in marked.items():
+        log.warning("%s row %d, like any other such row, %s", source, number, note)
+
+
+def _repeats(header: _Header, cells: Sequence[Cell], number: int, layout: Layout, source: str) -> bool:
+    """Whether a row is the header again, as in files that were joined."""
+    columns = _columns(cells, layout)
+    if _is_comment(cells) or not set(layout.required) <= set(columns):
+        return False
+    if columns != header.columns:
+        raise InputError(f"{source} row {number} is a second header, unlike row {header.number}; keep one")
+    return True
+
+
+def _overflow(cells: Sequence[Cell], header: _Header) -> str:
+    width, separator = len(header.columns), header.sheet.separator
+    filled = _without_blank_end(cells)
+    if len(filled) > width:
+        count = len(filled)
+    elif (
+        separator == ","
+        and len(cells) > len(header.cells)
+        and _SPLIT_NUMBER.search(",".join(map(str, filled)))
+    ):
+        # An unquoted 1,000 pushes the rest of its row along, even when the last cell is empty.
+        count = len(cells)
+    else:
+        return ""
+    hint = f"a value that holds {separator!r} needs quotes" if separator else "give each column a name"
+    return f"the row has {count} cells, but the header has {width}; {hint}"

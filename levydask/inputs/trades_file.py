@@ -1,37 +1,111 @@
 """From a trades file to the rows of a book."""
 
 import math
+from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from levydask.inputs.table import read_table
-from levydask.inputs.trade import Row, Trade
+from levydask.errors import InputError
+from levydask.inputs.cells import Cell, cell_fault
+from levydask.inputs.spelling import keyword
+from levydask.inputs.table import Layout, Record, Table, read_table
+from levydask.inputs.trade import MOST_TRADES, Row, Trade
+from levydask.inputs.trade_cells import cell_readers
+from levydask.inputs.trade_columns import extra_columns
 from levydask.schema import explain
 
-_TEXT = ("id", "book", "underlyings")
+_REQUIRED = [name for name, field in Trade.model_fields.items() if field.is_required()]
+
+
+class _Fault(NamedTuple):
+    reason: str
 
 
 def read_trades(path: Path, carry: Collection[str] = (), names: Collection[str] = ()) -> list[Row]:
-    rows = []
-    for number, cells in read_table(path):
-        terms = {key: _value(key, text) for key, text in cells.items() if key in Trade.model_fields}
-        extras = {key: text for key, text in cells.items() if key not in terms}
-        origin = f"{path.name} row {number}"
+    """Every row, valid or not. `names` are the market's underlyings, as evidence of how the file is spelt."""
+    table = read_table(path, Layout("trades", list(Trade.model_fields), _REQUIRED, MOST_TRADES), names)
+    reader = _RowReader(table, extra_columns(table, carry), names)
+    if not table.records:
+        raise InputError(f"{table.source} has a header but no trades")
+    return list(map(reader.row, table.records, _ids(table, reader)))
+
+
+class _RowReader:
+    def __init__(self, table: Table, extras: list[str], names: Collection[str]) -> None:
+        self.table = table
+        self.extras = [(column, table.columns.index(column)) for column in extras]
+        self.styles = [column for column in extras if {"exercise", "style"} & set(column.split("_"))]
+        # Most cells repeat, so each distinct one is read once.
+        self.meanings: dict[str, tuple[int, dict[Cell, Any]]] = {}
+        for column, read in cell_readers(table, names).items():
+            if column in table.columns:
+                index, meanings = table.columns.index(column), dict[Cell, Any]()
+                for cell in {record.cells[index] for record in table.records} - {""}:
+                    try:
+                        meanings[cell] = read(cell)
+                    except ValueError as error:
+                        meanings[cell] = _Fault(cell_fault(column, cell, error))
+                self.meanings[column] = index, meanings
+
+    def row(self, record: Record, trade_id: str) -> Row:
+        cells = record.cells
+        terms = {name: known[cells[index]] for name, (index, known) in self.meanings.items() if cells[index]}
+        extras = {column: str(cells[index]) for column, index in self.extras}
+        book, quantity = terms.get("book", ""), terms.get("quantity", 1.0)
+        return Row(
+            id=trade_id,
+            book=book if isinstance(book, str) else "",
+            quantity=quantity if isinstance(quantity, float) and not record.fault else math.nan,
+            origin=self.table.origin(record),
+            trade=record.fault or self._trade(terms, extras),
+            extras=extras,
+        )
+
+    def _trade(self, terms: dict[str, Any], extras: dict[str, str]) -> Trade | str:
+        faults = [value.reason for value in terms.values() if type(value) is _Fault]
+        # A column of exercise styles is carried for its European rows, and must not let the others through.
+        for column in self.styles:
+            if {"american", "bermudan"} & set(keyword(extras[column]).split("_")):
+                faults.append(cell_fault(column, extras[column], "levydask does not price early exercise"))
+        if faults:
+            return "; ".join(faults + [f"{column} is missing" for column in _REQUIRED if column not in terms])
         try:
-            trade = Trade.model_validate(terms)
-            rows.append(Row(trade.id, trade.book, trade.quantity, origin, trade, extras))
+            return Trade.model_validate(terms)
         except ValidationError as error:
-            rows.append(Row(cells.get("id", origin), cells.get("book", ""), math.nan, origin, explain(error)))
-    return rows
+            return explain(error)
 
 
-def _value(column: str, text: str) -> Any:
-    if "|" in text:
-        return [_value(column, item.strip()) for item in text.split("|")]
-    try:
-        return text if column in _TEXT else float(text)
-    except ValueError:
-        return text
+def _ids(table: Table, reader: _RowReader) -> list[str]:
+    index, meanings = reader.meanings["id"]
+    typed = [meanings.get(record.cells[index]) for record in table.records]
+    usable = [name if isinstance(name, str) else "" for name in typed]
+    # In a row that does not line up, the cell under id may be anything, so a clash there is no duplicate.
+    if any(record.fault for record in table.records):
+        counts = Counter(usable)
+        usable = [
+            "" if record.fault and counts[name] > 1 else name
+            for name, record in zip(usable, table.records, strict=True)
+        ]
+    first_rows: dict[str, int] = {}
+    repeats = [
+        f"rows {first_rows[name]} and {record.number} have the same id {name!r}"
+        for name, record in zip(usable, table.records, strict=True)
+        if name and first_rows.setdefault(name, record.number) != record.number
+    ]
+    if repeats:
+        more = f", and {len(repeats) - 5:,} more rows repeat an id" if len(repeats) > 5 else ""
+        raise InputError(f"{table.source}: {', '.join(repeats[:5])}{more}; each trade needs its own")
+    return [
+        name or _stand_in(record.number, first_rows)
+        for name, record in zip(usable, table.records, strict=True)
+    ]
+
+
+def _stand_in(number: int, taken: Collection[str]) -> str:
+    name = f"(row {number})"
+    while name in taken:
+        name = f"({name})"
+    return name

@@ -1,0 +1,120 @@
+"""What the cells of a trades file mean, column by column."""
+
+import functools
+import re
+from collections.abc import Callable, Collection
+from typing import Any
+
+from levydask.inputs.cells import Cell
+from levydask.inputs.date_spelling import DateStyle, is_date
+from levydask.inputs.names import folded
+from levydask.inputs.number_spelling import NumberStyle, is_number
+from levydask.inputs.spelling import boolean, items, keyword, squeezed, text_of
+from levydask.inputs.table import Table
+from levydask.inputs.trade import MOST_ASSETS, MOST_OBSERVATIONS, SCHEDULES
+from levydask.inputs.trade_columns import not_priced
+from levydask.inputs.when_spelling import when
+
+_PRODUCTS = {"bestof": "best_of", "worstof": "worst_of", "geometricasian": "geometric_asian"}
+_OPTIONS = {"call": "call", "put": "put", "c": "call", "p": "put"}
+_BARRIER_TYPES = {
+    f"{side}{link}{effect}": f"{side}_{effect}"
+    for side in ("down", "up")
+    for effect in ("out", "in")
+    for link in ("", "and")
+}
+
+
+def cell_readers(table: Table, names: Collection[str]) -> dict[str, Callable[[Cell], Any]]:
+    """For each column, a function from a filled cell to the trade's field. It may raise ValueError."""
+    observations = table.distinct("observations")
+    times = table.distinct("expiry", "start")
+    # An observations cell of 1,2 may be a mistyped list, so it is no evidence of decimal commas.
+    numeric = table.distinct("quantity", "weights", "strike", "barrier") | times
+    numeric |= {cell for cell in observations if "|" in str(cell) or "," not in str(cell)}
+    numbers, dates = NumberStyle.shown_by(numeric, table.separator), DateStyle.shown_by(times | observations)
+    known = set(map(folded, names))
+    return {
+        "id": text_of,
+        "book": text_of,
+        "quantity": numbers.number,
+        "product": _product,
+        "option": lambda cell: _choice(cell, _OPTIONS),
+        "underlyings": lambda cell: _underlyings(cell, known),
+        "weights": lambda cell: _list(
+            cell, MOST_ASSETS, lambda item: numbers.number(item, percent=True, listed=item != cell)
+        ),
+        "strike": lambda cell: _strike(cell, numbers),
+        "expiry": lambda cell: when(cell, numbers, dates),
+        "start": lambda cell: when(cell, numbers, dates),
+        "observations": _Observations(numbers, dates),
+        "include_start": boolean,
+        "barrier": lambda cell: numbers.number(cell, money=True),
+        "barrier_type": lambda cell: _choice(cell, _BARRIER_TYPES),
+    }
+
+
+def _product(cell: Cell) -> str:
+    text = text_of(cell)
+    if refusal := not_priced(text):
+        raise ValueError(refusal)
+    return _PRODUCTS.get(squeezed(text), keyword(text) or text)
+
+
+def _choice(cell: Cell, spellings: dict[str, str]) -> str:
+    text = text_of(cell)
+    if choice := spellings.get(squeezed(text)):
+        return choice
+    *others, last = dict.fromkeys(spellings.values())
+    raise ValueError(not_priced(text) or f"expected {', '.join(others)} or {last}")
+
+
+def _list(cell: Cell, most: int, read: Callable[[Cell], Any]) -> tuple[Any, ...]:
+    listed, values = items(cell), []
+    if len(listed) > most:
+        raise ValueError(f"the list has {len(listed):,} items, and the limit is {most:,}")
+    if "" in listed:
+        raise ValueError("the list has an empty item; put | only between items")
+    for item in listed:
+        try:
+            values.append(read(item))
+        except ValueError as error:
+            raise ValueError(f"{str(item)!r}: {error}" if len(listed) > 1 else error) from None
+    return tuple(values)
+
+
+def _underlyings(cell: Cell, known: set[str]) -> tuple[str, ...]:
+    name = folded(str(cell))
+    if name not in known and all(part.strip() in known for part in re.split("[,;/+]", name)):
+        raise ValueError("separate the names with |")
+    return _list(cell, MOST_ASSETS, text_of)
+
+
+def _strike(cell: Cell, numbers: NumberStyle) -> float | str:
+    if is_number(cell):
+        return numbers.number(cell, money=True)
+    if keyword(text_of(cell)) != "floating":
+        raise ValueError("expected a number, or floating")
+    return "floating"
+
+
+class _Observations:
+    def __init__(self, numbers: NumberStyle, dates: DateStyle) -> None:
+        self.numbers = numbers
+        # Schedules share most of their dates.
+        self.listed_time = functools.cache(lambda item: when(item, numbers, dates, listed=True))
+
+    def __call__(self, cell: Cell) -> Any:
+        text = text_of(cell)
+        if "|" in text or is_date(cell):
+            return _list(cell, MOST_OBSERVATIONS, self.listed_time)
+        if is_number(cell):
+            value = self.numbers.number(cell)
+            if "," in text and self.numbers.mark != "," and not value.is_integer():
+                raise ValueError("ambiguous: write a list with |, or one time in years with a decimal point")
+            return value
+        if keyword(text) not in SCHEDULES:
+            raise ValueError(
+                f"expected a count, dates or years separated by |, or one of {', '.join(SCHEDULES)}"
+            )
+        return keyword(text)

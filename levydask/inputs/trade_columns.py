@@ -1,0 +1,74 @@
+"""The columns of a trades file that are not ours: which are kept, and which are too risky to ignore."""
+
+import logging
+import re
+from collections.abc import Collection
+
+from levydask.errors import InputError
+from levydask.inputs.spelling import squeezed
+from levydask.inputs.table import Table
+from levydask.inputs.trade import Trade
+from levydask.schema import nearest
+
+log = logging.getLogger("levydask")
+
+# Each is matched anywhere in a name or a value.
+_NOT_PRICED = {
+    "rebate": "rebates",
+    "dividend": "cash dividends (a dividend yield belongs in the market file)",
+    "quanto": "quantos",
+    "exercise": "early exercise",
+    "american": "early exercise",
+    "bermudan": "early exercise",
+}
+# Each is matched as a word of a name, with or without a final s.
+_PRICE_WORDS = re.compile(
+    r"""(quantity|qty|notional|nominal|amount|size|unit|lot|contracts|position|volume|multiplier
+    |side|direction|sign|buy|sell|buysell|longshort|bs|b_s|long_short|callput|putcall
+    |participation|leverage|gearing|cap|floor|payout|payoff|coupon|style|averaging|frequency|monitoring
+    |strike|barrier|knock|knockin|knockout|weight|expiry|expiration|maturity|tenor|start|observation
+    |fixing|settlement|payment|currency|ccy|fx|spot|vol|volatility|sigma|rate|div|correlation|model)s?""",
+    re.VERBOSE,
+)
+_HARMLESS = re.compile(r"(business|org|trading)_unit|(.+_)?(id|ref|name|note|comment)s?")
+
+
+def not_priced(text: str) -> str | None:
+    """The refusal, if a column's name or a value asks for something that we do not price."""
+    found = (feature for word, feature in _NOT_PRICED.items() if word in squeezed(text))
+    return next((f"levydask does not price {feature}" for feature in found), None)
+
+
+def extra_columns(table: Table, carry: Collection[str]) -> list[str]:
+    """The columns to keep beside the results. A risky one that is not carried is an InputError."""
+    extras = [column for column in table.columns if column and column not in Trade.model_fields]
+    carried = set(map(squeezed, carry))
+    unknown = [column for column in extras if squeezed(column) not in carried]
+    if risky := {column: risk for column in unknown if (risk := _risk(column))}:
+        risks = "; ".join(f"column {column!r}: {risk}" for column, risk in risky.items())
+        listed = ", ".join(f'"{column}"' for column in [*carry, *risky])
+        raise InputError(
+            f"{table.source}: {risks}. Rename or remove it, or to keep it with no effect on prices, "
+            f"put carry = [{listed}] in the job"
+        )
+    if unknown:
+        log.warning(
+            "%s: these columns are kept but do not affect prices: %s", table.source, ", ".join(unknown)
+        )
+    present = set(map(squeezed, table.columns))
+    if absent := [column for column in carry if squeezed(column) not in present]:
+        log.warning("%s lacks these columns that carry lists: %s", table.source, ", ".join(absent))
+    return extras
+
+
+def _risk(column: str) -> str | None:
+    if refusal := not_priced(column):
+        return refusal
+    # Too many names are one letter from id, and a file without it is refused anyway.
+    match = nearest(column, set(Trade.model_fields) - {"id"}, 0.75)
+    if match and abs(len(match) - len(column)) <= 2:
+        return f"did you mean {match!r}?"
+    words = [column, *re.split(r"[_\d]+", column)]
+    if any(map(_PRICE_WORDS.fullmatch, words)) and not _HARMLESS.fullmatch(column):
+        return "it may be meant to change the price, but levydask would not use it"
+    return None
