@@ -1,0 +1,207 @@
+"""Choose and size an estimator for one payoff, from pilots that have a stream of their own."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from levydask.inputs.job import Estimator
+from levydask.models.black_scholes import BlackScholesLaw
+from levydask.planning import candidates
+from levydask.planning.control import Slab, conditions_of, mean_on, slab_for
+from levydask.planning.design import Design
+from levydask.planning.estimate import Estimate, estimate
+from levydask.planning.fourier import NoConvergenceError, whole_mean
+from levydask.planning.goal import LEAST_BLOCKS, Goal, blocks_wanted
+from levydask.planning.peaks import Peak, can_happen
+from levydask.planning.tails import tail_of
+from levydask.planning.walk import Walk
+from levydask.products.forms import Control
+from levydask.products.payoff import Payoff
+from levydask.simulation.blocks import simulate
+from levydask.simulation.plan import Part, Plan, Sampling
+from levydask.simulation.sums import PAYOFFS, PartialSums
+
+_PILOT_BLOCKS = {"plain": 1, "esscher": 1, "control": 4}
+# Below this share of hits, moving the slab costs less than waiting for them.
+_FEWEST_HITS = 1 / 1000
+# A Fourier integral holds a few complex numbers for each term at each node.
+_MOST_CONTROL_TERMS = 1_000_000
+_NO_INTEGRAL = "the control's Fourier integral did not converge, so it was left out"
+
+
+class _Trial(NamedTuple):
+    design: Design
+    sums: PartialSums
+    pilot: Estimate
+    wanted: int  # blocks
+
+    @property
+    def seconds(self) -> float:
+        return self.wanted * self.design.block_cost
+
+
+@dataclass(frozen=True, eq=False)
+class Chooser:
+    walk: Walk
+    payoff: Payoff
+    base: Design  # with the contract's discount, size, grid and dates
+    stream: int
+    estimator: Estimator
+    goal: Goal
+
+    def choose(self) -> Design:
+        if (settled := self._settled()) is not None:
+            return self._exact(settled)
+        notes: list[str] = []
+        if self.estimator == "auto" and (exact := self._integrated(notes)):
+            return exact
+        if self.estimator == "plain":
+            return self._sized(self._plain())
+        if not self._peaks:
+            best = self._plain()
+            return self._sized(best) if best.pilot.hits else self._exact(0.0)
+        best = self._try(candidates.tilted(self.walk, self.payoff, self._peaks, self.base.size))
+        if self.estimator == "auto":
+            if not best.pilot.variance_ratio > 2 and best.pilot.hits > 0.05 * best.pilot.paths:
+                best = min(best, self._plain(), key=self._rank)
+            for trial in self._controlled(notes) if self._worth_a_control(best) else ():
+                if trial.design.sampling is None:
+                    return trial.design
+                best = min(best, trial, key=self._rank)
+        return replace(self._sized(best), notes=tuple(dict.fromkeys(notes)))
+
+    @cached_property
+    def _peaks(self) -> list[Peak]:
+        return candidates.main_peaks(self.walk, self.payoff)
+
+    @cached_property
+    def _controls(self) -> list[Control]:
+        return self.payoff.controls() if self.payoff.weights.size <= _MOST_CONTROL_TERMS else []
+
+    @cached_property
+    def _shared(self) -> Design:
+        """What every design of this payoff has in common."""
+        tilt = self._peaks[0].tilt if self.estimator != "plain" and self._peaks else self.walk.origin
+        finite = tail_of(self.walk, self.payoff.growth, []).moments >= 2
+        return replace(self.base, tilt=tilt, plain_is_finite=finite)
+
+    def _settled(self) -> float | None:
+        """The mean of a payoff that is certain, or that always or never pays."""
+        if not any(map(can_happen, self.payoff.regions())):
+            return 0.0
+        if not self.walk.dt.any() or not self.walk.law.variances().any():
+            assets = self.walk.law.assets
+            still = BlackScholesLaw(np.zeros(assets), np.zeros((assets, assets)))
+            sampling = Sampling(self.walk.origin[None], (Part(0, 0.0, 1),))
+            sums = simulate(Plan(0, still, self.payoff, sampling), 0, 1)
+            return float(sums.total()[PAYOFFS] / sampling.block_paths)
+        for control in self._controls:
+            if not control.rest and not conditions_of(control):
+                return whole_mean(self.walk, control.pays)
+        return None
+
+    def _integrated(self, notes: list[str]) -> Design | None:
+        """The price by one Fourier integral, if the payoff is its own control on a slab."""
+        for control in self._controls:
+            simple = not control.rest and all(form.terms == 2 for form in conditions_of(control))
+            if simple and (slab := slab_for(self.walk, control)):
+                try:
+                    mean = mean_on(self.walk, control.pays, slab)
+                except NoConvergenceError:
+                    notes.append(_NO_INTEGRAL)
+                else:
+                    return self._exact(mean.value, mean.error, self._shared)
+        return None
+
+    def _exact(self, value: float, error: float = 0.0, base: Design | None = None) -> Design:
+        base = base or replace(self.base, tilt=self.walk.origin)
+        return replace(base, known=self.payoff.locked + max(value, 0.0), bias=error)
+
+    def _plain(self) -> _Trial:
+        return self._try(candidates.plain(self.walk, self.payoff, self.base.size))
+
+    def _worth_a_control(self, best: _Trial) -> bool:
+        """Whether planning, piloting and running one could take less time than the best so far."""
+        if not self.goal.per_trade or self._rank(best)[0]:
+            return True
+        planning = 1e-3 + 5e-5 * self.payoff.weights.size
+        return best.seconds > planning + (_PILOT_BLOCKS["control"] + 4 * LEAST_BLOCKS) * best.design.block_cost
+
+    def _controlled(self, notes: list[str]) -> Iterator[_Trial]:
+        for control in self._controls:
+            slab = slab_for(self.walk, control)
+            try:
+                trial = self._try_control(control, slab) if slab else None
+            except NoConvergenceError:
+                notes.append(_NO_INTEGRAL)
+                continue
+            if trial:
+                yield trial
+                # Later controls are cruder than one that matches the payoff.
+                if not control.rest and not any(self._rank(trial)[:2]):
+                    return
+
+    def _try_control(self, control: Control, slab: Slab) -> _Trial | None:
+        design = candidates.controlled(self.walk, self.payoff, control, slab, self.base.size)
+        if design.sampling is None:
+            # The planner found no way for the payoff to differ from the control. Let paths confirm it.
+            sampling = Sampling(slab.direction[None], (Part(0, 0.0, 32),), (slab.low, slab.high), self.base.size)
+            trial = self._try(replace(design, sampling=sampling))
+            exact = self._exact(design.known, design.bias, self._shared)
+            return None if trial.pilot.effective_paths else trial._replace(design=exact)
+        trial = self._try(design)
+        if not slab.exact and trial.pilot.hits < _FEWEST_HITS * trial.pilot.paths:
+            # A sliver between the slab and the region adds hits, each of them small.
+            width = math.sqrt(self.walk.moments(slab.direction, design.sampling.parts[0].scale)[1])
+            moved = replace(slab, low=slab.low + 0.01 * width)
+            other = self._try(candidates.controlled(self.walk, self.payoff, control, moved, self.base.size))
+            trial = min(trial, other, key=self._rank)
+        return trial
+
+    def _try(self, candidate: Design) -> _Trial:
+        assert candidate.sampling is not None
+        plan = self._plan(candidate.sampling)
+        design = replace(
+            self._shared,
+            method=candidate.method,
+            sampling=candidate.sampling,
+            known=self.payoff.locked + candidate.known,
+            bias=candidate.bias + self.base.size * self.walk.law.sampler_error(self.walk.dt),
+            bound=candidate.bound,
+            tail=candidate.tail,
+            block_cost=plan.block_cost,
+        )
+        return self._judged(design, simulate(plan, 0, _PILOT_BLOCKS[design.method]))
+
+    def _plan(self, sampling: Sampling) -> Plan:
+        return Plan(self.stream, self.walk.law, self.payoff, sampling)
+
+    def _judged(self, design: Design, sums: PartialSums) -> _Trial:
+        pilot = estimate(design, sums)
+        return _Trial(design, sums, pilot, blocks_wanted(design, pilot, self.goal))
+
+    def _rank(self, trial: _Trial) -> tuple[bool, bool, bool, float]:
+        """Lower is better: an error bar that can be believed comes before speed."""
+        design, pilot, goal = trial.design, trial.pilot, self.goal
+        usual = goal.most_blocks(design) if goal.per_trade else max(4 * goal.asked_blocks(design), 512)
+        too_long = trial.wanted > min(usual, goal.most_blocks(design))
+        cost = trial.seconds
+        if too_long or not goal.per_trade:
+            error = pilot.stderr if pilot.from_bound or pilot.hits >= 10 else design.size
+            cost = 2 * math.log(error) + math.log(design.block_cost * trial.sums.blocks)
+        return goal.hopeless(design), design.tail.moments < 3, too_long, cost
+
+    def _sized(self, trial: _Trial) -> Design:
+        """A long run can afford a longer pilot, and then needs a smaller margin."""
+        design, most = trial.design, self.goal.most_blocks(trial.design)
+        assert design.sampling is not None
+        for _ in range(2 if self.goal.per_trade else 0):
+            blocks = min(min(trial.wanted, most) // 50, 8 * trial.sums.blocks, 256)
+            if blocks >= 2 * trial.sums.blocks and trial.pilot.carriers < 2000:
+                trial.sums.merge(simulate(self._plan(design.sampling), trial.sums.blocks, blocks))
+                trial = self._judged(design, trial.sums)
+        return replace(design, deviation=trial.pilot.deviation, blocks=min(trial.wanted, most))

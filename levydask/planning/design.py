@@ -1,0 +1,41 @@
+"""What the planner decides for a contract. It is plain data, so that a store can keep it with the sums."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from levydask.numerics.arrays import Floats
+from levydask.planning.tails import Tail
+from levydask.simulation.plan import Sampling
+
+Method = Literal["exact", "control", "esscher", "plain"]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """price = discount × (known + the mean of the weighted samples)."""
+
+    method: Method
+    sampling: Sampling | None  # None if `known` is the whole of it
+    known: float = 0.0
+    locked: float = 0.0  # the part of `known` that is paid whatever happens
+    bias: float = 0.0  # the estimated size of the error of any integral, grid or table, undiscounted
+    bound: float = np.inf  # on the size of a weighted sample
+    tail: Tail = field(default_factory=Tail)
+    notes: tuple[str, ...] = ()
+
+    discount: float = 1.0
+    size: float = 1.0
+    steps: int = 0  # of the grid of a continuous average
+    times: Floats = field(default_factory=lambda: np.zeros(0))
+    tilt: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # θ*, as (date, asset)
+    plain_is_finite: bool = True  # the payoff itself has a variance
+
+    block_cost: float = 0.0  # modelled seconds
+    deviation: float = 0.0  # of one discounted sample, in the pilot
+    blocks: int = 0  # the first size of the run
+
+    @property
+    def block_paths(self) -> int:
+        return self.sampling.block_paths if self.sampling else 0

@@ -1,0 +1,73 @@
+"""From partial sums to a price, and an error that is not smaller than the evidence allows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from levydask.numerics.arrays import LANES
+from levydask.planning.design import Design
+from levydask.simulation.sums import PartialSums
+
+# A sample variance is not believed with fewer paths that pay, or with fewer that carry it.
+LEAST_HITS = 100
+LEAST_CARRIERS = 30
+
+
+@dataclass(frozen=True)
+class Estimate:
+    price: float
+    stderr: float = 0.0
+    paths: int = 0
+    hits: int = 0  # paths whose sample is not zero
+    carriers: float = 0.0  # the effective number of paths behind the variance
+    deviation: float = 0.0  # of one discounted sample
+    effective_paths: float = np.nan
+    variance_ratio: float = np.nan
+    from_bound: bool = False  # the error is what unseen paths could add, not the sample's own
+    trusted: bool = True
+
+
+def estimate(design: Design, sums: PartialSums) -> Estimate:
+    if design.sampling is None:
+        return Estimate(design.discount * design.known)
+    totals = sums.total()
+    if not np.isfinite(totals[:5]).all():
+        raise ArithmeticError("the simulated payoffs overflow")
+    samples, squares, fourth_powers, raw_squares, hits, weights, payoffs, payoff_squares = totals.tolist()
+    paths, unit = sums.blocks * design.block_paths, design.sampling.unit
+    value = design.known + unit * samples / paths
+    deviation = unit * math.sqrt(squares / (paths * (1 - 1 / LANES)))
+    carriers = min(squares / fourth_powers * squares, hits) if fourth_powers else 0.0
+
+    stderr = deviation / math.sqrt(paths)
+    from_bound = math.isfinite(design.bound) and (hits < LEAST_HITS or carriers < LEAST_CARRIERS)
+    if from_bound:
+        # As if the paths that matter, and three more, were each as large as a path can be.
+        stderr = max(stderr, design.bound * math.sqrt(carriers + 3) / paths)
+    seen = hits >= LEAST_HITS and paths >= design.tail.least_paths and design.tail.moments >= 2
+    if not from_bound and not hits:
+        stderr = design.size * math.sqrt(3) / paths
+
+    plain = _plain_variance(value - design.locked, *(unit * total / paths for total in (weights, payoffs, payoff_squares)))
+    ratio = plain / deviation / deviation if deviation and plain > 0 else np.nan
+    return Estimate(
+        price=design.discount * value,
+        stderr=design.discount * max(stderr, 4 * math.ulp(value)),
+        paths=paths,
+        hits=int(hits),
+        carriers=carriers,
+        deviation=design.discount * deviation,
+        effective_paths=samples / raw_squares * samples if raw_squares else 0.0,
+        variance_ratio=1.0 if design.method == "plain" else ratio if design.plain_is_finite else np.inf,
+        from_bound=from_bound,
+        trusted=from_bound or seen,
+    )
+
+
+def _plain_variance(mean: float, weight: float, payoff: float, square: float) -> float:
+    """The payoff's variance under the original law, from the weighted means of 1, itself and its square."""
+    if mean * mean < square / 2:
+        return square - mean * mean
+    # Deep in the money, centring first keeps the noise of the weights out of a small difference.
+    return square - 2 * mean * payoff + mean * mean * weight
