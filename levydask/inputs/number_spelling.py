@@ -10,9 +10,10 @@ from typing import Self
 from levydask.inputs.cells import Cell, StoredNumber
 from levydask.inputs.spelling import items, text_of
 
-_PLAIN = re.compile(r"[-+]?[0-9]+")
+# Nearly every number is a whole one, or has a fraction that cannot be a group of thousands.
+_PLAIN = re.compile(r"[-+]?\d+(?:([.,])(?:\d\d?|\d{4,}))?", re.ASCII)
 _LOOKALIKES = str.maketrans("−–‐‑’‘", "----''")
-_CURRENCY = re.compile(r"\s*[$€£¥₹₩]\s*")
+_CURRENCY = re.compile(r"(?<![\d.,\s])\s*[$€£¥₹₩]\s*(?=[-+(.,\d])|\s*[$€£¥₹₩](?=\)?$)")
 _EXPECTED = "expected a number such as 1250.5"
 
 
@@ -32,8 +33,8 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 def _readings(text: str) -> dict[str, float]:
     """The value under each decimal mark that makes sense of the text. Units are the caller's concern."""
-    if _PLAIN.fullmatch(text):
-        return dict.fromkeys(_PATTERNS, float(text))
+    if plain := _PLAIN.fullmatch(text):
+        return dict.fromkeys(plain[1] or _PATTERNS, float(text.replace(",", ".")))
     text = _CURRENCY.sub("", unicodedata.normalize("NFKC", text).translate(_LOOKALIKES), 1)
     sign = ""
     if text.startswith("(") and text.endswith(")"):
@@ -89,9 +90,10 @@ class NumberStyle:
         values = set(readings.values())
         if not values or not all(map(math.isfinite, values)):
             raise ValueError(_EXPECTED)
-        if not percent and ("%" in text or "％" in text):
+        units = unicodedata.normalize("NFKC", text)
+        if not percent and "%" in units:
             raise ValueError("expected the number itself, not a percentage")
-        if not money and _CURRENCY.search(unicodedata.normalize("NFKC", text)):
+        if not money and _CURRENCY.search(units):
             raise ValueError("expected a plain number, not an amount of money")
         if len(values) == 1:
             return values.pop()
@@ -99,7 +101,7 @@ class NumberStyle:
             return readings[mark]
         small, large = sorted(values, key=abs)
         raise ValueError(
-            f"ambiguous: it could be {large:g} or {small:g}, and no other number in the file settles the "
+            f"ambiguous: it could be {large:g} or {small:g}, and the file's other numbers do not settle the "
             f"decimal mark; write {large:g} or {small:.4f}"
         )
 

@@ -176,10 +176,10 @@ def _records(header: _Header, layout: Layout, source: str) -> Iterator[Record]:
         ):
             continue
         if _is_comment(cells):
-            if len(cells) - cells.count("") < len(layout.required):
-                continue
-            if str(cells[0])[1:2].isspace():
-                marked.setdefault("starts with '# ' and is skipped as a comment", number)
+            filled = len(cells) - cells.count("")
+            if filled == 1 or str(cells[0]).startswith(("# ", "##")):
+                if filled >= len(layout.required):
+                    marked.setdefault("is skipped as a comment", number)
                 continue
             marked.setdefault("starts with # but is read; to make it a comment, put a space after #", number)
         if last:

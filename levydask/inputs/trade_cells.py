@@ -29,9 +29,10 @@ def cell_readers(table: Table, names: Collection[str]) -> dict[str, Callable[[Ce
     """For each column, a function from a filled cell to the trade's field. It may raise ValueError."""
     observations = table.distinct("observations")
     times = table.distinct("expiry", "start")
-    # An observations cell of 1,2 may be a mistyped list, so it is no evidence of decimal commas.
-    numeric = table.distinct("quantity", "weights", "strike", "barrier") | times
-    numeric |= {cell for cell in observations if "|" in str(cell) or "," not in str(cell)}
+    numeric = table.distinct("quantity", "strike", "barrier") | times
+    # Where a list may stand, 1,2 may be a mistyped one, so it is no evidence of decimal commas.
+    lists = observations | table.distinct("weights")
+    numeric |= {cell for cell in lists if "|" in str(cell) or "," not in str(cell)}
     numbers, dates = NumberStyle.shown_by(numeric, table.separator), DateStyle.shown_by(times | observations)
     known = set(map(folded, names))
     return {

@@ -18,6 +18,7 @@ from levydask.inputs.trade_columns import extra_columns
 from levydask.schema import explain
 
 _REQUIRED = [name for name, field in Trade.model_fields.items() if field.is_required()]
+_STYLE_WORDS = {"exercise", "style", "type"}
 
 
 class _Fault(NamedTuple):
@@ -37,7 +38,7 @@ class _RowReader:
     def __init__(self, table: Table, extras: list[str], names: Collection[str]) -> None:
         self.table = table
         self.extras = [(column, table.columns.index(column)) for column in extras]
-        self.styles = [column for column in extras if {"exercise", "style"} & set(column.split("_"))]
+        self.styles = [column for column in extras if _STYLE_WORDS & set(column.split("_"))]
         # Most cells repeat, so each distinct one is read once.
         self.meanings: dict[str, tuple[int, dict[Cell, Any]]] = {}
         for column, read in cell_readers(table, names).items():
@@ -66,7 +67,7 @@ class _RowReader:
 
     def _trade(self, terms: dict[str, Any], extras: dict[str, str]) -> Trade | str:
         faults = [value.reason for value in terms.values() if type(value) is _Fault]
-        # A column of exercise styles is carried for its European rows, and must not let the others through.
+        # A column of exercise styles is kept for its European rows, and must not let the others through.
         for column in self.styles:
             if {"american", "bermudan"} & set(keyword(extras[column]).split("_")):
                 faults.append(cell_fault(column, extras[column], "levydask does not price early exercise"))
