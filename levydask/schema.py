@@ -40,12 +40,13 @@ class Schema(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
-        unknown = [key for key in data if key not in cls.model_fields] if isinstance(data, Mapping) else []
+        known = cls.model_fields
+        unknown = [key for key in data if key not in known] if isinstance(data, Mapping) else []
         for key in unknown:
             if key in cls._not_priced:
                 raise ValueError(f"{key}: levydask does not price {cls._not_priced[key]}")
         if unknown:
-            raise ValueError("; ".join(unknown_name("key", key, cls.model_fields) for key in unknown))
+            raise ValueError("; ".join(unknown_name("key", key, known) for key in unknown))
         return data
 
 

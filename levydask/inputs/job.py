@@ -66,6 +66,10 @@ class Cluster(Schema):
             raise ValueError('tls needs a scheduler, such as "tls://host:8786"')
         return self
 
+    @property
+    def patience(self) -> float:
+        return self.wait or 60.0
+
 
 def _path_or(schema: Any) -> PlainValidator:
     """A path, or the typed objects themselves. A plain union would report every fault twice."""

@@ -20,6 +20,8 @@ import numba
 import platformdirs
 from filelock import FileLock
 
+from levydask.version import fingerprint
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 VECTOR = numba.float64[::1]
@@ -68,17 +70,6 @@ def _through_cache(decorator: Any, function: Callable[..., None]) -> Any:
 
 
 @functools.cache
-def kernel_fingerprint() -> str:
-    """A hash of all source that can change a simulated number."""
-    digest = hashlib.sha256()
-    root = Path(__file__).parents[1]
-    for package in _COMPILED_PACKAGES:
-        for source in sorted((root / package).glob("*.py")):
-            digest.update(source.read_text(encoding="utf-8").encode())
-    return digest.hexdigest()[:16]
-
-
-@functools.cache
 def cache_folder() -> Path:
     """A writable folder for this code, compiler and processor.
 
@@ -87,7 +78,7 @@ def cache_folder() -> Path:
     """
     processor = llvmlite.binding.get_host_cpu_name() + llvmlite.binding.get_host_cpu_features().flatten()
     toolchain = f"{sys.version} {numba.__version__} {processor}"
-    name = f"{kernel_fingerprint()}-{hashlib.sha256(toolchain.encode()).hexdigest()[:8]}"
+    name = f"{fingerprint(*_COMPILED_PACKAGES)}-{hashlib.sha256(toolchain.encode()).hexdigest()[:8]}"
     folder = Path(os.environ.get("LEVYDASK_CACHE_DIR") or platformdirs.user_cache_dir("levydask")) / name
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -132,7 +132,7 @@ class Chooser:
         return best.seconds > planning + (_PILOT_BLOCKS["control"] + 4 * LEAST_BLOCKS) * best.design.block_cost
 
     def _controlled(self, notes: list[str]) -> Iterator[_Trial]:
-        for control in self._controls:
+        for index, control in enumerate(self._controls):
             slab = slab_for(self.walk, control)
             try:
                 trial = self._try_control(control, slab) if slab else None
@@ -140,7 +140,7 @@ class Chooser:
                 notes.append(_NO_INTEGRAL)
                 continue
             if trial:
-                yield trial
+                yield trial._replace(design=replace(trial.design, control=index))
                 # Later controls are cruder than one that matches the payoff.
                 if not control.rest and not any(self._rank(trial)[:2]):
                     return

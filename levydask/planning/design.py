@@ -23,6 +23,7 @@ class Design:
     bias: float = 0.0  # the estimated size of the error of any integral, grid or table, undiscounted
     bound: float = np.inf  # on the size of a weighted sample
     tail: Tail = field(default_factory=Tail)
+    control: int = 0  # which of the payoff's controls it uses, if any
     notes: tuple[str, ...] = ()
 
     discount: float = 1.0

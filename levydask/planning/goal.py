@@ -48,6 +48,11 @@ class Goal:
         floor = self.rel_error / 1000 * size if self.abs_error is None else self.abs_error
         return max(floor, self.rel_error * abs(price), 1e-300)
 
+    def tightens(self, other: "Goal", size: float) -> bool:
+        """Whether both are per trade, and this one asks for less error at some price."""
+        tighter = self.per_trade and self.rel_error < other.rel_error
+        return other.per_trade and (tighter or self.target(0.0, size) < other.target(0.0, size))
+
     def most_blocks(self, design: Design) -> int:
         return max(self.max_paths // design.block_paths, self.asked_blocks(design), 1)
 

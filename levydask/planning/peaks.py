@@ -41,7 +41,7 @@ def peaks_of(walk: Walk, regions: Iterable[Region]) -> list[Peak]:
     found = [peak for region in regions if can_happen(region) for peak in _region_peaks(walk, region)]
     kept: list[Peak] = []
     for peak in sorted(found, key=lambda peak: -peak.log_worth):
-        if kept and peak.log_worth < kept[0].log_worth - 20:
+        if kept and peak.log_worth < kept[0].log_worth - 14:
             break
         # Comparing with every earlier peak would be quadratic, and twins have about the same worth.
         if all(walk.distance(peak.tilt, other.tilt) > _SAME_LAW for other in kept[-8:]):

@@ -53,6 +53,17 @@ class PartialSums:
     def blocks(self) -> int:
         return sum(blocks for _, blocks in self.nodes)
 
+    @property
+    def extent(self) -> int:
+        """One past the last block held."""
+        return max((first + blocks for first, blocks in self.nodes), default=0)
+
+    def gaps(self, stop: int) -> list[range]:
+        """The blocks below `stop` that are not held."""
+        held = sorted(self.nodes)
+        starts, stops = [0, *(first + blocks for first, blocks in held)], [*(first for first, _ in held), stop]
+        return [gap for start, end in zip(starts, stops, strict=True) if (gap := range(start, min(end, stop)))]
+
     def add(self, first: int, blocks: int, sums: Floats) -> None:
         while (sibling := self.nodes.pop((first ^ blocks, blocks), None)) is not None:
             first, blocks, sums = first & ~blocks, 2 * blocks, sums + sibling
@@ -63,4 +74,5 @@ class PartialSums:
             self.add(first, blocks, sums)
 
     def total(self) -> Floats:
-        return sum((self.nodes[node] for node in sorted(self.nodes)), np.zeros(len(COLUMNS)))
+        first, *others = (self.nodes[node] for node in sorted(self.nodes))
+        return sum(others, first)

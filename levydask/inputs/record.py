@@ -1,0 +1,82 @@
+"""A job's inputs as plain text: enough to repeat the run, and to tell whether two jobs are the same."""
+
+import datetime
+import hashlib
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from levydask.inputs.job import Settings
+from levydask.inputs.load import Inputs
+from levydask.inputs.market import market_data
+from levydask.inputs.trade import Fixings, Row, Trade
+
+
+@dataclass(frozen=True)
+class Record:
+    """Each field is JSON. The cluster is left out: it is no part of a result, and may name secrets."""
+
+    settings: str
+    market: str
+    fixings: str
+    trades: list[str]
+    origins: list[str]  # not JSON: where each trade was read
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> Self:
+        settings = inputs.settings.model_dump_json(exclude={"cluster"}, exclude_none=True)
+        series = {name: {str(day): v for day, v in days.items()} for name, days in inputs.fixings.values.items()}
+        market, fixings = json.dumps(_plain(inputs.market.source)), json.dumps(series, sort_keys=True)
+        return cls(settings, market, fixings, [_row(row) for row in inputs.rows], [r.origin for r in inputs.rows])
+
+    @cached_property
+    def identity(self) -> dict[str, str]:
+        """A digest of each part that makes a job the job that it is."""
+        settings = json.loads(self.settings)
+        market = json.dumps(json.loads(self.market, parse_int=float), sort_keys=True)
+        digests = {"market": _digest([market]), "trades": _digest(self.trades), "fixings": _digest([self.fixings])}
+        return digests | {key: str(settings[key]) for key in ("seed", "estimator")}
+
+    def inputs(self) -> Inputs:
+        fixings = {
+            name: {datetime.date.fromisoformat(day): value for day, value in days.items()}
+            for name, days in json.loads(self.fixings).items()
+        }
+        return Inputs(
+            Settings(**json.loads(self.settings)),
+            market_data(json.loads(self.market), "the stored market"),
+            [_restored(json.loads(row), origin) for row, origin in zip(self.trades, self.origins, strict=True)],
+            Fixings("the stored fixings" if fixings else "", fixings),
+        )
+
+
+def _row(row: Row) -> str:
+    if isinstance(row.trade, str):
+        table = {"id": row.id, "book": row.book, "quantity": row.quantity, "fault": row.trade}
+    else:
+        table = {key: value for key, value in vars(row.trade).items() if value is not None}
+    return json.dumps(table | {"extras": row.extras} if row.extras else table, default=str, sort_keys=True)
+
+
+def _restored(table: dict[str, Any], origin: str) -> Row:
+    extras = table.pop("extras", {})
+    return Row(table["id"], table["book"], table["quantity"], origin, table.get("fault") or Trade(**table), extras)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, datetime.datetime):
+        value = value.date()
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
+def _digest(lines: Iterable[str]) -> str:
+    digest = hashlib.sha256()
+    for line in lines:
+        digest.update(line.encode() + b"\n")
+    return digest.hexdigest()[:16]

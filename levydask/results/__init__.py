@@ -1,0 +1,1 @@
+"""From a book and its entries to xarray datasets."""

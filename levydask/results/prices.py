@@ -1,0 +1,124 @@
+"""The root dataset: each trade's price and diagnostics, and the totals of books and of the portfolio."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, get_type_hints
+
+import numpy as np
+import xarray as xr
+
+from levydask.inputs.book import Position
+from levydask.planning.estimate import estimate
+from levydask.planning.goal import Goal
+from levydask.planning.verdict import verdict
+from levydask.results.columns import table, text
+from levydask.results.totals import Holding, total, totals_by
+from levydask.work.units import Entry
+
+_CUT_SHORT = "the deadline came first; run the job again to continue"
+
+
+class Priced(NamedTuple):
+    """What is reported of one contract."""
+
+    status: str
+    message: str = ""
+    price: float = np.nan
+    stderr: float = np.nan
+    paths: int = 0
+    estimator: str = ""
+    tilt_sum: float = np.nan
+    variance_ratio: float = np.nan
+    effective_paths: float = np.nan
+    hits: int = 0
+    bias: float = np.nan
+    seconds: float = 0.0
+
+
+def priced(entry: Entry | None, goal: Goal, finished: bool) -> Priced:
+    """`finished` is false for a contract that the deadline cut short."""
+    if entry and entry.fault:
+        return Priced("failed", entry.fault)
+    if entry is None or (entry.target and not entry.sums.blocks):
+        return Priced("unconverged", f"it has no price yet: {_CUT_SHORT}")
+    design, result = entry.plan, estimate(entry.plan, entry.sums)
+    converged, message = verdict(design, result, goal) if finished else (False, _CUT_SHORT)
+    if not np.isfinite([result.price, result.stderr]).all():
+        return Priced("failed", "it could not be priced: its value overflows")
+    return Priced(
+        status="ok" if converged else "unconverged",
+        message=message,
+        price=result.price,
+        stderr=result.stderr,
+        paths=result.paths,
+        estimator=design.method,
+        tilt_sum=float(design.tilt.sum()),
+        variance_ratio=result.variance_ratio,
+        effective_paths=result.effective_paths,
+        hits=result.hits,
+        bias=design.discount * design.bias,
+        seconds=entry.seconds,
+    )
+
+
+def price_dataset(positions: Sequence[Position], contracts: Mapping[str, Priced], goal: Goal) -> xr.Dataset:
+    """`contracts` is by contract key."""
+    trades = [_of_position(position, contracts) for position in positions]
+    holdings = [holding(p, trade.price, trade.stderr) for p, trade in zip(positions, trades, strict=True)]
+    portfolio = total(holdings)
+    if goal.portfolio_error and portfolio.stderr > goal.portfolio_error:
+        trades = _blamed(positions, trades, goal, portfolio.stderr)
+    books = totals_by((position.row.book, held) for position, held in zip(positions, holdings, strict=True))
+
+    dataset = table("trade", get_type_hints(Priced), trades)
+    dataset = dataset.assign_coords(trade=text(p.row.id for p in positions), book=text(books))
+    dataset["value"] = "trade", [held.quantity * held.value + 0.0 for held in holdings]
+    dataset = dataset.merge(_terms(positions))
+    for name, column, whole in zip(portfolio._fields, zip(*books.values(), strict=True), portfolio, strict=True):
+        dataset[f"book_{name}"], dataset[f"portfolio_{name}"] = ("book", np.array(column)), whole
+    return dataset
+
+
+def contract_key(position: Position) -> str:
+    return position.case.contract.key if position.case else ""
+
+
+def holding(position: Position, value: float, stderr: float) -> Holding:
+    """From a value and its error for one unit, in the trade's currency."""
+    fx = position.fx if position.case else 1.0
+    return Holding(contract_key(position), position.row.quantity, value * fx, stderr * fx)
+
+
+def _of_position(position: Position, contracts: Mapping[str, Priced]) -> Priced:
+    if position.fault:
+        return Priced("failed", position.fault)
+    if position.case is None:
+        return Priced("expired", price=0.0, stderr=0.0, bias=0.0)
+    return contracts[position.case.contract.key]
+
+
+def _blamed(positions: Sequence[Position], trades: list[Priced], goal: Goal, stderr: float) -> list[Priced]:
+    """Mark the trades that keep the portfolio from its error: those at the most paths that any has."""
+    if any(_CUT_SHORT in trade.message for trade in trades):
+        return trades
+    most = min(max(trade.paths for trade in trades), goal.max_paths / 2)
+    factor = (stderr / goal.portfolio_error) ** 2
+    message = f"the portfolio's error is {stderr:.3g}; {goal.portfolio_error:g} would take {factor:.2g} times max_paths"
+    return [
+        trade._replace(status="unconverged", message=message)
+        if trade.status == "ok" and trade.paths >= most and position.row.quantity
+        else trade
+        for position, trade in zip(positions, trades, strict=True)
+    ]
+
+
+def _terms(positions: Sequence[Position]) -> xr.Dataset:
+    extras = list(dict.fromkeys(name for position in positions for name in position.row.extras))
+    kinds = {"quantity": float, "fx": float, "trade_book": str, "currency": str, "contract": str}
+    kinds |= {"product": str, "underlyings": str} | {f"input_{name}": str for name in extras}
+    rows = []
+    for position in positions:
+        row, trade = position.row, position.row.trade
+        terms = ("", "") if isinstance(trade, str) else (trade.product, "|".join(trade.underlyings))
+        carried = (row.extras.get(name, "") for name in extras)
+        rows.append((row.quantity, position.fx, row.book, position.currency, contract_key(position), *terms, *carried))
+    return table("trade", kinds, rows)

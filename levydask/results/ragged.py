@@ -1,0 +1,59 @@
+"""The groups beside the prices: θ*, the partial sums, and the inputs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from levydask.inputs.case import Case
+from levydask.inputs.record import Record
+from levydask.results.columns import table, text
+from levydask.simulation.sums import COLUMNS
+from levydask.work.units import Entry
+
+Planned = Sequence[tuple[Case, Entry]]
+
+
+def tilt_dataset(planned: Planned) -> xr.Dataset:
+    """One row for each date and asset of each contract. Rows name a contract and an underlying by position."""
+    names = sorted({name for case, _ in planned for name in case.contract.underlyings})
+    places = {name: place for place, name in enumerate(names)}
+    tilts = [entry.plan.tilt for _, entry in planned]
+    times = [np.repeat(entry.plan.times, entry.plan.tilt.shape[1]) for _, entry in planned]
+    assets = [
+        np.tile(np.array([places[name] for name in case.contract.underlyings], np.int32), len(entry.plan.times))
+        for case, entry in planned
+    ]
+    sizes = [tilt.size for tilt in tilts]
+    return xr.Dataset(
+        {
+            "contract_index": ("row", np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)),
+            "underlying_index": ("row", np.concatenate([np.zeros(0, np.int32), *assets])),
+            "time": ("row", np.concatenate([np.zeros(0), *times])),
+            "tilt": ("row", np.concatenate([np.zeros(0), *tilts], axis=None)),
+        },
+        {"contract": text(case.contract.key for case, _ in planned), "underlying": text(names)},
+    )
+
+
+def sums_dataset(planned: Planned) -> xr.Dataset:
+    """One row for each finished subtree of blocks, with what turns its sums into a price."""
+    kinds: dict[str, type] = {"contract": str, "first_block": int, "blocks": int, "paths": int}
+    kinds |= dict.fromkeys(("discount", "known", "unit", *COLUMNS), float)
+    rows = []
+    for case, entry in planned:
+        design = entry.plan
+        for (first, blocks), sums in sorted(entry.sums.nodes.items()):
+            scales = design.discount, design.known, design.sampling.unit
+            rows.append((case.contract.key, first, blocks, blocks * design.block_paths, *scales, *sums.tolist()))
+    return table("row", kinds, rows)
+
+
+def inputs_dataset(record: Record) -> xr.Dataset:
+    tables = {name: ("part", text([getattr(record, name)])) for name in ("settings", "market", "fixings")}
+    return xr.Dataset({**tables, "trades": ("row", text(record.trades)), "origins": ("row", text(record.origins))})
+
+
+def record_in(inputs: xr.Dataset) -> Record:
+    settings, market, fixings = (str(inputs[name].values[0]) for name in ("settings", "market", "fixings"))
+    return Record(settings, market, fixings, inputs["trades"].values.tolist(), inputs["origins"].values.tolist())

@@ -1,0 +1,45 @@
+"""Add positions up. Those in one contract share its error, and distinct contracts are independent."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping
+from typing import NamedTuple, TypeVar
+
+Label = TypeVar("Label", bound=Hashable)
+
+
+class Holding(NamedTuple):
+    """A quantity of something whose unit value and error are in the reporting currency. NaN is missing."""
+
+    contract: Hashable
+    quantity: float
+    value: float
+    stderr: float
+
+
+class Total(NamedTuple):
+    value: float = 0.0
+    stderr: float = 0.0
+    missing: int = 0
+
+
+def total(holdings: Iterable[Holding]) -> Total:
+    """Net each contract first, so that a long and a short cancel exactly, and sum free of order."""
+    by_contract: dict[Hashable, list[Holding]] = defaultdict(list)
+    missing = 0
+    for holding in holdings:
+        if math.isnan(holding.value):
+            missing += 1
+        else:
+            by_contract[holding.contract].append(holding)
+    nets = [(math.fsum(holding.quantity for holding in same), same[0]) for same in by_contract.values()]
+    variance = math.fsum((net * unit.stderr) ** 2 for net, unit in nets)
+    return Total(math.fsum(net * unit.value for net, unit in nets) + 0.0, math.sqrt(variance), missing)
+
+
+def totals_by(labelled: Iterable[tuple[Label, Holding]]) -> Mapping[Label, Total]:
+    """In order of first appearance."""
+    groups: dict[Label, list[Holding]] = defaultdict(list)
+    for label, holding in labelled:
+        groups[label].append(holding)
+    return {label: total(holdings) for label, holdings in groups.items()}

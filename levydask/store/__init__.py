@@ -1,0 +1,1 @@
+"""The Zarr store: its lock, its checkpoints, and results that are replaced all at once."""

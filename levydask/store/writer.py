@@ -1,0 +1,106 @@
+"""A store that one run holds: what it may reuse, and what it saves."""
+
+import contextlib
+import datetime
+import json
+import time
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Any, Literal
+
+from levydask.errors import InputError
+from levydask.store.checkpoints import Checkpoints
+from levydask.store.encoding import Groups
+from levydask.store.folder import Folder
+from levydask.store.layout import MANIFEST, RUN, WORK, WORK_GROUP
+from levydask.store.lock import locked
+from levydask.store.published import DamagedError, attributes, publish, read_groups, read_json, roll_forward
+from levydask.work.agenda import Ledger
+
+Mode = Literal["resume", "update", "overwrite"]
+Identity = Mapping[str, str]  # a digest of each part of the inputs
+
+_CHECKPOINT_SECONDS = 2.0
+# Slow storage is written less often, so that checkpoints take at most this share of the run.
+_CHECKPOINT_SHARE = 0.02
+
+
+@contextlib.contextmanager
+def writing(folder: Folder, identity: Identity, mode: Mode) -> Iterator["Writer"]:
+    _admit(folder, identity, mode)
+    with locked(folder, WORK) as confirm:
+        _admit(folder, identity, mode)  # another run may have finished in between
+        yield Writer(folder, identity, mode, confirm)
+
+
+def _admit(folder: Folder, identity: Identity, mode: Mode) -> None:
+    if folder.path and any(place.is_file() for place in (folder.path, *folder.path.parents)):
+        raise InputError(f"{folder.name} is a file, or is under one; a store is a folder")
+    names, results = folder.names(), attributes(folder)
+    if names and WORK not in names and not results:
+        raise InputError(f"{folder.name} is not empty and is not a levydask store; choose another --out")
+    held = [found["inputs"] for found in (read_json(folder, RUN), results) if "inputs" in found]
+    if mode == "resume" and held and identity not in held:
+        changed = ", ".join(part for part in identity if identity[part] != held[0].get(part))
+        raise InputError(
+            f"{folder.name} holds a job with other inputs ({changed}). Give --update to reprice what has "
+            "changed, --overwrite to start afresh, or another --out"
+        )
+
+
+class Writer:
+    def __init__(self, folder: Folder, identity: Identity, mode: Mode, confirm: Callable[[], None]) -> None:
+        self._folder, self._identity, self._confirm = folder, dict(identity), confirm
+        roll_forward(folder)
+        self._checkpoints, last = Checkpoints(folder), read_json(folder, RUN)
+        self._was_finished = last.get("state") == "finished" and last.get("inputs") == self._identity
+        # The same command resumes, even if it says --overwrite.
+        self._afresh = mode == "overwrite"
+        resumed = last.get("inputs") == self._identity and last.get("afresh") and last.get("state") != "finished"
+        if self._afresh and not resumed:
+            self._checkpoints.compact(Ledger(), ())
+        self.ledger = self._checkpoints.load()
+        self._due = 0.0
+        self._changed = False
+        self.seconds_saving = 0.0
+
+    def checkpoint(self, progress: Mapping[str, Any], now: bool = False) -> None:
+        """Save what has changed, if that is due."""
+        began = time.monotonic()
+        if now or (began >= self._due and (self.ledger.unsaved or not self._changed)):
+            self._changed = True
+            self._confirm()
+            self._checkpoints.save(self.ledger)
+            self._note("running", progress)
+            took = time.monotonic() - began
+            self._due = began + max(_CHECKPOINT_SECONDS, min(took / _CHECKPOINT_SHARE, 30.0))
+            self.seconds_saving += took
+
+    def unchanged_results(self, request: str) -> Groups | None:
+        """The stored results, if this run has done no work and they answer the same request."""
+        found = attributes(self._folder)
+        same = found.get("inputs") == self._identity and found.get("request") == request
+        if same and self._was_finished and not self._changed:
+            with contextlib.suppress(DamagedError):
+                return read_groups(self._folder)
+        return None
+
+    def publish(self, groups: Groups, keys: Collection[str], finished: bool) -> None:
+        """`keys` are the entries that the results came from."""
+        self._confirm()
+        self._checkpoints.save(self.ledger)
+        if not read_json(self._folder, MANIFEST) and (old := attributes(self._folder)):
+            # Without a manifest nothing else would remove the files of the results before.
+            listed = {name: 0 for path in old["groups"][1:] for name in self._folder.files(path.strip("/"))}
+            self._folder.write({MANIFEST: json.dumps(listed).encode()})
+        publish(self._folder, groups)
+        self._note("finished" if finished else "stopped", {})
+        if finished:
+            self._checkpoints.compact(self.ledger, keys)
+
+    def _note(self, state: str, progress: Mapping[str, Any]) -> None:
+        now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+        note = {"inputs": self._identity, "state": state, "afresh": self._afresh, "time": now, **progress}
+        files = {RUN: json.dumps(note, indent=1).encode()}
+        if not self._due:
+            files[WORK_GROUP] = b'{"zarr_format": 3, "node_type": "group"}'
+        self._folder.write(files)

@@ -1,0 +1,146 @@
+"""Hand out tasks and take in their reports until every unit has enough blocks.
+
+Every unit is started, and so has a first result, before any is refined. Refinement goes round the units.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from levydask.simulation.sums import PartialSums
+from levydask.work.tasks import Draw, Order, Report, Start, Task
+from levydask.work.units import Entry, Unit
+
+# Modelled seconds in a task. Long ones spare the scheduler, and short ones keep workers busy to the end.
+_SHORTEST_TASK, _LONGEST_TASK = 0.05, 3.0
+_TASKS_PER_THREAD = 6
+
+
+@dataclass
+class Ledger:
+    """The entries of a run, and which have changed since they were last saved."""
+
+    entries: dict[str, Entry] = field(default_factory=dict)
+    unsaved: set[str] = field(default_factory=set)
+    # How often each portfolio target, named by its job and its error, has been missed.
+    misses: dict[str, int] = field(default_factory=dict)
+
+
+class Progress(NamedTuple):
+    units: int
+    started: int
+    finished: int
+    share: float  # of the modelled work
+
+
+class Agenda:
+    def __init__(self, units: Sequence[Unit], ledger: Ledger, hurried: bool) -> None:
+        """`hurried` gives every unit its first result as early as possible."""
+        self._ledger, self._hurried, self._units = ledger, hurried, len(units)
+        self._starts: deque[Start] = deque()
+        self._draws: deque[Draw] = deque()
+        self._open: set[str] = set()
+        self._unstarted = 0
+        # Modelled seconds: of planning not yet reported, of draws not yet reported, and of all reported.
+        self._planning = self._drawing = self._done = self._planned = 0.0
+        for unit in units:
+            entry = ledger.entries.get(unit.key)
+            if entry and entry.plan is not None and not entry.fault and unit.accepts(entry):
+                self._queue(unit, entry, entry.sums.gaps(entry.target))
+                continue
+            self._starts.append(Start(unit, entry if entry and entry.plan is not None else None))
+            self._open.add(unit.key)
+            self._unstarted += 1
+            self._planning += unit.planning_cost
+
+    @property
+    def finished(self) -> bool:
+        return not self._open
+
+    @property
+    def progress(self) -> Progress:
+        share = self._done / (self._done + self._remaining) if self._done else 0.0
+        return Progress(self._units, self._units - self._unstarted, self._units - len(self._open), share)
+
+    @property
+    def _remaining(self) -> float:
+        """Units that are not yet planned are taken to need as much, for their size, as those that are."""
+        growth = (self._done + self._drawing) / self._planned if self._planned else 1.0
+        return max(self._drawing + growth * self._planning, 0.0)
+
+    def next_task(self, threads: int) -> Task | None:
+        length = min(max(self._remaining / (_TASKS_PER_THREAD * threads), _SHORTEST_TASK), _LONGEST_TASK)
+        orders: list[Order] = []
+        room, spare = length, 0.0
+        if self._starts:
+            spare = 0.0 if self._hurried else 0.7 * length
+            room = min(length - spare, self._planning / (2 * threads))
+            while self._starts and (not orders or room >= self._starts[0].cost):
+                orders.append(self._starts.popleft())
+                room -= orders[-1].cost
+        elif not (self._hurried and self._unstarted):
+            while self._draws and room > 0.2 * length:
+                if (draw := self._draws.popleft()).unit.key in self._open:
+                    orders.append(self._cut(draw, room))
+                    room -= orders[-1].cost
+        return Task(tuple(orders), spare) if orders else None
+
+    def take(self, order: Order, report: Report) -> None:
+        """Each order is reported once."""
+        unit, (outcome, seconds) = order.unit, report
+        if isinstance(order, Start):
+            self._unstarted -= 1
+            self._planning -= order.cost
+            self._planned += order.cost
+            self._done += order.cost
+        else:
+            self._drawing -= len(order.blocks) * order.plan.block_cost
+            self._done += len(order.blocks) * order.plan.block_cost
+        if unit.key not in self._open:
+            return
+        if isinstance(outcome, str):
+            self._fail(unit, outcome)
+            return
+        self._ledger.unsaved.add(unit.key)
+        if isinstance(outcome, PartialSums):
+            entry, gaps = self._ledger.entries[unit.key], []
+            entry.sums.merge(outcome)
+        else:
+            entry = self._ledger.entries[unit.key] = outcome
+            gaps = entry.sums.gaps(entry.target)
+            self._done += entry.sums.blocks * entry.plan.block_cost
+        entry.seconds += seconds
+        self._queue(unit, entry, gaps)
+
+    def _queue(self, unit: Unit, entry: Entry, gaps: Iterable[range]) -> None:
+        if entry.complete and entry.target:
+            try:
+                entry.target = max(unit.next_target(entry), entry.target)
+            except ArithmeticError as error:
+                self._fail(unit, f"it could not be priced: {error}")
+                return
+            gaps = entry.sums.gaps(entry.target)
+        if entry.complete:
+            self._open.discard(unit.key)
+            return
+        self._open.add(unit.key)
+        for gap in gaps:
+            self._draws.append(Draw(unit, entry.plan, gap))
+            self._drawing += len(gap) * entry.plan.block_cost
+
+    def _fail(self, unit: Unit, reason: str) -> None:
+        # A fault is not saved, so the next run tries again from the last checkpoint.
+        self._ledger.entries.setdefault(unit.key, Entry()).fault = reason
+        self._open.discard(unit.key)
+
+    def _cut(self, draw: Draw, seconds: float) -> Draw:
+        """The first blocks of a draw. The rest goes to the back of the queue."""
+        count = max(math.floor(seconds / draw.plan.block_cost), 1)
+        # Whole subtrees come back as few sums.
+        count -= count % (1 << max(count.bit_length() - 3, 0))
+        if len(draw.blocks) <= 1.25 * count:
+            return draw
+        self._draws.append(Draw(draw.unit, draw.plan, draw.blocks[count:]))
+        return Draw(draw.unit, draw.plan, draw.blocks[:count])

@@ -1,0 +1,89 @@
+"""What a worker is sent, and what it does with it. The clock decides only who draws a block, not its sums."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from levydask.planning.goal import LEAST_BLOCKS
+from levydask.simulation.sums import PartialSums
+from levydask.work.units import Entry, Unit
+
+
+@dataclass(frozen=True, slots=True)
+class Start:
+    """Plan a unit and draw its first blocks."""
+
+    unit: Unit
+    earlier: Entry | None
+
+    @property
+    def cost(self) -> float:
+        return self.unit.planning_cost
+
+
+@dataclass(frozen=True, slots=True)
+class Draw:
+    unit: Unit
+    plan: Any
+    blocks: range
+
+    @property
+    def cost(self) -> float:
+        return float(len(self.blocks) * self.plan.block_cost) + self.unit.planning_cost / 20
+
+
+Order = Start | Draw
+# An entry for a Start and sums for a Draw, or why there are none; and the seconds it took.
+Report = tuple[Entry | PartialSums | str, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Task:
+    orders: tuple[Order, ...]
+    spare: float = 0.0  # seconds that it may spend on finishing the units that it starts
+
+    @property
+    def cost(self) -> float:
+        return self.spare + sum(order.cost for order in self.orders)
+
+
+def perform(task: Task) -> list[Report]:
+    reports: list[Report] = []
+    spare = task.spare
+    for order in task.orders:
+        began = time.perf_counter()
+        outcome: Entry | PartialSums | str
+        try:
+            with np.errstate(all="ignore"):
+                if isinstance(order, Draw):
+                    outcome = order.unit.simulator(order.plan)(order.blocks.start, order.blocks.stop)
+                else:
+                    outcome, spare = _start(order, spare)
+        except OSError:
+            raise  # the machine's fault, not the contract's
+        except Exception as error:
+            outcome = f"it could not be priced: {error or 'out of memory'} ({type(error).__name__})"
+        reports.append((outcome, time.perf_counter() - began))
+    return reports
+
+
+def _start(order: Start, spare: float) -> tuple[Entry, float]:
+    """A unit that is quick to finish is finished here, which saves a trip through the scheduler."""
+    unit, entry = order.unit, order.unit.start(order.earlier)
+    if not entry.target:
+        return entry, spare
+    draw = unit.simulator(entry.plan)
+    while True:
+        if entry.complete:
+            entry.target = max(unit.next_target(entry), entry.target)
+        cost = (entry.target - entry.sums.blocks) * entry.plan.block_cost
+        if entry.complete or cost > spare:
+            break
+        spare -= cost
+        for gap in entry.sums.gaps(entry.target):
+            entry.sums.merge(draw(gap.start, gap.stop))
+    if not entry.sums.blocks:
+        entry.sums.merge(draw(0, min(entry.target, LEAST_BLOCKS if entry.plan.block_cost < 0.1 else 1)))
+    return entry, spare
