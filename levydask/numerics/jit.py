@@ -45,21 +45,22 @@ def routine(function: Function) -> Function:
 @functools.cache
 def compiled(function: Callable[..., None], signature: Any) -> Any:
     """Machine code to call from Python."""
-    return _through_cache(numba.njit(signature, cache=True, **_OPTIONS), function)
+    return _through_cache(numba.njit(signature, cache=True, **_OPTIONS), function, "callable")
 
 
 @functools.cache
 def pointer_to(function: Callable[..., None], signature: Any) -> Any:
     """Machine code to pass to other machine code."""
-    code = _through_cache(numba.cfunc(signature, cache=True, **_OPTIONS), function)
+    code = _through_cache(numba.cfunc(signature, cache=True, **_OPTIONS), function, "pointer")
     code._numba_type_ = numba.types.FunctionType(signature)  # or numba works it out anew on every call
     return code
 
 
-def _through_cache(decorator: Any, function: Callable[..., None]) -> Any:
-    folder = cache_folder()
+def _through_cache(decorator: Any, function: Callable[..., None], kind: str) -> Any:
+    # numba files both kinds of one function under one key, and crashes if it loads the wrong one.
+    folder = cache_folder() / kind
     # numba's cache is not safe for two writers, and its folder is a global that it reads at decoration.
-    with FileLock(folder / "compile.lock"):
+    with FileLock(folder.parent / "compile.lock"):
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
             return decorator(function)

@@ -1,0 +1,55 @@
+import numba
+import numpy as np
+import pytest
+
+from levydask.numerics import jit
+
+
+@pytest.fixture
+def cache_folder_in(monkeypatch):
+    def folder(root):
+        monkeypatch.setenv("LEVYDASK_CACHE_DIR", str(root))
+        return jit.cache_folder.__wrapped__()
+
+    return folder
+
+
+def double(row):
+    row[0] *= 2.0
+
+
+def test_one_function_can_be_cached_both_as_a_pointer_and_for_python(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "cache_folder", lambda: tmp_path)
+    signature, row = numba.void(jit.VECTOR), np.ones(1)
+    for hits in (0, 1):
+        pointer = jit.pointer_to.__wrapped__(double, signature)
+        code = jit.compiled.__wrapped__(double, signature)
+        assert (pointer.cache_hits, code.stats.cache_hits.total()) == (hits, hits)
+        code(row)
+    assert row[0] == 4.0
+
+
+def test_the_cache_goes_where_it_is_told(tmp_path, cache_folder_in):
+    folder = cache_folder_in(tmp_path / "new")
+    assert folder.is_dir()
+    assert folder.parent == tmp_path / "new"
+
+
+def test_an_unusable_cache_falls_back_to_a_temporary_one(tmp_path, cache_folder_in):
+    (tmp_path / "file").touch()
+    folder = cache_folder_in(tmp_path / "file")
+    assert folder.is_dir()
+    assert not folder.is_relative_to(tmp_path)
+
+
+@pytest.mark.parametrize("package", ["numerics", "models", "products", "simulation"])
+def test_an_edit_to_compiled_source_leaves_the_old_cache(tmp_path, monkeypatch, cache_folder_in, package):
+    monkeypatch.setattr(jit, "__file__", str(tmp_path / "numerics" / "jit.py"))
+    monkeypatch.setattr(jit, "kernel_fingerprint", jit.kernel_fingerprint.__wrapped__)
+    source = tmp_path / package / "callee.py"
+    source.parent.mkdir()
+    source.write_text("SCALE = 1")
+    before = cache_folder_in(tmp_path)
+    assert cache_folder_in(tmp_path) == before
+    source.write_text("SCALE = 2")
+    assert cache_folder_in(tmp_path) != before
