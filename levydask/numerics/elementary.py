@@ -1,6 +1,6 @@
 """exp, log, sin and cos without branches or calls, because a call to libm stops a loop from vectorising.
 
-Each reduces its argument to a short interval and sums a Taylor series there, to within 2 units in the last
+Each reduces its argument to a short interval and sums a Taylor series there, to within 3 units in the last
 place.
 """
 

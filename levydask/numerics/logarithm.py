@@ -6,7 +6,10 @@ from levydask.numerics.arrays import Numbers
 
 
 def log1p(x: Numbers) -> Numbers:
-    """log(1 + x). It is -inf for a real x at or below -1, and keeps its digits for a small complex x."""
+    """log(1 + x). It is -inf for a real x at or below -1, and keeps its digits for a small complex x.
+
+    For a complex x, |1 + x| is squared, so it must lie between 1e-150 and 1e150.
+    """
     if x.dtype.kind != "c":
         return np.log1p(x, out=np.full(x.shape, -np.inf), where=x > -1)
     # NumPy's own complex log1p adds the 1 first, and is several times slower than these real calls.
