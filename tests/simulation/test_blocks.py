@@ -1,0 +1,62 @@
+import pickle
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from hypothesis import given, settings
+
+from levydask.simulation.blocks import simulate
+from levydask.simulation.plan import Sampling
+from levydask.simulation.sums import PartialSums
+from tests.reference.contracts import PAPER_MODEL, UNEVEN_MODEL, average_put, law_for, uneven_put
+from tests.simulation.packings import packings
+from tests.simulation.readings import plan_for
+
+EUROPEAN = plan_for(law_for(PAPER_MODEL), average_put(1.0), Sampling.tilted(np.array([[-2.0]])))
+UNEVEN = plan_for(law_for(UNEVEN_MODEL, 3), uneven_put(), Sampling.tilted(-2 * uneven_put().weights))
+
+
+def bits(plan, start, stop):
+    return simulate(plan, start, stop).total().tobytes()
+
+
+def peak_bytes(blocks):
+    tracemalloc.start()
+    try:
+        simulate(EUROPEAN, 0, blocks)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@settings(derandomize=True, deadline=None, max_examples=25)
+@given(packings(600))
+def test_no_packing_or_order_of_tasks_changes_a_bit(tasks):
+    merged = PartialSums()
+    for start, stop in tasks:
+        merged.merge(simulate(EUROPEAN, start, stop))
+    assert merged.total().tobytes() == bits(EUROPEAN, 0, max(stop for _, stop in tasks))
+
+
+def test_a_block_leaves_nothing_behind_for_the_next():
+    merged = PartialSums()
+    for block in range(8):
+        merged.merge(simulate(UNEVEN, block, block + 1))
+    assert merged.total().tobytes() == bits(UNEVEN, 0, 8)
+
+
+def test_threads_do_not_disturb_each_other():
+    expected = bits(UNEVEN, 0, 40)
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(lambda _: bits(UNEVEN, 0, 40), range(8))) == {expected}
+
+
+def test_a_plan_sent_to_a_worker_gives_the_same_bits():
+    assert bits(UNEVEN, 3, 9) == bits(pickle.loads(pickle.dumps(UNEVEN)), 3, 9)
+
+
+def test_memory_does_not_grow_with_the_paths():
+    simulate(EUROPEAN, 0, 1)  # compile first
+    few, many = peak_bytes(512), peak_bytes(8192)
+    assert many < few + 8192  # less than a byte for each block
+    assert many < 500_000
