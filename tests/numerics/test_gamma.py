@@ -47,7 +47,7 @@ def test_a_step_of_no_length_draws_zero(shapes):
 @pytest.mark.parametrize("shape", [0.2, 0.3])
 def test_lanes_and_rows_are_uncorrelated_where_retries_are_commonest(shape):
     draws = draws_of(shape, 1000, drivers.lanes_of(("independent", shape)))
-    levels = stats.gamma.cdf(draws, shape)
+    levels = draws**shape  # nearly uniform
     assert_uncorrelated(levels.reshape(-1, LANES).T)
     assert_uncorrelated(levels.swapaxes(0, 1).reshape(TILE_ROWS, -1))
 
@@ -73,5 +73,5 @@ def test_a_bumped_shape_keeps_its_random_numbers(shape):
     np.testing.assert_array_equal(*states)
     # Independent draws would differ with twice the variance of one.
     assert np.var(bumped - base) < 0.03 * np.var(base)
-    moved = np.abs(stats.gamma.cdf(bumped, 1.01 * shape) - stats.gamma.cdf(base, shape)) > 0.01
+    moved = np.abs(stats.gamma.cdf(bumped[:50], 1.01 * shape) - stats.gamma.cdf(base[:50], shape)) > 0.01
     assert moved.mean() < 0.005

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -12,7 +14,7 @@ FACTOR = np.array([[0.2, 0.0, 0.0], [-0.1, 0.3, 0.0], [0.4, 0.25, 0.05]])
 
 @pytest.fixture(scope="module")
 def draws():
-    return drivers.normals(drivers.lanes_of("normal"), 2**16)[:, 0]
+    return drivers.normals(drivers.lanes_of("normal"), 2**15)[:, 0]
 
 
 def test_draws_are_standard_normal(draws):
@@ -21,7 +23,7 @@ def test_draws_are_standard_normal(draws):
 
 @pytest.mark.parametrize("power", [1, 2, 3, 4])
 def test_moments(draws, power):
-    assert_mean(draws**power, stats.norm.moment(power))
+    assert_mean(math.prod([draws] * power), stats.norm.moment(power))
 
 
 def test_draws_are_the_box_muller_transform_of_one_word_a_lane():

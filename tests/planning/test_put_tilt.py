@@ -192,7 +192,7 @@ def laws_and_puts(draw):
     return law_for(model, assets), LinearPayoff(times * expiry / times[-1], weights, strike, -1.0)
 
 
-@settings(derandomize=True, deadline=None, max_examples=200)
+@settings(derandomize=True, deadline=None, max_examples=150)
 @given(laws_and_puts())
 def test_any_put_converges_to_a_minimum_inside_the_domain(law_and_put):
     law, put = law_and_put

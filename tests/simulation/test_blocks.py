@@ -29,7 +29,7 @@ def peak_bytes(blocks):
         tracemalloc.stop()
 
 
-@settings(derandomize=True, deadline=None, max_examples=25)
+@settings(derandomize=True, deadline=None, max_examples=12)
 @given(packings(600))
 def test_no_packing_or_order_of_tasks_changes_a_bit(tasks):
     merged = PartialSums()

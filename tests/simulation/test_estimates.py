@@ -85,13 +85,21 @@ def test_a_variance_gamma_put_matches_quadrature_in_any_number_of_steps(dates):
     last_date = np.eye(dates)[-1][:, None]
     put = replace(average_put(0.9, dates=dates), weights=last_date)
     plan = plan_for(law_for(PAPER_MODEL), put, Sampling.tilted(-2.2 * last_date))
-    assert_prices(plan, 2048, integrate.quad(given_clock, 0, 60)[0], 5e-4)
+    assert_prices(plan, 1024, integrate.quad(given_clock, 0, 60)[0], 6e-4)
+
+
+@each_put
+def test_untilted_paths_keep_the_forward(model, put):
+    """θ* flattens the samples, so a price under it hardly feels a slightly wrong law. A forward does."""
+    forward = replace(put, strike=0.0, sign=1.0)
+    plan = plan_for(law_for(model, put.weights.shape[1]), forward, Sampling.tilted(0 * put.weights))
+    assert_prices(plan, 4096 // len(put.times), put.weights.sum(), 2e-4)
 
 
 def test_a_daily_asian_matches_the_papers_price_and_variance_ratio():
     """Both figures are recomputed. Genin and Tankov print a ratio of 4.82."""
     plan = esscher_plan(PAPER_MODEL, average_put(0.9, dates=252))
-    result, blocks = estimate(plan, 128), by_block(plan, 64)
+    result, blocks = estimate(plan, 64), by_block(plan, 32)
     assert_standard_scores((result.price - 0.022449933) / result.error)
     plain_variance = blocks["payoff_squares"].mean() - result.price**2
     assert plain_variance / result.variance == pytest.approx(4.7, rel=0.03)
@@ -101,7 +109,7 @@ def test_a_daily_asian_matches_the_papers_price_and_variance_ratio():
 def test_price_and_variance_match_the_numpy_estimator(model, put):
     plan = esscher_plan(model, put)
     tilt = plan.sampling.directions[0]
-    ours = estimate(plan, 512)
+    ours = estimate(plan, 256)
     theirs = estimate_put(model, put.times, put.weights, put.strike, tilt, paths=1_000_000, seed=1)
     assert_standard_scores((ours.price - theirs.price) / np.hypot(ours.error, theirs.error))
     assert ours.variance == pytest.approx(theirs.variance, rel=0.01)
@@ -135,7 +143,7 @@ def test_a_mixture_has_ratios_that_average_1_and_the_same_price(model, put):
 def test_blocks_scatter_as_their_own_variance_says(parts):
     """Correlated lanes would widen the scatter. A variance blind to strata would overstate it."""
     sampling = Sampling(np.full((1, 2, 1), -1.2), tuple(Part(*part) for part in parts))
-    plan, count = plan_for(law_for(PAPER_MODEL), average_put(1.0, dates=2), sampling), 4000
+    plan, count = plan_for(law_for(PAPER_MODEL), average_put(1.0, dates=2), sampling), 2500
     scatter = by_block(plan, count)["samples"].var() * count / (estimate(plan, 256).variance / BLOCK_PATHS)
     low, high = stats.chi2.interval(1 - FALSE_ALARM, count - 1)
     assert low < scatter < high

@@ -50,7 +50,8 @@ def ir_of(function, signature):
 
 def body_of(function, ir):
     mangled = "".join(f"{len(part)}{part}" for part in [*function.__module__.split("."), function.__name__])
-    return re.search(rf"^define [^\n]*@_ZN{mangled}B.*?^}}", ir, re.DOTALL | re.MULTILINE)[0]
+    match = re.search(rf"^define [^\n]*@_ZN{mangled}B.*?^}}", ir, re.DOTALL | re.MULTILINE)
+    return match[0] if match else None
 
 
 def scalar_loops(body, ir):
@@ -71,6 +72,8 @@ def scalar_loops(body, ir):
 @pytest.mark.parametrize(("entry", "routine"), HOT_ROUTINES, ids=[name_of(hot) for _, hot in HOT_ROUTINES])
 def test_hot_loops_are_vector_code(entry, routine):
     ir = ir_of(entry, ENTRY_POINTS[entry][0])
+    if body_of(routine, ir) is None:  # inlined, as small routines are for narrow vectors
+        ir = routine.inspect_llvm(routine.signatures[0])
     body = body_of(routine, ir)
     assert VECTOR_ARITHMETIC.search(body)
     assert len(scalar_loops(body, ir)) <= SERIAL_LOOPS.get(routine, 0)
