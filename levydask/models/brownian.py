@@ -7,7 +7,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from levydask.models.law import Curvature, Law
+from levydask.models.law import Curvature, Edge, Law
 from levydask.numerics.arrays import Floats, Numbers
 
 
@@ -42,6 +42,11 @@ class ClockedBrownian(Law):
     @abstractmethod
     def clock_moments(self, q: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of the clock at time 1, tilted by q."""
+
+    @property
+    def edge(self) -> Edge | None:
+        limit = self.clock_limit
+        return None if np.isinf(limit) else Edge(self.theta / limit, self.covariance / limit)
 
     def tilted(self, psi: Numbers) -> tuple[Numbers, Numbers]:
         """q, and the Brownian drift theta + Σ psi under the tilt."""

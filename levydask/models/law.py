@@ -6,7 +6,7 @@ function of X at time 1, and `psi` is an Esscher tilt with assets along its last
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -23,17 +23,29 @@ SCRATCH_ROWS = TILE_ROWS + 2
 Curvature = Callable[[Floats], Floats]
 
 
+class Edge(NamedTuple):
+    """A domain of the form <psi, linear> + <psi, square psi> / 2 < 1."""
+
+    linear: Floats
+    square: Floats
+
+
 class Law(ABC):
     """The joint law of the assets that one contract uses."""
 
-    # The transform E exp(u X) decays within this angle of the imaginary axis.
-    cone: ClassVar[float] = np.pi / 4
+    # The transform E exp(u X) decays within this angle of the imaginary axis. At 0, a contour cannot bend.
+    cone: float = np.pi / 4
     # The term of G that is linear far from the origin, one value for each asset.
     drift: Floats
 
     @property
     def assets(self) -> int:
         return len(self.drift)
+
+    @property
+    def edge(self) -> Edge | None:
+        """Where the domain ends, if it does."""
+        return None
 
     @abstractmethod
     def cumulant(self, psi: Numbers) -> Numbers:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from levydask.models.law import Law
+from levydask.models.law import Curvature, Edge, Law
 from levydask.numerics.arrays import Floats
 from levydask.products.linear import LinearPayoff
 from levydask.simulation.plan import step_lengths, tail_sums
@@ -20,6 +20,9 @@ from levydask.simulation.plan import step_lengths, tail_sums
 # A price below exp(LOG_NEGLIGIBLE) times the strike is zero. That ends the search also where the put cannot
 # pay at all, and the problem has no minimum.
 LOG_NEGLIGIBLE = -600.0
+# θ* stops short of the edge of the domain by this share of its length. On the edge there is no tilted law.
+EDGE_MARGIN = 1e-6
+_BARRIERS = np.logspace(0, -8, 9)
 _TOLERANCE = 1e-11
 
 
@@ -32,14 +35,16 @@ class PutTilt:
 
 def optimal_put_tilt(law: Law, put: LinearPayoff) -> PutTilt:
     problem = _Problem(law, step_lengths(put.times), np.log(put.weights / put.strike))
-    u, value, converged = problem.minimise(problem.start(), steps=40)
-    if not converged:
-        # Short steps make G a weak barrier, and Newton's method then crawls along the edge of the domain.
-        # Longer ones keep it away from the edge, so shorten them in stages.
-        u = problem.start()
-        for stretch in 4.0 ** np.arange(np.ceil(np.log(1 / problem.dt.min()) / np.log(4)), 0, -1):
-            u = replace(problem, dt=np.maximum(problem.dt, stretch * problem.dt.min())).minimise(u)[0]
-        u, value, converged = problem.minimise(u)
+    start = problem.start()
+    u, value, converged = problem.minimise(start, steps=40 if law.edge else 400)
+    if not converged and law.edge:
+        # G is a weak barrier on short steps, and none at all where it is finite on the edge of the domain.
+        # Newton's method then crawls along the edge. So add a barrier, and lower it in stages.
+        u = start
+        for barrier in _BARRIERS:
+            u, _, converged = replace(problem, barrier=barrier).minimise(u)
+        u = u * min(1.0, (1 - EDGE_MARGIN) * problem.reach(u))
+        value = problem.objective(u)
     return PutTilt(-u, value, converged)
 
 
@@ -48,12 +53,24 @@ class _Problem:
     law: Law
     dt: Floats
     log_weights: Floats  # of w / K
+    barrier: float = 0.0  # the weight of each step's barrier
+
+    def reach(self, u: Floats) -> float:
+        """The multiple of u that is on the edge of the domain."""
+        return self.law.reach(np.zeros_like(u), tail_sums(-u))[1]
 
     def objective(self, u: Floats) -> float:
         mass = u.sum()
         # Rearranged so that the large terms of a large mass do not cancel.
         entropy = np.vdot(u, np.log(u / (1 + mass)) - self.log_weights) - np.log1p(mass)
-        return float(entropy + self.dt @ self.law.cumulant(tail_sums(-u)))
+        psi = tail_sums(-u)
+        cumulants = self.law.cumulant(psi)
+        if not np.isfinite(cumulants).all():
+            return np.inf
+        with np.errstate(over="ignore"):
+            value = float(entropy + self.dt @ cumulants)
+        edge = self.law.edge if self.barrier else None
+        return value + self.barrier * _barrier(edge, psi) if edge else value
 
     def start(self) -> Floats:
         """Along the weights, as far as a Gaussian law would ask but well inside the domain."""
@@ -67,12 +84,19 @@ class _Problem:
         mass = (np.hypot(gap, np.sqrt(variance)) - gap) / variance
         if moneyness < 1:
             mass = min(1 / (np.hypot(gap, np.sqrt(variance)) + gap), moneyness / (1 - moneyness))
-        return np.asarray(shares * min(mass, 0.6 * self.law.reach(np.zeros_like(psi), psi)[1]))
+        u = np.asarray(shares * min(mass, 0.6 * self.reach(shares)))
+        # With normal jumps G grows so fast that this can be far too far, and Newton's method returns slowly.
+        value = self.objective(u)
+        while (nearer := self.objective(u / 2)) < value - 1 or value == np.inf:
+            u, value = u / 2, nearer
+        return u
 
     def minimise(self, u: Floats, steps: int = 400) -> tuple[Floats, float, bool]:
         """Damped Newton. It returns the last point, its value, and whether that is the minimum."""
         value = self.objective(u)
         for _ in range(steps):
+            if not self.barrier and (1 - EDGE_MARGIN) * self.reach(u) < 1:
+                return u, value, False
             if value < LOG_NEGLIGIBLE:
                 return u, value, True
             growth, decrement = self._newton_step(u)
@@ -92,17 +116,49 @@ class _Problem:
 
     def _newton_step(self, u: Floats) -> tuple[Floats, float]:
         """The relative change in u, and the Newton decrement."""
-        dt, s, root = self.dt[:, None], 1 + u.sum(), np.sqrt(u)
-        slope, curvature = self.law.derivatives(tail_sums(-u))
-        gradient = root * (np.log(u / s) - self.log_weights - (dt * slope).cumsum(axis=0))
+        s, root = 1 + u.sum(), np.sqrt(u)
+        slope, curvature = self._step_derivatives(tail_sums(-u))
+        gradient = root * (np.log(u / s) - self.log_weights - slope.cumsum(axis=0))
 
         def hessian(vector: Floats) -> Floats:
             change = root * vector
-            covariance = (dt * curvature(tail_sums(change))).cumsum(axis=0)
+            covariance = curvature(tail_sums(change)).cumsum(axis=0)
             return np.asarray(vector + root * (covariance - change.sum() / s))
 
         step = _conjugate_gradients(hessian, -gradient)
         return step / root, -float(np.vdot(step, gradient))
+
+    def _step_derivatives(self, psi: Floats) -> tuple[Floats, Curvature]:
+        """Those of each step's dt G, with its barrier."""
+        dt, (slope, curvature) = self.dt[:, None], self.law.derivatives(psi)
+        edge = self.law.edge if self.barrier else None
+        if not edge:
+            return dt * slope, lambda rows: dt * curvature(rows)
+        push, stiffness = _barrier_derivatives(edge, psi)
+        return (
+            dt * slope + self.barrier * push,
+            lambda rows: dt * curvature(rows) + self.barrier * stiffness(rows),
+        )
+
+
+def _room(edge: Edge, psi: Floats) -> Floats:
+    """1 at no tilt, and 0 on the edge."""
+    return np.asarray(1 - np.vecdot(psi, edge.linear + psi @ edge.square / 2))
+
+
+def _barrier(edge: Edge, psi: Floats) -> float:
+    """-log(room), less its tangent at no tilt. It is never negative, so the objective is still a bound."""
+    room = _room(edge, psi)
+    return -float(np.sum(np.log(room) + psi @ edge.linear)) if room.min() > 0 else np.inf
+
+
+def _barrier_derivatives(edge: Edge, psi: Floats) -> tuple[Floats, Curvature]:
+    room = _room(edge, psi)[:, None]
+    outward = (edge.linear + psi @ edge.square) / room
+    return (
+        outward - edge.linear,
+        lambda rows: rows @ edge.square / room + outward * np.vecdot(rows, outward)[:, None],
+    )
 
 
 def _conjugate_gradients(multiply: Callable[[Floats], Floats], target: Floats) -> Floats:
