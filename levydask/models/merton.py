@@ -1,0 +1,158 @@
+"""Merton: Black-Scholes, plus normal jumps in the log prices that hit every asset at once."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import AfterValidator
+
+from levydask.models.black_scholes import BlackScholesLaw
+from levydask.models.brownian import triangular_factor
+from levydask.models.law import Curvature, Law, Sampler
+from levydask.models.parameters import Correlation, Model, Volatility
+from levydask.numerics.arrays import LANES, Floats, Numbers, Words
+from levydask.numerics.elementary import sin_cos
+from levydask.numerics.intrinsics import fma
+from levydask.numerics.normal import fill_correlated, radius_of
+from levydask.numerics.padding import padded
+from levydask.numerics.poisson import COUNT, EVENT_ROWS, SEED, add_to_lanes, list_events
+from levydask.numerics.streams import side_uniform
+from levydask.schema import NonNegative, Number, Several
+
+# A jump this large multiplies the price by 148. Large falls stay valid, since they can stand for a default.
+_HIGHEST_JUMP = 5.0
+
+
+def _plausible_jump(mean: float) -> float:
+    if mean >= _HIGHEST_JUMP:
+        raise ValueError(f"that is a jump of {mean:.0%} in the log price; for {mean:g}% write {mean / 100:g}")
+    return mean
+
+
+class Merton(Model):
+    """`intensity` jumps a year, whose logarithms have `jump_mean`, `jump_std` and `jump_correlation`."""
+
+    type: Literal["merton"] = "merton"
+    sigma: Several[Volatility]
+    intensity: NonNegative
+    jump_mean: Several[Annotated[Number, AfterValidator(_plausible_jump)]]
+    jump_std: Several[Volatility]
+    correlation: Correlation | None = None
+    jump_correlation: Correlation | None = None
+
+    def _check(self) -> None:
+        for key in ("sigma", "jump_mean", "jump_std"):
+            self._by_asset(key)
+        self._check_correlation("correlation")
+        self._check_correlation("jump_correlation")
+
+    def _law(self, assets: Sequence[int]) -> Law:
+        sigma, mean, std = (self._by_asset(key)[list(assets)] for key in ("sigma", "jump_mean", "jump_std"))
+        factor = triangular_factor(sigma, self._matrix("correlation", assets))
+        jump_factor = triangular_factor(std, self._matrix("jump_correlation", assets))
+        return MertonLaw(factor, self.intensity, mean, jump_factor)
+
+
+class MertonLaw(Law):
+    """The domain has no edge, but G grows so fast that it overflows, quietly, to infinity."""
+
+    def __init__(self, factor: Floats, intensity: float, jump_mean: Floats, jump_factor: Floats) -> None:
+        if intensity == 0:
+            # Jumps that never come must neither overflow nor narrow the cone.
+            jump_mean, jump_factor = np.zeros_like(jump_mean), np.zeros_like(jump_factor)
+        self.diffusion = BlackScholesLaw(np.zeros_like(jump_mean), factor)
+        self.intensity, self.jump_mean, self.jump_factor = intensity, jump_mean, jump_factor
+        self.jump_covariance = jump_factor @ jump_factor.T
+        self.log_jump_growth = jump_mean + np.diagonal(self.jump_covariance) / 2
+        self.compensator = intensity * np.expm1(self.log_jump_growth)
+        self.drift = self.diffusion.drift - self.compensator
+        self.cone = _cone(jump_mean, jump_factor)
+
+    def _tilted_jump(self, psi: Numbers) -> tuple[Numbers, Numbers]:
+        """The log of a jump's moment function, and a jump's mean under the tilt."""
+        shift = psi @ self.jump_covariance
+        return np.vecdot(psi.conj(), self.jump_mean + shift / 2), self.jump_mean + shift
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def cumulant(self, psi: Numbers) -> Numbers:
+        jumps = self.intensity * np.expm1(self._tilted_jump(psi)[0])
+        return np.asarray(self.diffusion.cumulant(psi) - psi @ self.compensator + jumps)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def cumulant_along(self, psi: Floats, u: Numbers) -> tuple[Numbers, Numbers]:
+        # Both exponents are quadratics in u, so no matrix product is needed at each node.
+        plain, by_asset = self.diffusion.cumulant_along(psi, u)
+        shift, nodes = psi @ self.jump_covariance, u[:, None]
+        exponent = nodes * (psi @ self.jump_mean + nodes * np.vecdot(psi, shift) / 2)
+        shifted = exponent[..., None] + nodes[..., None] * shift + self.log_jump_growth
+        linear = nodes * (psi @ self.compensator)
+        return (
+            plain - linear + self.intensity * np.expm1(exponent),
+            by_asset - linear[..., None] - self.compensator + self.intensity * np.expm1(shifted),
+        )
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def derivatives(self, psi: Floats) -> tuple[Floats, Curvature]:
+        exponent, mean = self._tilted_jump(psi)
+        rate, covariance = self.intensity * np.exp(exponent)[:, None], self.diffusion.covariance
+
+        @np.errstate(over="ignore", invalid="ignore")
+        def curvature(rows: Floats) -> Floats:
+            jumps = rows @ self.jump_covariance + np.vecdot(rows, mean)[:, None] * mean
+            return np.asarray(rows @ covariance + rate * jumps)
+
+        return self.drift + psi @ covariance + rate * mean, curvature
+
+    def reach(self, origin: Floats, direction: Floats) -> tuple[float, float]:
+        return -np.inf, np.inf
+
+    def path_cost(self, dt: Floats) -> float:
+        means, diffusion = self.intensity * dt, self.diffusion.path_cost(dt[:1])
+        jumps = 2.0 * diffusion * np.minimum(3.0 * means, 1.0) + np.minimum(0.06 * means, 10.0)
+        return float(np.sum(diffusion + 0.3 + jumps))
+
+    def sampler(self) -> tuple[Sampler, Floats]:
+        return sample, np.concatenate([self.diffusion.factor, self.jump_factor])
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def step_table(self, dt: Floats, psi: Floats) -> Floats:
+        exponent, mean = self._tilted_jump(psi)
+        drift = dt[:, None] * (self.drift + psi @ self.diffusion.covariance)
+        return np.column_stack([np.sqrt(dt), dt * self.intensity * np.exp(exponent), drift, mean])
+
+
+def _cone(jump_mean: Floats, jump_factor: Floats) -> float:
+    """The angle within which the jump's moment function, which sits in an exponent, swells by at most √e.
+
+    At an angle φ from the imaginary axis its logarithm peaks at r² sin²φ / (2 cos 2φ), where r is the jump's
+    mean over its standard deviation, here for the worst mix of assets. If some mix jumps by a fixed size,
+    only the vertical line is safe, and the cone is 0.
+    """
+    scores = np.linalg.lstsq(jump_factor, jump_mean)[0]
+    if np.abs(jump_factor @ scores - jump_mean).max() > 1e-12 * np.abs(jump_mean).max():
+        return 0.0
+    return math.asin(1 / math.hypot(math.sqrt(2), *scores))
+
+
+def sample(
+    state: Words, factors: Floats, steps: Floats, tile: Floats, scratch: Floats, queue: Floats
+) -> None:
+    assets, counts, seeds, noise = factors.shape[1], scratch[COUNT], scratch[SEED], scratch[EVENT_ROWS]
+    for step in range(len(steps)):
+        rows, root_dt = tile[step * assets : (step + 1) * assets], steps[step, 0]
+        fill_correlated(state, factors[:assets], rows)
+        entries = list_events(state, steps[step, 1], scratch)
+        for asset in range(assets):
+            row, drift = rows[asset], steps[step, 2 + asset]
+            for lane in range(LANES):
+                row[lane] = fma(root_dt, row[lane], drift)
+            add_to_lanes(scratch, entries, steps[step, 2 + assets + asset], counts, row)
+        # A column of the factor at a time, because `scratch` has no room for a row for each asset.
+        for column in range(assets if entries else 0):
+            for entry in range(padded(entries)):
+                radius = radius_of(side_uniform(seeds[entry], 2 * column + 1))
+                cosine = sin_cos(side_uniform(seeds[entry], 2 * column + 2))[1]
+                noise[entry] = math.sqrt(counts[entry]) * radius * cosine
+            for asset in range(column, assets):
+                add_to_lanes(scratch, entries, factors[assets + asset, column], noise, rows[asset])
