@@ -1,16 +1,18 @@
 """One file for each Lévy family: its parameters, its cumulant and its tilted sampler."""
 
 from levydask.models.black_scholes import BlackScholes
+from levydask.models.kou import Kou
 from levydask.models.merton import Merton
 from levydask.models.nig import NIG
 from levydask.models.parameters import Model
 from levydask.models.variance_gamma import VarianceGamma
 
-__all__ = ["FAMILIES", "NIG", "BlackScholes", "Merton", "Model", "VarianceGamma"]
+__all__ = ["FAMILIES", "NIG", "BlackScholes", "Kou", "Merton", "Model", "VarianceGamma"]
 
 FAMILIES: dict[str, type[Model]] = {
     "black_scholes": BlackScholes,
     "variance_gamma": VarianceGamma,
     "nig": NIG,
     "merton": Merton,
+    "kou": Kou,
 }
