@@ -1,13 +1,14 @@
 """One file for each Lévy family: its parameters, its cumulant and its tilted sampler."""
 
 from levydask.models.black_scholes import BlackScholes
+from levydask.models.cgmy import CGMY
 from levydask.models.kou import Kou
 from levydask.models.merton import Merton
 from levydask.models.nig import NIG
 from levydask.models.parameters import Model
 from levydask.models.variance_gamma import VarianceGamma
 
-__all__ = ["FAMILIES", "NIG", "BlackScholes", "Kou", "Merton", "Model", "VarianceGamma"]
+__all__ = ["CGMY", "FAMILIES", "NIG", "BlackScholes", "Kou", "Merton", "Model", "VarianceGamma"]
 
 FAMILIES: dict[str, type[Model]] = {
     "black_scholes": BlackScholes,
@@ -15,4 +16,5 @@ FAMILIES: dict[str, type[Model]] = {
     "nig": NIG,
     "merton": Merton,
     "kou": Kou,
+    "cgmy": CGMY,
 }

@@ -1,0 +1,126 @@
+"""CGMY: the difference of two tempered stable processes, one for the jumps on each side.
+
+With w = 1 + psi / G or 1 - psi / M, a side's cumulant is a (w^Y - 1) / (Y (Y - 1)), where a is
+C Γ(2 - Y) G^Y or C Γ(2 - Y) M^Y. Any linear term may be added, since the drift takes it back. From Y = 1/2 up
+we use w^Y - w, so that what is divided by a small number is always an expm1.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from levydask.models.law import Law, Sampler
+from levydask.models.one_asset import OneAssetLaw, OneAssetModel
+from levydask.numerics.arrays import LANES, Floats, Numbers, Words
+from levydask.numerics.intrinsics import fma
+from levydask.numerics.logarithm import log1p
+from levydask.numerics.tempered_envelope import ENVELOPE_COLUMNS, SMALLEST_VARIANCE, envelopes, exponents
+from levydask.numerics.tempered_stable import fill_tempered_stable
+from levydask.schema import NonNegative, Positive
+
+# A row of steps holds the mean, each side's scale, and then each side's envelope.
+_FIRST_ENVELOPE = 3
+# The sampler's test has a rounding error of 1e-16 times dt × a. This limits a, under any tilt.
+_LARGEST_WEIGHT = 1e10
+
+
+class CGMY(OneAssetModel):
+    """Jumps of density C exp(-G |x|) / |x|^(1 + Y) below 0, and the same with M above."""
+
+    type: Literal["cgmy"] = "cgmy"
+    C: Positive
+    G: Positive
+    M: Positive
+    Y: Annotated[NonNegative, Field(lt=2)]
+
+    def _check(self) -> None:
+        if self.M <= 1:
+            raise ValueError(
+                f"{self.underlyings[0]} has no finite forward: M is {self.M:g} and must be above 1"
+            )
+        if math.log(self.C * math.gamma(2 - self.Y)) + self.Y * math.log(self.G + self.M) > math.log(
+            _LARGEST_WEIGHT
+        ):
+            raise ValueError(
+                "there are too many tiny jumps to simulate accurately: C * Gamma(2 - Y) * (G + M)^Y must be "
+                f"below {_LARGEST_WEIGHT:g}; lower G, M or Y, or use black_scholes"
+            )
+
+    def _law(self, assets: Sequence[int]) -> Law:
+        return CGMYLaw(self.C, np.array([-self.G, self.M]), self.Y)
+
+
+class CGMYLaw(OneAssetLaw):
+    """For Y > 0, G is finite on the edge of its domain. No variance is, so the edge counts as outside."""
+
+    def __init__(self, activity: float, ends: Floats, index: float) -> None:
+        self.ends, self.index = ends, index
+        self.y, self.b = exponents(index)
+        self.activity = activity * math.gamma(2 - index)
+        self.side_weights = self.activity * np.abs(ends) ** index
+        self.linear = -self._jumps(np.ones((1, 1)))
+        self.drift = self._far_drift()
+
+    def _far_drift(self) -> Floats:
+        y, b, down, up = self.y, self.b, -self.ends[0], self.ends[1]
+        if y < 0.5:
+            return self.linear
+        if y < 1.5:
+            return np.asarray(
+                self.linear + self.activity * up**-b * np.expm1(b * np.log(up / down)) / (y * b)
+            )
+        # Here |psi|^Y outgrows any linear term, and the next power is itself nearly linear. The mean is the
+        # slope that tells which way a contour should bend.
+        return np.asarray(self.moments(np.zeros((1, 1)))[0][0])
+
+    def _jumps(self, psi: Numbers) -> Numbers:
+        """G without its linear term."""
+        share = psi / self.ends
+        outside = False if np.iscomplexobj(share) else share >= 1
+        log_room = log1p(np.where(outside, 0.0, -share))
+        sides = np.expm1(self.y * log_room) if self.y < 0.5 else (1 - share) * np.expm1(-self.b * log_room)
+        sides = np.where(outside, np.inf, sides * (self.side_weights / (-self.y * self.b)))
+        return np.asarray(sides[..., 0] + sides[..., 1])
+
+    def cumulant(self, psi: Numbers) -> Numbers:
+        return np.asarray(psi @ self.linear + self._jumps(psi))
+
+    def moments(self, psi: Floats) -> tuple[Floats, Floats]:
+        y, b, log_room = self.y, self.b, np.log((self.ends - psi) / self.ends)
+        slopes = np.exp(-b * log_room) / b if y < 0.5 else np.expm1(-b * log_room) / b - 1 / y
+        mean = self.linear + slopes @ (self.side_weights / self.ends)
+        variance = np.exp((y - 2) * log_room) @ (self.side_weights / self.ends**2)
+        return mean[:, None], variance[:, None]
+
+    def path_cost(self, dt: Floats) -> float:
+        # Long steps draw a normal for the angle, and reject more often.
+        return float(np.sum(9.0 + 4.0 * np.minimum(3 * dt[:, None] * self.side_weights, 1.0)))
+
+    def sampler(self) -> tuple[Sampler, Floats]:
+        return sample, np.array([[self.y, self.b]])
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def step_table(self, dt: Floats, psi: Floats) -> Floats:
+        rates = self.ends - psi
+        variances = dt[:, None] * self.activity * np.abs(rates) ** self.index
+        scales = np.where(variances < SMALLEST_VARIANCE, 0.0, 1 / rates)
+        sides = envelopes(self.index, np.maximum(variances, SMALLEST_VARIANCE).ravel())
+        return np.column_stack([dt[:, None] * self.moments(psi)[0], scales, sides.reshape(len(dt), -1)])
+
+
+def sample(
+    state: Words, constants: Floats, steps: Floats, tile: Floats, scratch: Floats, queue: Floats
+) -> None:
+    y, b, draws = constants[0, 0], constants[0, 1], scratch[0]
+    for step in range(len(steps)):
+        row, mean = tile[step], steps[step, 0]
+        for lane in range(LANES):
+            row[lane] = mean
+        for side in range(2):
+            envelope, scale = steps[step][_FIRST_ENVELOPE + side * ENVELOPE_COLUMNS :], steps[step, 1 + side]
+            fill_tempered_stable(state, y, b, envelope, draws, scratch[1:])
+            for lane in range(LANES):
+                row[lane] = fma(scale, draws[lane], row[lane])
