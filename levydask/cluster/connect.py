@@ -96,7 +96,9 @@ def _dial(cluster: Cluster, should_stop: Callable[[], bool]) -> Client | None:
         except (OSError, RuntimeError) as error:
             reason = without_credentials(str(error.__cause__ or error))
             if time.monotonic() > until:
-                raise RunError(f"no scheduler answered at {name} in {cluster.patience:g} s: {reason}") from None
+                raise RunError(
+                    f"no scheduler answered at {name} in {cluster.patience:g} s: {reason}"
+                ) from None
             if not told:
                 logger.warning("no scheduler answers at %s; waiting up to %g s", name, cluster.patience)
             told = True
@@ -110,7 +112,10 @@ def _security(tls: TLS | None) -> Security | None:
     for key, path in tls:
         if path and not path.is_file():
             raise InputError(f"cluster.tls.{key}: {path} not found")
-    key = str(tls.key) if tls.key else None
+    secret = str(tls.key) if tls.key else None
     return Security(
-        tls_ca_file=str(tls.ca_file), tls_client_cert=str(tls.cert), tls_client_key=key, require_encryption=True
+        tls_ca_file=str(tls.ca_file),
+        tls_client_cert=str(tls.cert),
+        tls_client_key=secret,
+        require_encryption=True,
     )

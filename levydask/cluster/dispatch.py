@@ -15,7 +15,7 @@ from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from typing import Any
 
-from distributed import Client, Future, KilledWorker
+from distributed import Future, KilledWorker
 
 from levydask.cluster.worker import CODE, run_task
 from levydask.errors import RunError
@@ -43,7 +43,7 @@ class _Errand:
 
 
 class Dispatcher:
-    def __init__(self, client: Client, patience: float, expected_threads: int = 1) -> None:
+    def __init__(self, client: Any, patience: float, expected_threads: int = 1) -> None:
         """`expected_threads` keeps enough tasks queued for an adaptive cluster to grow to that size."""
         self._client, self._patience, self._expected_threads = client, patience, expected_threads
         self._events: queue.SimpleQueue[tuple[Callable[[Any], None], Any]] = queue.SimpleQueue()
@@ -120,7 +120,9 @@ class Dispatcher:
         payload = pickle.dumps(errand.task, pickle.HIGHEST_PROTOCOL)
         try:
             # A fresh key each time: Dask takes tasks with equal keys for the same task.
-            future = self._client.submit(run_task, CODE, payload, key=f"levydask-{uuid.uuid4().hex}", workers=workers)
+            future = self._client.submit(
+                run_task, CODE, payload, key=f"levydask-{uuid.uuid4().hex}", workers=workers
+            )
         except Exception:
             if self._client.status == "running":
                 raise
@@ -167,11 +169,13 @@ class Dispatcher:
                 self._agenda.take(order, report)
 
     def _after_a_kill(self, errand: _Errand, kills: int) -> None:
-        """Dask blames every task on a dead worker. Only one that kills with nothing else running is guilty."""
+        """Dask blames every task on a dead worker. Only one that kills when run alone is guilty."""
         task = errand.task
         errand.kills += kills if errand.alone else 0
         if errand.kills >= 2:
-            self._agenda.take(task.orders[0], ("it killed each worker that ran it; they may lack the memory", 0.0))
+            self._agenda.take(
+                task.orders[0], ("it killed each worker that ran it; they may lack the memory", 0.0)
+            )
         elif len(task.orders) > 1 or not errand.errors:
             self._again.extend(_Errand(Task((order,)), errors=1) for order in task.orders)
         else:
@@ -213,7 +217,9 @@ class Dispatcher:
             return
         holders = {key: worker for worker, keys in processing.items() for key in keys}
         overdue = [errand for errand in self._out if errand.due < time.monotonic()]
-        self._shunned |= {holders[copy.key] for errand in overdue for copy in errand.copies if copy.key in holders}
+        self._shunned |= {
+            holders[copy.key] for errand in overdue for copy in errand.copies if copy.key in holders
+        }
         if others := [worker for worker in self._usable() if worker not in self._shunned]:
             for errand in overdue:
                 self._send(errand, others)

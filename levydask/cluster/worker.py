@@ -1,4 +1,4 @@
-"""The function that workers run. Its name and arguments stay fixed, so that any release can refuse another."""
+"""What workers run. Its name and arguments stay fixed, so that any release can refuse another."""
 
 import functools
 import pickle

@@ -1,6 +1,7 @@
 """From the rows of a book to the distinct cases that need a price."""
 
 import datetime
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,8 +33,18 @@ class Position:
 
 @dataclass(frozen=True)
 class Book:
+    date: datetime.date
+    currency: str  # the reporting currency, or empty
     positions: list[Position]
     cases: list[Case]  # each once, however many trades share it
+
+    def net_positions(self) -> dict[str, float]:
+        """Quantity × fx for each contract, by its key."""
+        held: dict[str, list[float]] = {}
+        for position in self.positions:
+            if position.case:
+                held.setdefault(position.case.contract.key, []).append(position.row.quantity * position.fx)
+        return {key: math.fsum(sizes) for key, sizes in held.items()}
 
     def require_a_valid_trade(self) -> None:
         faults = [position.fault for position in self.positions if position.fault]
@@ -45,7 +56,7 @@ class Book:
 def resolve(inputs: Inputs) -> Book:
     resolver = _Resolver(inputs)
     positions = [resolver.position(row) for row in inputs.rows]
-    return Book(positions, list(resolver.cases.values()))
+    return Book(inputs.market.date, inputs.market.currency, positions, list(resolver.cases.values()))
 
 
 class _Resolver:

@@ -62,9 +62,13 @@ class Cluster(Schema):
     def _one_place(self) -> Self:
         if self.scheduler and self.workers:
             raise ValueError("workers sizes a cluster that levydask starts, so it cannot go with scheduler")
-        if self.tls and not self.scheduler:
-            raise ValueError('tls needs a scheduler, such as "tls://host:8786"')
         return self
+
+    def overridden(self, workers: int | None, scheduler: str | None) -> "Cluster":
+        """With the command line's choice in place of the job's."""
+        if scheduler:
+            return Cluster(scheduler=scheduler, tls=self.tls, wait=self.wait)
+        return Cluster(workers=workers, wait=self.wait) if workers else self
 
     @property
     def patience(self) -> float:

@@ -1,5 +1,6 @@
 """From a job, as a file or as typed objects, to its inputs."""
 
+import logging
 import os
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -15,6 +16,8 @@ from levydask.inputs.text import read_toml
 from levydask.inputs.trade import MOST_TRADES, Fixing, Fixings, Row, Trade
 from levydask.inputs.trades_file import read_trades
 from levydask.schema import validated
+
+logger = logging.getLogger("levydask")
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ def load(job: Job | str | os.PathLike[str]) -> Inputs:
     else:
         path = _beside(folder, job.market)
         market = market_data(read_toml(path), path.name)
+    for fault in market.faults:
+        logger.warning("%s", fault)
     if isinstance(job.trades, str | Path):
         rows = read_trades(_beside(folder, job.trades), job.carry, market.assets)
     else:

@@ -27,16 +27,24 @@ class Record:
     @classmethod
     def of(cls, inputs: Inputs) -> Self:
         settings = inputs.settings.model_dump_json(exclude={"cluster"}, exclude_none=True)
-        series = {name: {str(day): v for day, v in days.items()} for name, days in inputs.fixings.values.items()}
+        series = {
+            name: {str(day): v for day, v in days.items()} for name, days in inputs.fixings.values.items()
+        }
         market, fixings = json.dumps(_plain(inputs.market.source)), json.dumps(series, sort_keys=True)
-        return cls(settings, market, fixings, [_row(row) for row in inputs.rows], [r.origin for r in inputs.rows])
+        return cls(
+            settings, market, fixings, [_row(row) for row in inputs.rows], [r.origin for r in inputs.rows]
+        )
 
     @cached_property
     def identity(self) -> dict[str, str]:
         """A digest of each part that makes a job the job that it is."""
         settings = json.loads(self.settings)
         market = json.dumps(json.loads(self.market, parse_int=float), sort_keys=True)
-        digests = {"market": _digest([market]), "trades": _digest(self.trades), "fixings": _digest([self.fixings])}
+        digests = {
+            "market": _digest([market]),
+            "trades": _digest(self.trades),
+            "fixings": _digest([self.fixings]),
+        }
         return digests | {key: str(settings[key]) for key in ("seed", "estimator")}
 
     def inputs(self) -> Inputs:
@@ -47,7 +55,10 @@ class Record:
         return Inputs(
             Settings(**json.loads(self.settings)),
             market_data(json.loads(self.market), "the stored market"),
-            [_restored(json.loads(row), origin) for row, origin in zip(self.trades, self.origins, strict=True)],
+            [
+                _restored(json.loads(row), origin)
+                for row, origin in zip(self.trades, self.origins, strict=True)
+            ],
             Fixings("the stored fixings" if fixings else "", fixings),
         )
 
@@ -62,7 +73,9 @@ def _row(row: Row) -> str:
 
 def _restored(table: dict[str, Any], origin: str) -> Row:
     extras = table.pop("extras", {})
-    return Row(table["id"], table["book"], table["quantity"], origin, table.get("fault") or Trade(**table), extras)
+    return Row(
+        table["id"], table["book"], table["quantity"], origin, table.get("fault") or Trade(**table), extras
+    )
 
 
 def _plain(value: Any) -> Any:

@@ -74,10 +74,6 @@ class Law(ABC):
     def path_cost(self, dt: Floats) -> float:
         """Rough nanoseconds to draw one path of these steps."""
 
-    def sampler_error(self, dt: Floats) -> float:
-        """The error that an inexact sampler may put into a price, as a share of the trade's size."""
-        return 0.0
-
     def cumulant_along(self, psi: Floats, u: Numbers) -> tuple[Numbers, Numbers]:
         """G(u psi) as (node, step), and G(u psi + e_i) as (node, step, asset)."""
         scaled = u[:, None, None] * psi

@@ -16,7 +16,9 @@ def allocate(designs: Sequence[Design], exposures: Sequence[float], goal: Goal, 
     They go as |position| × deviation / √cost, between each contract's minimum and `max_paths`. Only pilots
     and the cost model enter, so a resumed run finds the same numbers. Each round after a miss aims lower.
     """
-    variances = np.array([(q * d.deviation) ** 2 / d.block_paths for d, q in zip(designs, exposures, strict=True)])
+    variances = np.array(
+        [(q * d.deviation) ** 2 / d.block_paths for d, q in zip(designs, exposures, strict=True)]
+    )
     shares = np.sqrt(variances / [design.block_cost for design in designs])
     least, most = np.array([(design.blocks, goal.most_blocks(design)) for design in designs], dtype=float).T
     allowed = goal.portfolio_error**2 / (_FIRST_MARGIN * _MARGIN_EACH_ROUND**round_)

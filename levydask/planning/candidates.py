@@ -82,7 +82,9 @@ def _other_ways(walk: Walk, control: Control, scale: float, slab: Slab) -> list[
     """Peaks on the rare side of the boundary that the slab's own tilt would not find."""
     (form,) = conditions_of(control)
     rare = Region(Form(1.0, walk.origin), (form if scale > 0 else -form,))
-    peaks = [peak for peak in peaks_of(walk, [rare]) if walk.distance(peak.tilt, scale * slab.direction) > 0.1]
+    peaks = [
+        peak for peak in peaks_of(walk, [rare]) if walk.distance(peak.tilt, scale * slab.direction) > 0.1
+    ]
     return [replace(peak, log_height=-np.inf) for peak in peaks]
 
 
@@ -109,5 +111,7 @@ def _mixture(
     spare = total - untilted - np.count_nonzero(shares)
     groups = (shares > 0) + np.diff(np.rint(spare * shares.cumsum() / shares.sum()), prepend=0.0)
     parts = [Part(index, aim.scale, int(groups[index])) for index, aim in enumerate(aims) if aim.share]
-    sampling = Sampling(np.array([aim.direction for aim in aims]), (*parts, Part(0, 0.0, untilted)), slab, unit)
+    sampling = Sampling(
+        np.array([aim.direction for aim in aims]), (*parts, Part(0, 0.0, untilted)), slab, unit
+    )
     return replace(design, sampling=sampling, bound=design.bound * total / untilted, tail=tail)

@@ -129,7 +129,9 @@ class Chooser:
         if not self.goal.per_trade or self._rank(best)[0]:
             return True
         planning = 1e-3 + 5e-5 * self.payoff.weights.size
-        return best.seconds > planning + (_PILOT_BLOCKS["control"] + 4 * LEAST_BLOCKS) * best.design.block_cost
+        return (
+            best.seconds > planning + (_PILOT_BLOCKS["control"] + 4 * LEAST_BLOCKS) * best.design.block_cost
+        )
 
     def _controlled(self, notes: list[str]) -> Iterator[_Trial]:
         for index, control in enumerate(self._controls):
@@ -149,7 +151,9 @@ class Chooser:
         design = candidates.controlled(self.walk, self.payoff, control, slab, self.base.size)
         if design.sampling is None:
             # The planner found no way for the payoff to differ from the control. Let paths confirm it.
-            sampling = Sampling(slab.direction[None], (Part(0, 0.0, 32),), (slab.low, slab.high), self.base.size)
+            sampling = Sampling(
+                slab.direction[None], (Part(0, 0.0, 32),), (slab.low, slab.high), self.base.size
+            )
             trial = self._try(replace(design, sampling=sampling))
             exact = self._exact(design.known, design.bias, self._shared)
             return None if trial.pilot.effective_paths else trial._replace(design=exact)
@@ -170,7 +174,7 @@ class Chooser:
             method=candidate.method,
             sampling=candidate.sampling,
             known=self.payoff.locked + candidate.known,
-            bias=candidate.bias + self.base.size * self.walk.law.sampler_error(self.walk.dt),
+            bias=candidate.bias,
             bound=candidate.bound,
             tail=candidate.tail,
             block_cost=plan.block_cost,

@@ -57,7 +57,7 @@ def mean_on(walk: Walk, form: Form, slab: Slab) -> Mean:
 
 
 def _half_space(walk: Walk, form: Form) -> Slab:
-    """The tangent to the form's boundary at the mean prices given Y, at the level where its mean given Y is 0.
+    """The form's tangent at the mean prices given Y, at the level where the form's mean given Y is 0.
 
     That level maximises the control's mean. The direction is close to θ* in Black-Scholes, and is better
     where a jump would put θ* at the edge of the domain.
@@ -75,7 +75,11 @@ def _half_space(walk: Walk, form: Form) -> Slab:
                 intercept, turned = boundary(form, path)
                 if np.abs(turned - direction).sum() > 0.003:
                     convexity = float(np.vdot(direction, path)) - level
-                    transform, direction, level = Transform(walk, turned, form), turned, -intercept - convexity
+                    transform, direction, level = (
+                        Transform(walk, turned, form),
+                        turned,
+                        -intercept - convexity,
+                    )
                     continue
             level -= gap
             if abs(gap) < 0.1 * transform.deviation:

@@ -20,7 +20,7 @@ class Design:
     sampling: Sampling | None  # None if `known` is the whole of it
     known: float = 0.0
     locked: float = 0.0  # the part of `known` that is paid whatever happens
-    bias: float = 0.0  # the estimated size of the error of any integral, grid or table, undiscounted
+    bias: float = 0.0  # the estimated size of the error of any integral or grid, undiscounted
     bound: float = np.inf  # on the size of a weighted sample
     tail: Tail = field(default_factory=Tail)
     control: int = 0  # which of the payoff's controls it uses, if any

@@ -49,7 +49,9 @@ def estimate(design: Design, sums: PartialSums) -> Estimate:
     if not from_bound and not hits:
         stderr = design.size * math.sqrt(3) / paths
 
-    plain = _plain_variance(value - design.locked, *(unit * total / paths for total in (weights, payoffs, payoff_squares)))
+    plain = _plain_variance(
+        value - design.locked, *(unit * total / paths for total in (weights, payoffs, payoff_squares))
+    )
     ratio = plain / deviation / deviation if deviation and plain > 0 else np.nan
     return Estimate(
         price=design.discount * value,

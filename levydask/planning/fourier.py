@@ -21,6 +21,7 @@ from levydask.simulation.plan import tail_sums
 
 _TOLERANCE = 1e-9
 _HALVINGS = 4
+_MOST_NODES = 20_000
 _LAST_PARAMETER = 45.0  # the contour is 1e19 widths long by then
 _NUMBERS_AT_ONCE = 20_000  # NumPy's temporaries then stay in cache
 
@@ -67,6 +68,8 @@ class Transform:
         edges = np.array([walk.law.reach(shift, self.psi) for shift in shifts])
         self.strip = edges[:, 0].max(), edges[:, 1].min()
         self.deviation = np.sqrt(max(walk.moments(direction, 0.0)[1], 0.0))
+        # As the cone closes, the contour becomes a vertical line with equally spaced nodes.
+        self.cone = max(walk.law.cone, 1e-4)
         self.drift = float(walk.dt @ self.psi @ walk.law.drift)
         if not self.deviation > 1e-12 * np.abs(self.psi).max():
             raise NoConvergenceError
@@ -77,7 +80,7 @@ class Transform:
         def integrand(u: Numbers, terms: Numbers) -> Numbers:
             return np.asarray(terms @ self.coefficients / u)
 
-        step = self.walk.law.cone / 16
+        step = self.cone / 16
         values = self._along(contour, integrand, step, 0.0, 1e-17)
         total, size = step * (values.real.sum() - values[0].real / 2), step * np.abs(values).sum()
         coarse = 2 * step * (values[::2].real.sum() - values[0].real / 2)
@@ -94,7 +97,7 @@ class Transform:
 
     def terms_given(self, level: float) -> Floats:
         """Roughly the mean of each term of the form given that Y is at the level, with its sign."""
-        contour, step = self._contour(level), self.walk.law.cone / 6
+        contour, step = self._contour(level), self.cone / 6
         values = self._along(contour, lambda _, terms: terms, step, 0.0, 1e-7).real
         densities = values.sum(axis=0) - values[0] / 2
         if not (densities > 1e-6 * np.abs(values).sum(axis=0)).all():
@@ -140,7 +143,7 @@ class Transform:
         variance = self.walk.moments(self.direction, anchor)[1]
         if not (np.isfinite(height) and variance > 0):
             raise NoConvergenceError
-        angle = self.walk.law.cone / 2
+        angle = self.cone / 2
         width = min(0.9 * clearance, 1.5 / np.sqrt(variance)) / np.sin(angle)
         return _Contour(level, anchor, height, width, angle if level > self.drift else -angle)
 
@@ -153,10 +156,12 @@ class Transform:
         tolerance: float,
     ) -> Numbers:
         """The integrand at equal steps up the contour, until it has died away."""
-        count = int(np.clip(_NUMBERS_AT_ONCE // self.psi.size, 2, 6 / step))
+        count = int(np.clip(_NUMBERS_AT_ONCE // self.psi.size, 2, 6 * self.cone / step + 24))
+        # Jumps of nearly one size make the transform die away and come back, so follow it much further.
+        tolerance = tolerance if self.cone > 0.2 else 1e-250
         pieces: list[Numbers] = []
         largest = 0.0
-        while start < _LAST_PARAMETER:
+        while start < min(_LAST_PARAMETER, _MOST_NODES * step):
             u, speed = contour.at(start + step * np.arange(count))
             with np.errstate(all="ignore"):
                 terms = speed[:, None] * np.exp(self._log_terms(u, contour.level) - contour.height)
@@ -167,7 +172,9 @@ class Transform:
             small = sizes < tolerance * peaks
             if len(ends := np.flatnonzero(small[1:] & small[:-1])):
                 return np.concatenate([*pieces, values[: ends[0] + 1]])
-            if not np.isfinite(largest := peaks[-1]) or largest > 1e6 * (1 + contour.width + 1 / self.deviation):
+            if not np.isfinite(largest := peaks[-1]) or largest > 1e6 * (
+                1 + contour.width + 1 / self.deviation
+            ):
                 break
             pieces.append(values)
             start += step * count

@@ -36,10 +36,14 @@ def design_for(case: Case, seed: int, estimator: Estimator, goal: Goal) -> Desig
 
 def plan_for(case: Case, seed: int, design: Design) -> Plan:
     assert design.sampling is not None
-    return Plan(stream_key(seed, case.contract.key), case.quotes.law, case.payoff(design.steps), design.sampling)
+    return Plan(
+        stream_key(seed, case.contract.key), case.quotes.law, case.payoff(design.steps), design.sampling
+    )
 
 
-def _on_fine_enough_grid(case: Case, on_grid: Callable[[int], Design], goal: Goal, extrapolate: bool) -> Design:
+def _on_fine_enough_grid(
+    case: Case, on_grid: Callable[[int], Design], goal: Goal, extrapolate: bool
+) -> Design:
     """Keep the trapezoid rule's bias under a quarter of the error that the run will have.
 
     The control's mean is within a hair of the price, and shows how the price moves with the grid.

@@ -38,7 +38,8 @@ def tail_of(walk: Walk, growth: Floats, tilts: Sequence[Floats]) -> Tail:
 
 def guards_for(walk: Walk, growth: Floats, tilts: Sequence[Floats]) -> tuple[list[Floats], Tail]:
     """Further tilts, each towards one asset on one date, that lighten a heavy tail; and the tail then."""
-    best, guards = _best_moments(walk, growth, tilts), []
+    best = _best_moments(walk, growth, tilts)
+    guards: list[Floats] = []
     dates, assets = np.nonzero(growth > 0)
     while not _summary(best).light and len(guards) < walk.law.assets + 5:
         badness = _badness(best)
@@ -46,7 +47,9 @@ def guards_for(walk: Walk, growth: Floats, tilts: Sequence[Floats]) -> tuple[lis
         term = len(badness) - 1 - int(badness[::-1].argmax())
         unit = walk.origin
         unit[dates[term], assets[term]] = 1.0
-        options = [(np.minimum(best, _log_moments(walk, growth, s * unit)), s) for s in (1.0, 0.75, 0.5, 0.25)]
+        options = [
+            (np.minimum(best, _log_moments(walk, growth, s * unit)), s) for s in (1.0, 0.75, 0.5, 0.25)
+        ]
         better, scale = min(options, key=lambda option: _badness(option[0])[term])
         if _badness(better)[term] > badness[term] - 0.5:
             break

@@ -27,14 +27,20 @@ def _faults(design: Design, result: Estimate, goal: Goal) -> list[str]:
         return faults
     advice = '; estimator = "auto" avoids this' if design.method == "plain" else ""
     if design.tail.moments < 2:
-        faults.append(f"its samples have no finite variance in this model, so the error shown is no guide{advice}")
+        faults.append(
+            f"its samples have no finite variance in this model, so the error shown is no guide{advice}"
+        )
     elif result.paths < design.tail.least_paths:
         needed = _about(design.tail.least_paths)
-        faults.append(f"its payoff is so skewed that the error is no guide below about {needed} paths{advice}")
+        faults.append(
+            f"its payoff is so skewed that the error is no guide below about {needed} paths{advice}"
+        )
     elif not result.trusted:
         needed = _about(paths_to_trust(design, result))
         more = f"it would take about {needed}" if result.hits else "the error shown is only a guess"
-        faults.append(f"only {result.hits} of {result.paths:,} paths paid, too few to trust the error; {more}{advice}")
+        faults.append(
+            f"only {result.hits} of {result.paths:,} paths paid, too few to trust the error; {more}{advice}"
+        )
     elif result.stderr > target:
         needed = _about(max(paths_to_reach(design, result, target), 1.1 * result.paths))
         faults.append(
@@ -53,7 +59,9 @@ def _warnings(design: Design, result: Estimate) -> list[str]:
     if design.tail.moments < 4:
         warnings.append("its samples may have no fourth moment, so the error bar is itself uncertain")
     if result.carriers < _FEW_CARRIERS:
-        warnings.append(f"about {math.ceil(result.carriers)} paths carry most of the variance, so the error is rough")
+        warnings.append(
+            f"about {math.ceil(result.carriers)} paths carry most of the variance, so the error is rough"
+        )
     return warnings
 
 

@@ -45,17 +45,23 @@ class Walk:
         """Bhattacharyya's distance between two tilted laws: 1/8 for Gaussians one deviation apart."""
         return (self.cumulant(tilt) + self.cumulant(other)) / 2 - self.cumulant((tilt + other) / 2)
 
-    def scale_for(self, direction: Floats, level: float, scale: float = 0.0) -> float:
-        """The multiple of a direction under which the mean of its Y is `level`, or the nearest in the domain."""
+    def scale_for(self, direction: Floats, level: float) -> float:
+        """The multiple of a direction that puts the mean of its Y at `level`, or as near as can be."""
         low, high = (INSIDE * edge for edge in self.law.reach(self.origin, tail_sums(direction)))
-        scale = scale if low < scale < high else 0.0
+        scale = 0.0
         for _ in range(40):
             mean, variance = self.moments(direction, scale)
+            if not np.isfinite(variance):
+                low, high, scale = (
+                    (low, scale, (low + scale) / 2) if scale > 0 else (scale, high, (high + scale) / 2)
+                )
+                continue
             if not variance > 1e-200 or (level - mean) ** 2 < 1e-4 * variance:
                 break
             low, high = (scale, high) if mean < level else (low, scale)
             if high - low < 1e-4 * abs(scale):
                 break
-            newton = scale + (level - mean) / variance
+            stride = max(3 / np.sqrt(variance), abs(scale))  # a jump's cumulant can grow exponentially
+            newton = scale + float(np.clip((level - mean) / variance, -stride, stride))
             scale = newton if low < newton < high else 0.2 * scale + 0.8 * (high if mean < level else low)
         return scale

@@ -26,7 +26,9 @@ class BarrierPayoff(ExtremePayoff):
     def regions(self) -> list[Region]:
         if self.knocks_in:
             return self._touching(self.observations)
-        return [Region(self._pays, tuple(-self._beyond(basket) for basket in self._watched(self.observations)))]
+        return [
+            Region(self._pays, tuple(-self._beyond(basket) for basket in self._watched(self.observations)))
+        ]
 
     def controls(self) -> list[Control]:
         """The same option with no observation before expiry; and for a knock-in, the European."""
@@ -34,7 +36,9 @@ class BarrierPayoff(ExtremePayoff):
         knocked_out = Region(pays, tuple(-self._beyond(b) for b in self._watched(self.observations)))
         controls = [Control(pays, (pays,), (knocked_out,), pays.ceiling)] if self.knocks_in else []
         if not self._expiry_is_observed:
-            return controls or [Control(pays, (pays,), tuple(self._touching(self.observations)), pays.ceiling)]
+            return controls or [
+                Control(pays, (pays,), tuple(self._touching(self.observations)), pays.ceiling)
+            ]
         earlier = self._touching(self.observations - 1)
         rest = tuple(Region(pays, (*region.needs, -beyond)) for region in earlier)
         alive = beyond if self.knocks_in else -beyond
@@ -50,7 +54,7 @@ class BarrierPayoff(ExtremePayoff):
 
     @property
     def growth(self) -> Floats:
-        return self._pays.weights * np.isinf(self.ceiling)
+        return self._pays.weights * float(np.isinf(self.ceiling))
 
     @property
     def _ceiling_short_of_barrier(self) -> float:

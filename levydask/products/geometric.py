@@ -48,7 +48,7 @@ class GeometricPayoff(Payoff):
 
     @property
     def _basket(self) -> bool:
-        return self.weights.shape[1] > 1
+        return len(self.weights.T) > 1
 
     @property
     def _below(self) -> Form:
@@ -96,7 +96,11 @@ def fold(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, ca
 
 def _geometric(contract: Contract, timeline: Timeline) -> Payoff:
     times, forwards, shares = timeline.times, timeline.forwards, timeline.shares
-    banked, strike, sign = math.fsum(timeline.past_shares * np.log(timeline.past)), contract.strike, contract.sign
+    banked, strike, sign = (
+        math.fsum(timeline.past_shares * np.log(timeline.past)),
+        contract.strike,
+        contract.sign,
+    )
     if not shares.any():
         if strike is None:
             return LinearPayoff(times, forwards, math.exp(banked), sign)

@@ -1,4 +1,4 @@
-"""Lookbacks: options on the observed maximum or minimum of a basket, or on its distance from the last price."""
+"""Lookbacks: options on a basket's observed maximum or minimum, or on its distance from the last price."""
 
 from dataclasses import dataclass
 
@@ -101,7 +101,9 @@ def _lookback(contract: Contract, timeline: Timeline) -> Payoff:
         locked, strike = side * (past - strike), past
     if not observations:
         return LinearPayoff(times, 0 * forwards, 0.0, side, locked=locked)
-    return FixedLookback(times[:observations], forwards[:observations], observations, side, strike, locked=locked)
+    return FixedLookback(
+        times[:observations], forwards[:observations], observations, side, strike, locked=locked
+    )
 
 
 LOOKBACK = Product(_lookback, observed=True, floating=True)

@@ -34,7 +34,7 @@ class RainbowPayoff(Payoff):
 
     @property
     def growth(self) -> Floats:
-        return np.sum([region.pays.weights for region in self.regions()], axis=0)
+        return np.asarray(np.sum([region.pays.weights for region in self.regions()], axis=0))
 
     @property
     def _legs(self) -> list[Form]:

@@ -60,20 +60,24 @@ def priced(entry: Entry | None, goal: Goal, finished: bool) -> Priced:
     )
 
 
-def price_dataset(positions: Sequence[Position], contracts: Mapping[str, Priced], goal: Goal) -> xr.Dataset:
+def price_dataset(
+    positions: Sequence[Position], contracts: Mapping[str, Priced], portfolio_error: float | None
+) -> xr.Dataset:
     """`contracts` is by contract key."""
     trades = [_of_position(position, contracts) for position in positions]
     holdings = [holding(p, trade.price, trade.stderr) for p, trade in zip(positions, trades, strict=True)]
     portfolio = total(holdings)
-    if goal.portfolio_error and portfolio.stderr > goal.portfolio_error:
-        trades = _blamed(positions, trades, goal, portfolio.stderr)
+    if portfolio_error and portfolio.stderr > portfolio_error:
+        trades = _blamed(positions, trades, portfolio_error, portfolio.stderr)
     books = totals_by((position.row.book, held) for position, held in zip(positions, holdings, strict=True))
 
     dataset = table("trade", get_type_hints(Priced), trades)
     dataset = dataset.assign_coords(trade=text(p.row.id for p in positions), book=text(books))
     dataset["value"] = "trade", [held.quantity * held.value + 0.0 for held in holdings]
     dataset = dataset.merge(_terms(positions))
-    for name, column, whole in zip(portfolio._fields, zip(*books.values(), strict=True), portfolio, strict=True):
+    for name, column, whole in zip(
+        portfolio._fields, zip(*books.values(), strict=True), portfolio, strict=True
+    ):
         dataset[f"book_{name}"], dataset[f"portfolio_{name}"] = ("book", np.array(column)), whole
     return dataset
 
@@ -96,13 +100,17 @@ def _of_position(position: Position, contracts: Mapping[str, Priced]) -> Priced:
     return contracts[position.case.contract.key]
 
 
-def _blamed(positions: Sequence[Position], trades: list[Priced], goal: Goal, stderr: float) -> list[Priced]:
-    """Mark the trades that keep the portfolio from its error: those at the most paths that any has."""
+def _blamed(
+    positions: Sequence[Position], trades: list[Priced], target: float, stderr: float
+) -> list[Priced]:
+    """Mark the trades that keep the portfolio from its error: those at or near `max_paths`."""
     if any(_CUT_SHORT in trade.message for trade in trades):
         return trades
-    most = min(max(trade.paths for trade in trades), goal.max_paths / 2)
-    factor = (stderr / goal.portfolio_error) ** 2
-    message = f"the portfolio's error is {stderr:.3g}; {goal.portfolio_error:g} would take {factor:.2g} times max_paths"
+    most = 0.9 * max(
+        trade.paths for position, trade in zip(positions, trades, strict=True) if position.row.quantity
+    )
+    factor = (stderr / target) ** 2
+    message = f"the portfolio's error is {stderr:.3g}; {target:g} would take {factor:.2g} times max_paths"
     return [
         trade._replace(status="unconverged", message=message)
         if trade.status == "ok" and trade.paths >= most and position.row.quantity
@@ -120,5 +128,7 @@ def _terms(positions: Sequence[Position]) -> xr.Dataset:
         row, trade = position.row, position.row.trade
         terms = ("", "") if isinstance(trade, str) else (trade.product, "|".join(trade.underlyings))
         carried = (row.extras.get(name, "") for name in extras)
-        rows.append((row.quantity, position.fx, row.book, position.currency, contract_key(position), *terms, *carried))
+        rows.append(
+            (row.quantity, position.fx, row.book, position.currency, contract_key(position), *terms, *carried)
+        )
     return table("trade", kinds, rows)

@@ -15,13 +15,15 @@ Planned = Sequence[tuple[Case, Entry]]
 
 
 def tilt_dataset(planned: Planned) -> xr.Dataset:
-    """One row for each date and asset of each contract. Rows name a contract and an underlying by position."""
+    """One row for each date and asset of each contract, which rows name by their positions."""
     names = sorted({name for case, _ in planned for name in case.contract.underlyings})
     places = {name: place for place, name in enumerate(names)}
     tilts = [entry.plan.tilt for _, entry in planned]
     times = [np.repeat(entry.plan.times, entry.plan.tilt.shape[1]) for _, entry in planned]
     assets = [
-        np.tile(np.array([places[name] for name in case.contract.underlyings], np.int32), len(entry.plan.times))
+        np.tile(
+            np.array([places[name] for name in case.contract.underlyings], np.int32), len(entry.plan.times)
+        )
         for case, entry in planned
     ]
     sizes = [tilt.size for tilt in tilts]
@@ -45,15 +47,21 @@ def sums_dataset(planned: Planned) -> xr.Dataset:
         design = entry.plan
         for (first, blocks), sums in sorted(entry.sums.nodes.items()):
             scales = design.discount, design.known, design.sampling.unit
-            rows.append((case.contract.key, first, blocks, blocks * design.block_paths, *scales, *sums.tolist()))
+            rows.append(
+                (case.contract.key, first, blocks, blocks * design.block_paths, *scales, *sums.tolist())
+            )
     return table("row", kinds, rows)
 
 
 def inputs_dataset(record: Record) -> xr.Dataset:
     tables = {name: ("part", text([getattr(record, name)])) for name in ("settings", "market", "fixings")}
-    return xr.Dataset({**tables, "trades": ("row", text(record.trades)), "origins": ("row", text(record.origins))})
+    return xr.Dataset(
+        {**tables, "trades": ("row", text(record.trades)), "origins": ("row", text(record.origins))}
+    )
 
 
 def record_in(inputs: xr.Dataset) -> Record:
     settings, market, fixings = (str(inputs[name].values[0]) for name in ("settings", "market", "fixings"))
-    return Record(settings, market, fixings, inputs["trades"].values.tolist(), inputs["origins"].values.tolist())
+    return Record(
+        settings, market, fixings, inputs["trades"].values.tolist(), inputs["origins"].values.tolist()
+    )

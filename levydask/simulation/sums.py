@@ -61,8 +61,13 @@ class PartialSums:
     def gaps(self, stop: int) -> list[range]:
         """The blocks below `stop` that are not held."""
         held = sorted(self.nodes)
-        starts, stops = [0, *(first + blocks for first, blocks in held)], [*(first for first, _ in held), stop]
-        return [gap for start, end in zip(starts, stops, strict=True) if (gap := range(start, min(end, stop)))]
+        starts, stops = (
+            [0, *(first + blocks for first, blocks in held)],
+            [*(first for first, _ in held), stop],
+        )
+        return [
+            gap for start, end in zip(starts, stops, strict=True) if (gap := range(start, min(end, stop)))
+        ]
 
     def add(self, first: int, blocks: int, sums: Floats) -> None:
         while (sibling := self.nodes.pop((first ^ blocks, blocks), None)) is not None:

@@ -31,7 +31,9 @@ class Checkpoints:
             data = self._folder.read(f"{CHECKPOINTS}/{name}") or b""
             digest, body = data[:_DIGEST_BYTES], data[_DIGEST_BYTES:]
             if hashlib.sha256(body).digest() != digest:
-                logger.warning("checkpoint %s of %s is damaged; its work is done again", name, self._folder.name)
+                logger.warning(
+                    "checkpoint %s of %s is damaged; its work is done again", name, self._folder.name
+                )
                 continue
             line, _, entries = body.partition(b"\n")
             header = json.loads(line)
@@ -41,7 +43,9 @@ class Checkpoints:
             else:
                 outdated = True
         if outdated:
-            logger.warning("%s holds work by another version of levydask, which is done again", self._folder.name)
+            logger.warning(
+                "%s holds work by another version of levydask, which is done again", self._folder.name
+            )
         return ledger
 
     def save(self, ledger: Ledger) -> None:

@@ -57,7 +57,11 @@ class Folder:
 
     def read(self, name: str) -> bytes | None:
         with self._explained("read"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
-            return (self.path / name).read_bytes() if self.path else bytes(self._remote.cat_file(self._key(name)))
+            return (
+                (self.path / name).read_bytes()
+                if self.path
+                else bytes(self._remote.cat_file(self._key(name)))
+            )
         return None
 
     def read_all(self, names: Iterable[str]) -> dict[str, bytes]:

@@ -81,7 +81,9 @@ class _Lease:
             raise RunError(f"{self._folder.name} was taken over by another run while this one was stalled")
 
     def _leases(self) -> list[str]:
-        return [f"{self._under}/{name}" for name in self._folder.names(self._under) if name.startswith("lease-")]
+        return [
+            f"{self._under}/{name}" for name in self._folder.names(self._under) if name.startswith("lease-")
+        ]
 
     def _beat(self) -> None:
         while not self._stop.wait(_HEARTBEAT):

@@ -13,7 +13,7 @@ from typing import Any
 from levydask.errors import InputError, RunError
 from levydask.store.encoding import Groups, decode, encode
 from levydask.store.folder import Folder
-from levydask.store.layout import FORMAT_VERSION, MANIFEST, ROOT, STAGED, STAGED_MANIFEST, WORK
+from levydask.store.layout import FORMAT_VERSION, MANIFEST, ROOT, RUN, STAGED, STAGED_MANIFEST, WORK
 
 
 class DamagedError(InputError):
@@ -23,7 +23,9 @@ class DamagedError(InputError):
 def publish(folder: Folder, groups: Groups) -> None:
     files = encode(groups)
     folder.write({f"{STAGED}/{name}": data for name, data in files.items()}, durable=False)
-    folder.write({STAGED_MANIFEST: json.dumps({name: zlib.crc32(data) for name, data in files.items()}).encode()})
+    folder.write(
+        {STAGED_MANIFEST: json.dumps({name: zlib.crc32(data) for name, data in files.items()}).encode()}
+    )
     roll_forward(folder)
 
 
@@ -53,6 +55,12 @@ def attributes(folder: Folder) -> dict[str, Any]:
     return found
 
 
+def run_in_progress(folder: Folder) -> dict[str, Any] | None:
+    """The note of a run that has not written its results, whether or not it is still alive."""
+    note = read_json(folder, RUN)
+    return note if note.get("state") == "running" else None
+
+
 def read_groups(folder: Folder, only: Collection[str] | None = None) -> Groups:
     """The results, or some of their groups. A run may be replacing them meanwhile."""
     for pause in (0.0, 0.2, 1.0):
@@ -62,7 +70,9 @@ def read_groups(folder: Folder, only: Collection[str] | None = None) -> Groups:
             if not damaged and ROOT in files:
                 return decode(files, [path for path in found["groups"] if only is None or path in only])
         elif not folder.names(WORK):
-            raise InputError(f"{folder.name} is not a levydask store" if folder.names() else f"{folder.name} not found")
+            raise InputError(
+                f"{folder.name} is not a levydask store" if folder.names() else f"{folder.name} not found"
+            )
         elif pause and not folder.read(MANIFEST):
             raise RunError(f"{folder.name} has no results yet; `levydask show` tells how far its run has got")
     raise DamagedError(f"the results in {folder.name} are damaged; run the job again to rewrite them")
@@ -74,7 +84,9 @@ def read_json(folder: Folder, name: str) -> dict[str, Any]:
         table = json.loads(folder.read(name) or b"{}")
     except ValueError:
         return {}
-    return table if isinstance(table, dict) and not any(".." in key or key[:1] == "/" for key in table) else {}
+    return (
+        table if isinstance(table, dict) and not any(".." in key or key[:1] == "/" for key in table) else {}
+    )
 
 
 def _checked_files(folder: Folder) -> tuple[dict[str, bytes], bool]:
@@ -82,7 +94,9 @@ def _checked_files(folder: Folder) -> tuple[dict[str, bytes], bool]:
     manifest = staged or read_json(folder, MANIFEST)
     if not manifest:
         # A copy of the Zarr hierarchy alone has no checksums.
-        return folder.read_all(f for name in folder.names() if name != WORK for f in folder.files(name)), False
+        return folder.read_all(
+            f for name in folder.names() if name != WORK for f in folder.files(name)
+        ), False
     files = {
         name.removeprefix(f"{STAGED}/"): data
         for name, data in folder.read_all(f"{STAGED}/{name}" for name in staged).items()

@@ -55,7 +55,9 @@ class Writer:
         self._was_finished = last.get("state") == "finished" and last.get("inputs") == self._identity
         # The same command resumes, even if it says --overwrite.
         self._afresh = mode == "overwrite"
-        resumed = last.get("inputs") == self._identity and last.get("afresh") and last.get("state") != "finished"
+        resumed = (
+            last.get("inputs") == self._identity and last.get("afresh") and last.get("state") != "finished"
+        )
         if self._afresh and not resumed:
             self._checkpoints.compact(Ledger(), ())
         self.ledger = self._checkpoints.load()

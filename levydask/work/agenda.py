@@ -60,6 +60,10 @@ class Agenda:
         return not self._open
 
     @property
+    def unfinished(self) -> frozenset[str]:
+        return frozenset(self._open)
+
+    @property
     def progress(self) -> Progress:
         share = self._done / (self._done + self._remaining) if self._done else 0.0
         return Progress(self._units, self._units - self._unstarted, self._units - len(self._open), share)

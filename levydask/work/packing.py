@@ -28,7 +28,9 @@ def pack(entries: dict[str, Entry]) -> bytes:
 
 
 def unpack(data: bytes) -> dict[str, Entry]:
-    entries = msgpack.unpackb(zlib.decompress(data), object_hook=_rebuilt, use_list=False, strict_map_key=False)
+    entries = msgpack.unpackb(
+        zlib.decompress(data), object_hook=_rebuilt, use_list=False, strict_map_key=False
+    )
     assert isinstance(entries, dict)
     return entries
 

@@ -12,7 +12,9 @@ from levydask.work.agenda import Ledger
 _MOST_MISSES = 200
 
 
-def allocation_rounds(exposures: Mapping[str, float], ledger: Ledger, goal: Goal, name: str) -> Iterator[None]:
+def allocation_rounds(
+    exposures: Mapping[str, float], ledger: Ledger, goal: Goal, name: str
+) -> Iterator[None]:
     """Yield whenever there are new targets to simulate. `exposures` are net positions by unit key."""
     entries = {key: ledger.entries[key] for key in exposures}
     entries = {key: entry for key, entry in entries.items() if entry.target and not entry.fault}
@@ -20,7 +22,9 @@ def allocation_rounds(exposures: Mapping[str, float], ledger: Ledger, goal: Goal
 
     def missed() -> bool:
         live = ((exposures[key], entry) for key, entry in entries.items() if not entry.fault)
-        return math.hypot(*(size * estimate(e.plan, e.sums).stderr for size, e in live)) > goal.portfolio_error
+        return (
+            math.hypot(*(size * estimate(e.plan, e.sums).stderr for size, e in live)) > goal.portfolio_error
+        )
 
     if name not in ledger.misses and not missed():
         return

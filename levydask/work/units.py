@@ -95,7 +95,7 @@ class PriceUnit(Unit):
 
     def accepts(self, entry: Entry) -> bool:
         """A tighter accuracy is planned afresh, so that a top-up ends where a fresh run would."""
-        if entry.goal == self.goal:
+        if entry.goal == self.goal or self.goal.portfolio_error:
             return True
         assert entry.goal is not None
         if not entry.complete or self.goal.tightens(entry.goal, entry.plan.size):

@@ -1,0 +1,3 @@
+from levydask.cli import main
+
+main()

@@ -1,0 +1,173 @@
+"""Arguments in, exit code out. Each command imports what it needs, so that `--help` is quick."""
+
+import dataclasses
+import io
+import logging
+import os
+import shlex
+import signal
+import sys
+from pathlib import Path
+
+import click
+
+from levydask.errors import InputError, RunError
+from levydask.report.text import inert
+from levydask.version import __version__
+
+FINE, TRY_AGAIN, BAD_INPUT, SOME_TRADES = range(4)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="levydask")
+def commands() -> None:
+    """Price books of options in Lévy models, by Monte Carlo on Dask.
+
+    \b
+    Exit codes:
+      0  every trade is ok or expired
+      1  interrupted, or the cluster or storage failed; the same command resumes
+      2  bad command or input; nothing was changed
+      3  finished, but some trades are failed or unconverged
+    """
+
+
+@commands.command()
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+def init(folder: Path) -> None:
+    """Write a small commented job to start from."""
+    from levydask.starter import write_starter
+
+    job = write_starter(folder)
+    command = shlex.join(["levydask", "run", str(job), "--out", str(folder / "results.zarr")])
+    click.echo(f"Wrote {inert(job)} and its files. Price it with:\n  {inert(command)}")
+
+
+@commands.command()
+@click.argument("job")
+@click.option("--trade", "trades", multiple=True, metavar="ID", help="Show this trade's resolved dates.")
+@click.option(
+    "--model", "models", multiple=True, metavar="NAME", help="Show implied volatilities and correlations."
+)
+def check(job: str, trades: tuple[str, ...], models: tuple[str, ...]) -> int:
+    """List every problem in a job's inputs, without simulating."""
+    from levydask.inputs.book import resolve
+    from levydask.pipeline import inputs_of
+    from levydask.report.inspection import model_behaviour, problems, trade_dates
+
+    inputs = inputs_of(job)
+    book = resolve(inputs)
+    sections = [trade_dates(book, trade) for trade in trades]
+    sections += [model_behaviour(inputs.market, model) for model in models]
+    click.echo("\n\n".join("\n".join(lines).rstrip() for lines in (*sections, problems(book))))
+    faults = sum(bool(position.fault) for position in book.positions)
+    return BAD_INPUT if faults == len(book.positions) else SOME_TRADES if faults else FINE
+
+
+@commands.command()
+@click.argument("job")
+@click.option("--out", required=True, metavar="STORE", help="A folder or a URL, to write or to resume.")
+@click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Start this many workers.")
+@click.option("--scheduler", metavar="ADDRESS", help="Use a Dask scheduler that is running.")
+@click.option(
+    "--deadline", metavar="TIME", help="Stop with the best prices so far: 06:30, 45m or an ISO time."
+)
+@click.option("--update", is_flag=True, help="If STORE holds other inputs, reprice what has changed.")
+@click.option("--overwrite", is_flag=True, help="Price everything afresh, and replace STORE's results.")
+def run(
+    job: str,
+    out: str,
+    workers: int | None,
+    scheduler: str | None,
+    deadline: str | None,
+    update: bool,
+    overwrite: bool,
+) -> int:
+    """Price JOB into a Zarr store, and print a summary."""
+    if workers and scheduler:
+        raise InputError("--workers sizes a cluster that levydask starts, so it cannot go with --scheduler")
+    from levydask.inputs.deadline import stop_time
+
+    stop_at = stop_time(deadline)
+    from levydask.pipeline import inputs_of, mode_of, price
+    from levydask.report.summary import needs_attention, summary
+
+    mode, inputs = mode_of(update, overwrite), inputs_of(job)
+    cluster = inputs.settings.cluster.overridden(workers, scheduler)
+    inputs = dataclasses.replace(inputs, settings=inputs.settings.model_copy(update={"cluster": cluster}))
+    results = price(inputs, out, None, mode, stop_at, progress=True)["/"]
+    click.echo(summary(results))
+    return SOME_TRADES if needs_attention(results) else FINE
+
+
+@commands.command()
+@click.argument("store")
+@click.option("--all", "everything", is_flag=True, help="List every trade and message.")
+def show(store: str, everything: bool) -> None:
+    """Print a store's summary, or the progress of its unfinished run."""
+    from levydask.report.summary import summary, unfinished_run
+    from levydask.store.folder import Folder
+    from levydask.store.published import attributes, read_groups, run_in_progress
+
+    folder = Folder(store)
+    note = run_in_progress(folder)
+    if note is not None:
+        earlier = f"{summary(read_groups(folder, ['/'])['/'], everything)}\n\n" if attributes(folder) else ""
+        click.echo(
+            earlier + "The results above are from an earlier run.\n" * bool(earlier) + unfinished_run(note)
+        )
+        return
+    click.echo(summary(read_groups(folder, ["/"])["/"], everything))
+
+
+class _InertFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return f"{record.levelname.lower()}: {inert(record.getMessage())}"
+
+
+class _Stderr(logging.Handler):
+    """It looks the stream up each time, because the progress bar replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(self.format(record), err=True)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    handler, logger = _Stderr(), logging.getLogger("levydask")
+    handler.setFormatter(_InertFormatter())
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    if not os.environ.get("LEVYDASK_DEBUG"):
+        # Dask logs a traceback for each failure that we recover from.
+        os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
+        logging.getLogger().addHandler(logging.NullHandler())
+        logging.captureWarnings(True)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(_exit_code())
+
+
+def _exit_code() -> int:
+    try:
+        return int(commands(standalone_mode=False, prog_name="levydask") or FINE)
+    except click.ClickException as error:
+        error.show()
+        return BAD_INPUT
+    except InputError as error:
+        return _fail(str(error), BAD_INPUT)
+    except RunError as error:
+        return _fail(f"{error}\nAny work that was saved is kept, and the same command resumes.", TRY_AGAIN)
+    except (KeyboardInterrupt, click.Abort):
+        return _fail("interrupted; the same command resumes", TRY_AGAIN)
+    except Exception as error:
+        if os.environ.get("LEVYDASK_DEBUG"):
+            raise
+        return _fail(f"{type(error).__name__}: {error}\nSet LEVYDASK_DEBUG=1 to see where.", TRY_AGAIN)
+
+
+def _fail(message: str, code: int) -> int:
+    click.echo("error: " + "\n".join(map(inert, message.split("\n"))), err=True)
+    return code

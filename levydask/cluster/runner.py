@@ -1,0 +1,81 @@
+"""Work through agendas on one cluster, which starts only once there is something to do."""
+
+import contextlib
+import signal
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+from levydask.inputs.job import Cluster
+from levydask.work.agenda import Agenda, Ledger, Progress
+from levydask.work.units import Unit
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from levydask.cluster.dispatch import Dispatcher
+
+# It is told the stage and its progress, and whether this is its last chance to save.
+Observer = Callable[[str, Progress, bool], None]
+
+
+class Runner(contextlib.ExitStack):
+    """SIGINT and SIGTERM stop it between two steps, and then raise KeyboardInterrupt."""
+
+    def __init__(
+        self,
+        cluster: Cluster,
+        client: "Client | None",
+        stop_at: float | None,
+        ledger: Ledger,
+        observe: Observer,
+    ) -> None:
+        """`stop_at` is a deadline on the clock of `time.time`."""
+        super().__init__()
+        self._cluster, self._client, self._stop_at, self._observe = cluster, client, stop_at, observe
+        self._dispatcher: Dispatcher | None = None
+        self._interrupted = False
+        self.ledger = ledger
+        self.unfinished: set[str] = set()  # units that the deadline cut short
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                self.callback(signal.signal, number, signal.signal(number, self._interrupt) or signal.SIG_DFL)
+        return self
+
+    def finish(self, stage: str, units: Sequence[Unit]) -> bool:
+        """False if the deadline came first."""
+        agenda = Agenda(units, self.ledger, hurried=self._stop_at is not None)
+
+        def carry_on() -> bool:
+            self._observe(stage, agenda.progress, False)
+            return not self._should_stop()
+
+        if not agenda.finished:
+            try:
+                if carry_on() and (dispatcher := self._connect()):
+                    dispatcher.run(agenda, carry_on)
+            finally:
+                self._observe(stage, agenda.progress, True)
+        if self._interrupted:
+            raise KeyboardInterrupt
+        self.unfinished |= agenda.unfinished
+        return agenda.finished
+
+    def _interrupt(self, *_: Any) -> None:
+        self._interrupted = True
+
+    def _should_stop(self) -> bool:
+        return self._interrupted or (self._stop_at is not None and time.time() >= self._stop_at)
+
+    def _connect(self) -> "Dispatcher | None":
+        if self._dispatcher is None:
+            # Dask takes a second to import, which a run with nothing to do need not spend.
+            from levydask.cluster.connect import connected
+            from levydask.cluster.dispatch import Dispatcher
+
+            if client := self._client or self.enter_context(connected(self._cluster, self._should_stop)):
+                self._dispatcher = Dispatcher(client, self._cluster.patience)
+        return self._dispatcher

@@ -1,0 +1,128 @@
+"""job → contracts → plans and partial sums on Dask workers → xarray → Zarr."""
+
+import contextlib
+import os
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from levydask.cluster.runner import Runner
+from levydask.errors import InputError
+from levydask.inputs.book import Book, resolve
+from levydask.inputs.deadline import Deadline, stop_time
+from levydask.inputs.job import Job, Settings
+from levydask.inputs.load import Inputs, load
+from levydask.inputs.record import Record
+from levydask.planning.goal import Goal
+from levydask.report.progress import ProgressDisplay
+from levydask.results.assemble import assemble, request_of
+from levydask.results.ragged import record_in
+from levydask.store.encoding import Groups
+from levydask.store.folder import Folder
+from levydask.store.layout import ROOT, WORK
+from levydask.store.published import read_groups
+from levydask.store.writer import Mode, writing
+from levydask.work.agenda import Ledger, Progress
+from levydask.work.portfolio import allocation_rounds
+from levydask.work.units import PriceUnit
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Location = str | os.PathLike[str]
+
+
+def run(
+    job: Job | Location,
+    out: Location | None = None,
+    client: "Client | None" = None,
+    *,
+    update: bool = False,
+    overwrite: bool = False,
+    deadline: Deadline | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Price a job and return its results.
+
+    `job` is a `Job`, the path of a job file, or a store whose run is to be repeated. `out` is a store to
+    checkpoint into and to resume from. `client` is your own Dask client, which stays open. The other
+    arguments are those of `levydask run`.
+
+    Raises InputError or RunError. A trade that cannot be priced raises nothing: see `status` and `message`.
+    """
+    return run_groups(
+        job, out, client, update=update, overwrite=overwrite, deadline=deadline, progress=progress
+    )["/"]
+
+
+def run_groups(
+    job: Job | Location,
+    out: Location | None = None,
+    client: "Client | None" = None,
+    *,
+    update: bool = False,
+    overwrite: bool = False,
+    deadline: Deadline | None = None,
+    progress: bool = False,
+) -> Groups:
+    """As `run`, but return every group of the results by its path, as `xarray.open_groups` would."""
+    stop_at, mode = stop_time(deadline), mode_of(update, overwrite)
+    return price(inputs_of(job), out, client, mode, stop_at, progress)
+
+
+def price(
+    inputs: Inputs,
+    out: Location | None,
+    client: "Client | None",
+    mode: Mode,
+    stop_at: float | None,
+    progress: bool,
+) -> Groups:
+    book, record, settings = resolve(inputs), Record.of(inputs), inputs.settings
+    book.require_a_valid_trade()
+    with contextlib.ExitStack() as stack:
+        store = None if out is None else stack.enter_context(writing(Folder(out), record.identity, mode))
+        ledger = store.ledger if store else Ledger()
+        with ProgressDisplay(progress) as display:
+
+            def observe(stage: str, state: Progress, last: bool) -> None:
+                display.show(stage, state, last)
+                if store:
+                    store.checkpoint({"stage": stage, **state._asdict()}, now=last)
+
+            with Runner(settings.cluster, client, stop_at, ledger, observe) as runner:
+                units = _simulate(book, settings, record, runner)
+        if store and (unchanged := store.unchanged_results(request_of(record))):
+            return unchanged
+        groups = assemble(record, book, units, ledger.entries, runner.unfinished)
+        if store:
+            store.publish(groups, [unit.key for unit in units], finished=not runner.unfinished)
+        return groups
+
+
+def _simulate(book: Book, settings: Settings, record: Record, runner: Runner) -> list[PriceUnit]:
+    goal = Goal.of(settings.accuracy)
+    units = [PriceUnit(case, settings.seed, settings.estimator, goal) for case in book.cases]
+    if runner.finish("prices", units) and goal.portfolio_error:
+        net = book.net_positions()
+        exposures = {unit.key: net[unit.case.contract.key] for unit in units}
+        for _ in allocation_rounds(exposures, runner.ledger, goal, repr((record.identity, goal))):
+            if not runner.finish("portfolio", [u for u in units if not runner.ledger.entries[u.key].fault]):
+                break
+    return units
+
+
+def inputs_of(job: Job | Location) -> Inputs:
+    if not isinstance(job, Job | str | os.PathLike):
+        raise InputError(f"a job is a levydask.Job or a path, not a {type(job).__name__}")
+    if not isinstance(job, Job):
+        folder = Folder(job)
+        if not folder.path or any((folder.path / name).exists() for name in (ROOT, WORK)):
+            return record_in(read_groups(folder, ["/inputs"])["/inputs"]).inputs()
+    return load(job)
+
+
+def mode_of(update: bool, overwrite: bool) -> Mode:
+    if update and overwrite:
+        raise InputError("--update keeps what it can and --overwrite keeps nothing; give one of them")
+    return "update" if update else "overwrite" if overwrite else "resume"

@@ -1,0 +1,87 @@
+"""What `levydask check` prints: every problem, and on request what the inputs resolve to."""
+
+import datetime
+
+import numpy as np
+
+from levydask.errors import InputError
+from levydask.inputs.book import Book
+from levydask.inputs.market import Asset, MarketData
+from levydask.market.dates import DAYS_IN_YEAR, describe_day
+from levydask.models.parameters import law_of
+from levydask.planning.vanillas import implied_volatilities, out_of_the_money_prices
+from levydask.report.text import counted, inert, table
+from levydask.schema import unknown_name
+
+_EXPIRIES = {"1M": 1 / 12, "3M": 0.25, "6M": 0.5, "1Y": 1.0, "2Y": 2.0, "5Y": 5.0}
+_MONEYNESS = np.array([0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3])
+
+
+def problems(book: Book) -> list[str]:
+    faulty = [position for position in book.positions if position.fault]
+    expired = sum(not position.case and not position.fault for position in book.positions)
+    tally = f"{counted(len(book.positions), 'trade')} in {counted(len(book.cases), 'distinct contract')}"
+    verdict = f"{len(faulty):,} cannot be priced" if faulty else "no problems"
+    lines = [inert(f"{position.row.id}: {position.fault}") for position in faulty]
+    return [*lines, f"{tally}, {expired:,} expired: {verdict}"]
+
+
+def trade_dates(book: Book, trade_id: str) -> list[str]:
+    by_id = {position.row.id: position for position in book.positions}
+    if trade_id not in by_id:
+        raise InputError(unknown_name("trade", trade_id, by_id))
+    position = by_id[trade_id]
+    if position.case is None:
+        return [inert(f"{trade_id}: {position.fault or 'expired'}")]
+    contract, history = position.case.contract, position.case.history
+    fixings = dict(zip(history.days.tolist(), history.prices.tolist(), strict=True))
+    roles = dict.fromkeys(np.union1d(history.days, contract.observations).tolist(), "observation")
+    if contract.continuous:
+        roles |= dict(zip(contract.observations.tolist(), ("average starts", "average ends"), strict=True))
+    roles[contract.expiry] = f"{roles[contract.expiry]}, expiry" if contract.expiry in roles else "expiry"
+    rows = [
+        (_date(book.date, day), f"{day / DAYS_IN_YEAR:.6f}", role, _prices(fixings.get(day, [])))
+        for day, role in roles.items()
+    ]
+    title = inert(f"{trade_id}: {contract.product} on {'|'.join(contract.underlyings)}")
+    return [title, *table(("date", "years", "", "fixing"), rows, "<><<")]
+
+
+def model_behaviour(market: MarketData, name: str) -> list[str]:
+    """Implied volatilities by strike over forward, and the correlations of log returns."""
+    if name not in market.source["models"]:
+        raise InputError(unknown_name("model", name, market.source["models"]))
+    assets = [
+        asset for asset in market.assets.values() if isinstance(asset, Asset) and asset.model_name == name
+    ]
+    if not assets:
+        return [inert(f"{name}: none of its underlyings can be priced")]
+    lines = []
+    for asset in assets:
+        law, rows = law_of(asset.model, [asset.name]), []
+        for tenor, years in _EXPIRIES.items():
+            prices = out_of_the_money_prices(law, years, _MONEYNESS)
+            volatilities = implied_volatilities(prices, years, _MONEYNESS)
+            rows.append((tenor, *("-" if np.isnan(vol) else f"{vol:.2%}" for vol in volatilities)))
+        lines.append(inert(f"{asset.name} in {name}: implied volatility by strike over forward"))
+        lines += [*table(("", *(f"{m:.0%}" for m in _MONEYNESS)), rows, "<" + ">" * len(_MONEYNESS)), ""]
+    if len(assets) > 1:
+        names = [asset.name for asset in assets]
+        identity = np.eye(len(names))
+        covariance = law_of(assets[0].model, names).derivatives(0 * identity)[1](identity)
+        deviations = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+        correlations = covariance / deviations / deviations[:, None]
+        rows = [(n, *(f"{c:.3f}" for c in row)) for n, row in zip(names, correlations, strict=True)]
+        lines += [
+            inert(f"{name}: correlation of log returns"),
+            *table(("", *names), rows, "<" + ">" * len(names)),
+        ]
+    return lines
+
+
+def _date(today: datetime.date, day: float) -> str:
+    return ("" if day == round(day) else "about ") + describe_day(today, round(day))
+
+
+def _prices(prices: list[float]) -> str:
+    return "|".join("spot" if np.isnan(price) else f"{price:.10g}" for price in prices)

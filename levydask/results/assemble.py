@@ -1,0 +1,57 @@
+"""Every group of a run's results."""
+
+import datetime
+import hashlib
+import json
+from collections.abc import Collection, Mapping, Sequence
+
+from levydask.inputs.book import Book
+from levydask.inputs.record import Record
+from levydask.results.prices import price_dataset, priced
+from levydask.results.ragged import inputs_dataset, sums_dataset, tilt_dataset
+from levydask.store.encoding import Groups
+from levydask.store.layout import FORMAT_VERSION
+from levydask.version import __version__, fingerprint
+from levydask.work.units import Entry, PriceUnit
+
+
+def request_of(record: Record) -> str:
+    """Equal for two runs of one job that asked the same code for the same results."""
+    return hashlib.sha256((record.settings + fingerprint()).encode()).hexdigest()[:16]
+
+
+def assemble(
+    record: Record,
+    book: Book,
+    units: Sequence[PriceUnit],
+    entries: Mapping[str, Entry],
+    unfinished: Collection[str],
+) -> Groups:
+    contracts = {
+        unit.case.contract.key: priced(entries.get(unit.key), unit.goal, unit.key not in unfinished)
+        for unit in units
+    }
+    planned = [
+        (unit.case, entries[unit.key]) for unit in units if contracts[unit.case.contract.key].estimator
+    ]
+    settings = json.loads(record.settings)
+    groups = {
+        "/": price_dataset(book.positions, contracts, settings["accuracy"].get("portfolio_error")),
+        "/tilt": tilt_dataset(planned),
+        "/sums": sums_dataset(planned),
+        "/inputs": inputs_dataset(record),
+    }
+    groups["/"].attrs = {
+        "format_version": FORMAT_VERSION,
+        "levydask_version": __version__,
+        "market_date": str(book.date),
+        "reporting_currency": book.currency,
+        "seed": str(settings["seed"]) if settings["seed"] >= 2**63 else settings["seed"],
+        "accuracy": settings["accuracy"],
+        "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "cut_short": bool(unfinished),
+        "inputs": record.identity,
+        "request": request_of(record),
+        "groups": list(groups),
+    }
+    return groups
