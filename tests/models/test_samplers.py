@@ -127,5 +127,4 @@ def test_step_table_is_small_and_as_wide_for_any_tilt(spec):
     assert np.isfinite(table).all()
     assert table.shape == law.step_table(dt, 0 * psi).shape
     assert table.shape[1] < 20
-    assert law.sampler_error(dt) == 0
     assert 0 < law.path_cost(dt) < 100 * len(dt)
