@@ -54,12 +54,14 @@ def check(job: str, trades: tuple[str, ...], models: tuple[str, ...]) -> int:
     from levydask.inputs.book import resolve
     from levydask.pipeline import inputs_of
     from levydask.report.inspection import model_behaviour, problems, trade_dates
+    from levydask.risk.scenarios import scenarios_of
 
     inputs = inputs_of(job)
     book = resolve(inputs)
     sections = [trade_dates(book, trade) for trade in trades]
     sections += [model_behaviour(inputs.market, model) for model in models]
     click.echo("\n\n".join("\n".join(lines).rstrip() for lines in (*sections, problems(book))))
+    scenarios_of(inputs.settings.scenarios, inputs.market)
     faults = sum(bool(position.fault) for position in book.positions)
     return BAD_INPUT if faults == len(book.positions) else SOME_TRADES if faults else FINE
 

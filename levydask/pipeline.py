@@ -8,23 +8,22 @@ import xarray as xr
 
 from levydask.cluster.runner import Runner
 from levydask.errors import InputError
-from levydask.inputs.book import Book, resolve
+from levydask.inputs.book import resolve
 from levydask.inputs.deadline import Deadline, stop_time
-from levydask.inputs.job import Job, Settings
+from levydask.inputs.job import Job
 from levydask.inputs.load import Inputs, load
 from levydask.inputs.record import Record
-from levydask.planning.goal import Goal
 from levydask.report.progress import ProgressDisplay
 from levydask.results.assemble import assemble, request_of
 from levydask.results.ragged import record_in
+from levydask.risk.scenarios import scenarios_of
 from levydask.store.encoding import Groups
 from levydask.store.folder import Folder
 from levydask.store.layout import ROOT, WORK
 from levydask.store.published import read_groups
 from levydask.store.writer import Mode, writing
 from levydask.work.agenda import Ledger, Progress
-from levydask.work.portfolio import allocation_rounds
-from levydask.work.units import PriceUnit
+from levydask.work.schedule import work_through
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -80,6 +79,7 @@ def price(
 ) -> Groups:
     book, record, settings = resolve(inputs), Record.of(inputs), inputs.settings
     book.require_a_valid_trade()
+    scenarios = scenarios_of(settings.scenarios, inputs.market)
     with contextlib.ExitStack() as stack:
         store = None if out is None else stack.enter_context(writing(Folder(out), record.identity, mode))
         ledger = store.ledger if store else Ledger()
@@ -91,25 +91,13 @@ def price(
                     store.checkpoint({"stage": stage, **state._asdict()}, now=last)
 
             with Runner(settings.cluster, client, stop_at, ledger, observe) as runner:
-                units = _simulate(book, settings, record, runner)
+                work = work_through(book, settings, scenarios, repr(record.identity), ledger, runner.finish)
         if store and (unchanged := store.unchanged_results(request_of(record))):
             return unchanged
-        groups = assemble(record, book, units, ledger.entries, runner.unfinished)
+        groups = assemble(record, book, scenarios, work, ledger.entries, runner.unfinished)
         if store:
-            store.publish(groups, [unit.key for unit in units], finished=not runner.unfinished)
+            store.publish(groups, work.keys, finished=not runner.unfinished)
         return groups
-
-
-def _simulate(book: Book, settings: Settings, record: Record, runner: Runner) -> list[PriceUnit]:
-    goal = Goal.of(settings.accuracy)
-    units = [PriceUnit(case, settings.seed, settings.estimator, goal) for case in book.cases]
-    if runner.finish("prices", units) and goal.portfolio_error:
-        net = book.net_positions()
-        exposures = {unit.key: net[unit.case.contract.key] for unit in units}
-        for _ in allocation_rounds(exposures, runner.ledger, goal, repr((record.identity, goal))):
-            if not runner.finish("portfolio", [u for u in units if not runner.ledger.entries[u.key].fault]):
-                break
-    return units
 
 
 def inputs_of(job: Job | Location) -> Inputs:

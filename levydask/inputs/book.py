@@ -29,6 +29,7 @@ class Position:
     fault: str = ""
     currency: str = ""
     fx: float = np.nan
+    model: str = ""
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ class _Resolver:
         contract = contract_of(trade, legs, self.market.date)
         assets = [asset for asset, _ in legs]
         case = self._case(contract, assets) if contract.expiry >= 0 else None
-        return Position(row, case, currency=assets[0].currency, fx=assets[0].fx)
+        return Position(row, case, currency=assets[0].currency, fx=assets[0].fx, model=assets[0].model_name)
 
     def _asset(self, name: str) -> Asset:
         matches = [name] if name in self.market.assets else self.spellings.get(folded(name), [])

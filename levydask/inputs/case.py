@@ -2,14 +2,14 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from levydask.inputs.market import Asset
-from levydask.market.curve import Curve
+from levydask.market.curve import Activity, Curve
 from levydask.market.dates import DAYS_IN_YEAR
 from levydask.models.law import Law
 from levydask.models.parameters import Model, law_of
@@ -27,11 +27,20 @@ class Quotes:
     spots: tuple[float, ...]
     dividends: tuple[Curve, ...]
     rate: Curve
+    activity: Activity
 
     @classmethod
     def of(cls, assets: Sequence[Asset]) -> Self:
         model = _marginal(assets[0].model, [asset.name for asset in assets])
-        return cls(model, tuple(a.spot for a in assets), tuple(a.dividend for a in assets), assets[0].rate)
+        spots, dividends = tuple(a.spot for a in assets), tuple(a.dividend for a in assets)
+        return cls(model, spots, dividends, assets[0].rate, assets[0].activity)
+
+    def changed(self, **changes: Any) -> Self:
+        """Quotes with the same model keep the same law, which tells the kernel that they share paths."""
+        quotes = replace(self, **changes)
+        if quotes.model is self.model:
+            vars(quotes)["law"] = self.law
+        return quotes
 
     @cached_property
     def law(self) -> Law:
@@ -39,7 +48,8 @@ class Quotes:
 
     @cached_property
     def digest(self) -> bytes:
-        return hashlib.sha256(repr((self.model, self.spots, self.dividends, self.rate)).encode()).digest()
+        data = self.model, self.spots, self.dividends, self.rate, self.activity
+        return hashlib.sha256(repr(data).encode()).digest()
 
     def forwards(self, times: Floats) -> Floats:
         payouts = np.column_stack([dividend.accrued(times) for dividend in self.dividends])
@@ -72,13 +82,14 @@ class Case:
     contract: Contract
     quotes: Quotes
     history: History
+    elapsed: float = 0.0  # days that pass, for theta: less than it takes to reach any date of the contract
 
     @cached_property
     def digest(self) -> str:
         """Equal for two cases only if they have the same price."""
         contract, history = self.contract, self.history
         past = history.days.tobytes() + history.prices.tobytes() + history.today.tobytes()
-        terms = f"{contract.key} {contract.today}".encode()
+        terms = f"{contract.key} {contract.today} {self.elapsed}".encode()
         return hashlib.sha256(terms + self.quotes.digest + past).hexdigest()[:24]
 
     @property
@@ -90,7 +101,8 @@ class Case:
 
     @property
     def discount(self) -> float:
-        return float(np.exp(-self.quotes.rate.accrued(np.array(self.contract.expiry / DAYS_IN_YEAR))))
+        years = np.array((self.contract.expiry - self.elapsed) / DAYS_IN_YEAR)
+        return float(np.exp(-self.quotes.rate.accrued(years)))
 
     def payoff(self, steps: int = 0) -> Payoff:
         """`steps` is the grid of a continuous average."""
@@ -113,20 +125,23 @@ class Case:
         )
         if expiry == 0:
             return self._timeline(past, past_shares, np.zeros(1), np.zeros(1))
-        days = np.linspace(max(start, 0.0), expiry, steps + 1)
+        days = np.linspace(start if start > 0 else self.elapsed, expiry, steps + 1)
         shares = _trapezoid(days) / (expiry - start)
         if start <= 0:
             # The path to come sets out from the spot, whatever today's fixing was.
             past = np.append(past, np.dot(self.contract.weights, self.quotes.spots))
-            past_shares, days, shares = np.append(past_shares, shares[0]), days[1:], shares[1:]
+            past_shares = np.append(past_shares, shares[0] + self.elapsed / (expiry - start))
+            days, shares = days[1:], shares[1:]
         return self._timeline(past, past_shares, days, shares)
 
     def _timeline(self, past: Floats, past_shares: Floats, days: Floats, shares: Floats) -> Timeline:
-        times = days / DAYS_IN_YEAR
+        times = (days - self.elapsed) / DAYS_IN_YEAR
         prices = (
             self.quotes.forwards(times) if self.contract.expiry else self._known(self.history.today)[None]
         )
-        return Timeline(past, past_shares, times, prices * self.contract.weights, shares)
+        return Timeline(
+            past, past_shares, self.quotes.activity.model_time(times), prices * self.contract.weights, shares
+        )
 
     def _known(self, prices: Floats) -> Floats:
         return np.where(np.isnan(prices), self.quotes.spots, prices)

@@ -1,16 +1,20 @@
 """The job as typed objects."""
 
+import math
+import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from levydask.inputs.market import Market
 from levydask.inputs.trade import Fixing, Trade
-from levydask.schema import NonNegative, Positive, Schema, Whole
+from levydask.schema import NonNegative, Positive, Schema, Whole, unknown_name
 
 Estimator = Literal["auto", "esscher", "plain"]
+Greek = Literal["delta", "gamma", "vega", "rho", "theta", "model"]
+Shock = float | dict[str, float]  # for everything, or by name
 _Count = Annotated[Whole, Field(ge=1, le=10**15)]
 
 
@@ -90,12 +94,30 @@ def _path_or(schema: Any) -> PlainValidator:
     return PlainValidator(validate)
 
 
+def _greeks(value: Any) -> Any:
+    """Each once, in the usual order."""
+    names = [str(name).strip().lower() for name in (value if isinstance(value, list | tuple) else [value])]
+    for name in names:
+        if name not in get_args(Greek):
+            raise ValueError(unknown_name("Greek", name, get_args(Greek)))
+    return [name for name in get_args(Greek) if name in names]
+
+
+def _shock(value: Any) -> Any:
+    for size in (value.values() or [None]) if isinstance(value, Mapping) else [value]:
+        if isinstance(size, bool) or not isinstance(size, numbers.Real) or not math.isfinite(size):
+            raise ValueError("expected a number such as -0.2, or numbers by name such as { ACME = -0.3 }")
+    return value
+
+
 class Settings(Schema):
     """The keys of a job other than its data."""
 
     seed: Annotated[Whole, Field(ge=0)] = 0
     estimator: Annotated[Estimator, BeforeValidator(lambda name: str(name).strip().lower())] = "auto"
     carry: Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] = ()
+    greeks: Annotated[tuple[Greek, ...], BeforeValidator(_greeks)] = ()
+    scenarios: dict[str, dict[str, Annotated[Shock, BeforeValidator(_shock)]]] = {}  # noqa: RUF012
     accuracy: Accuracy = Field(default_factory=Accuracy)
     cluster: Cluster = Field(default_factory=Cluster)
 

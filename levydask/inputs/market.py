@@ -11,7 +11,7 @@ from pydantic import AfterValidator, PlainSerializer, PlainValidator, Validation
 from levydask.errors import InputError
 from levydask.inputs.trade import Date, as_when
 from levydask.market.calendars import known_calendar
-from levydask.market.curve import Curve
+from levydask.market.curve import Activity, Curve
 from levydask.market.dates import When
 from levydask.models import FAMILIES
 from levydask.models.parameters import Model
@@ -118,6 +118,7 @@ class Asset:
     fx: float
     model_name: str
     model: Model
+    activity: Activity
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,7 @@ class _Builder:
                 f"{where}: {top.currency} is the reporting currency, whose rate is the top-level one and "
                 f"whose fx is 1; remove [currencies.{top.currency}]"
             )
-        self.owners: dict[str, list[tuple[str, Model | str]]] = {}
+        self.owners: dict[str, list[tuple[str, tuple[Model, Activity] | str]]] = {}
         for name, table in source["models"].items():
             model = self._model(name, table)
             for underlying in _listed(table):
@@ -180,7 +181,7 @@ class _Builder:
         if isinstance(currency, str):
             return currency
         return Asset(
-            name, underlying.spot, dividend, underlying.calendar, code or "", *currency, model_name, model
+            name, underlying.spot, dividend, underlying.calendar, code or "", *currency, model_name, *model
         )
 
     def _currency(self, code: str, table: Any) -> tuple[Curve, float] | str:
@@ -191,11 +192,17 @@ class _Builder:
         except InputError as error:
             return self._fault(str(error))
 
-    def _model(self, name: str, table: Any) -> Model | str:
+    def _model(self, name: str, table: Any) -> tuple[Model, Activity] | str:
+        where = f"{self.where} [models.{name}]"
         try:
-            return _validated_model(table, f"{self.where} [models.{name}]")
+            model = _validated_model(table, where)
         except InputError as error:
             return self._fault(str(error))
+        try:
+            speeds = {_point(key): speed for key, speed in (model.activity or {1.0: 1.0}).items()}
+            return model.model_copy(update={"activity": None}), Activity.from_quotes(speeds, self.top.date)
+        except ValueError as error:
+            return self._fault(f"{where}: activity = {model.activity}: {error}")
 
     def _curve(self, quotes: float | dict[When, float], where: str) -> Curve:
         try:

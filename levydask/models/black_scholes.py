@@ -1,7 +1,7 @@
 """Black-Scholes: correlated Brownian motion on the calendar's clock."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -24,6 +24,9 @@ class BlackScholes(Model):
     def _check(self) -> None:
         self._by_asset("sigma")
         self._check_correlation("correlation")
+
+    def _scaled(self, factors: Floats) -> dict[str, Any]:
+        return self._times(factors, "sigma")
 
     def _law(self, assets: Sequence[int]) -> Law:
         factor = triangular_factor(self._by_asset("sigma")[list(assets)], self._matrix("correlation", assets))

@@ -7,7 +7,7 @@ we use w^Y - w, so that what is divided by a small number is always an expm1.
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -48,6 +48,9 @@ class CGMY(OneAssetModel):
                 "there are too many tiny jumps to simulate accurately: C * Gamma(2 - Y) * (G + M)^Y must be "
                 f"below {_LARGEST_WEIGHT:g}; lower G, M or Y, or use black_scholes"
             )
+
+    def _scaled(self, factors: Floats) -> dict[str, Any]:
+        return {"C": self.C * factors[0] ** self.Y, "G": self.G / factors[0], "M": self.M / factors[0]}
 
     def _law(self, assets: Sequence[int]) -> Law:
         return CGMYLaw(self.C, np.array([-self.G, self.M]), self.Y)

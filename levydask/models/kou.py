@@ -1,7 +1,7 @@
 """Kou: Black-Scholes, plus jumps in the log price that are exponential on each side."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import AfterValidator
@@ -41,6 +41,10 @@ class Kou(OneAssetModel):
                 f"{self.underlyings[0]} has no finite forward: eta_up is {self.eta_up:g} and must be above 1 "
                 "(it is 1 over the mean size of a jump up)"
             )
+
+    def _scaled(self, factors: Floats) -> dict[str, Any]:
+        rates = {"eta_up": self.eta_up / factors[0], "eta_down": self.eta_down / factors[0]}
+        return self._times(factors, "sigma") | rates
 
     def _law(self, assets: Sequence[int]) -> Law:
         intensities = self.intensity * np.array([1 - self.p_up, self.p_up])

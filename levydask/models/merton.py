@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import AfterValidator
@@ -46,6 +46,9 @@ class Merton(Model):
             self._by_asset(key)
         self._check_correlation("correlation")
         self._check_correlation("jump_correlation")
+
+    def _scaled(self, factors: Floats) -> dict[str, Any]:
+        return self._times(factors, "sigma", "jump_mean", "jump_std")
 
     def _law(self, assets: Sequence[int]) -> Law:
         sigma, mean, std = (self._by_asset(key)[list(assets)] for key in ("sigma", "jump_mean", "jump_std"))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -77,6 +77,15 @@ class NIG(Model):
         gamma = math.sqrt((self.alpha - self.beta) * (self.alpha + self.beta))
         variance = np.array([self.delta / gamma])
         return np.sqrt(variance), self.beta * variance, 1 / (self.delta * gamma)
+
+    def _scaled(self, factors: Floats) -> dict[str, Any]:
+        if self.alpha is None or self.beta is None or self.delta is None:
+            return self._times(factors, "sigma", "theta")
+        return {
+            "alpha": self.alpha / factors[0],
+            "beta": self.beta / factors[0],
+            "delta": self.delta * factors[0],
+        }
 
     def _law(self, assets: Sequence[int]) -> Law:
         sigma, theta, nu = self._on_clock()

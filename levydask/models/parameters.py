@@ -1,15 +1,15 @@
 """What the parameters of every family have in common."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, PlainSerializer, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from levydask.models.law import Law
 from levydask.numerics.arrays import Floats
-from levydask.schema import NonNegative, Schema, Several
+from levydask.schema import NonNegative, Positive, Schema, Several
 
 # No market has come near this, and 20 for 20% is the commonest slip in a market file.
 _HIGHEST_VOLATILITY = 5.0
@@ -45,6 +45,8 @@ class Model(Schema):
     """A family's parameters for some underlyings."""
 
     underlyings: Several[str]
+    # The speed of the model's time up to each tenor. The market resolves the tenors.
+    activity: Annotated[Mapping[Any, Positive], Field(min_length=1)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -61,6 +63,13 @@ class Model(Schema):
     @abstractmethod
     def _law(self, assets: Sequence[int]) -> Law:
         """The law of the underlyings at these positions, in this order."""
+
+    @abstractmethod
+    def _scaled(self, factors: Floats) -> dict[str, Any]:
+        """The parameters that change when each underlying's X is multiplied by its factor."""
+
+    def _times(self, factors: Floats, *keys: str) -> dict[str, Any]:
+        return {key: factors * self._by_asset(key) for key in keys}
 
     def _by_asset(self, key: str) -> Floats:
         values, count = getattr(self, key), len(self.underlyings)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -34,6 +34,9 @@ class VarianceGamma(Model):
                 f"nu * (theta + sigma^2 / 2) is {loads.max():.4g} and must be below 1"
             )
         self._check_correlation("correlation")
+
+    def _scaled(self, factors: Floats) -> dict[str, Any]:
+        return self._times(factors, "sigma", "theta")
 
     def _law(self, assets: Sequence[int]) -> Law:
         factor = triangular_factor(self._by_asset("sigma")[list(assets)], self._matrix("correlation", assets))

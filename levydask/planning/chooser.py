@@ -11,10 +11,10 @@ import numpy as np
 from levydask.inputs.job import Estimator
 from levydask.models.black_scholes import BlackScholesLaw
 from levydask.planning import candidates
-from levydask.planning.control import Slab, conditions_of, mean_on, slab_for
+from levydask.planning.control import Slab, conditions_of, is_a_slab, mean_on, slab_for
 from levydask.planning.design import Design
 from levydask.planning.estimate import Estimate, estimate
-from levydask.planning.fourier import NoConvergenceError, whole_mean
+from levydask.planning.fourier import Mean, NoConvergenceError, whole_mean
 from levydask.planning.goal import LEAST_BLOCKS, Goal, blocks_wanted
 from levydask.planning.peaks import Peak, can_happen
 from levydask.planning.tails import tail_of
@@ -53,12 +53,13 @@ class Chooser:
     estimator: Estimator
     goal: Goal
 
-    def choose(self) -> Design:
+    def choose(self, with_tilt: bool = True) -> Design:
+        """Without `with_tilt`, an exact design does not wait for a θ* that it has no use for."""
         if (settled := self._settled()) is not None:
             return self._exact(settled)
         notes: list[str] = []
         if self.estimator == "auto" and (exact := self._integrated(notes)):
-            return exact
+            return self._exact(*exact, self._shared if with_tilt else None)
         if self.estimator == "plain":
             return self._sized(self._plain())
         if not self._peaks:
@@ -104,17 +105,14 @@ class Chooser:
                 return whole_mean(self.walk, control.pays)
         return None
 
-    def _integrated(self, notes: list[str]) -> Design | None:
+    def _integrated(self, notes: list[str]) -> Mean | None:
         """The price by one Fourier integral, if the payoff is its own control on a slab."""
         for control in self._controls:
-            simple = not control.rest and all(form.terms == 2 for form in conditions_of(control))
-            if simple and (slab := slab_for(self.walk, control)):
+            if not control.rest and is_a_slab(control) and (slab := slab_for(self.walk, control)):
                 try:
-                    mean = mean_on(self.walk, control.pays, slab)
+                    return mean_on(self.walk, control.pays, slab)
                 except NoConvergenceError:
                     notes.append(_NO_INTEGRAL)
-                else:
-                    return self._exact(mean.value, mean.error, self._shared)
         return None
 
     def _exact(self, value: float, error: float = 0.0, base: Design | None = None) -> Design:

@@ -4,6 +4,7 @@ Any direction and any level give an unbiased price. Good ones make the slab and 
 """
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,11 @@ def conditions_of(control: Control) -> list[Form]:
     return [form for form in control.inside if form.costs.terms]
 
 
+def is_a_slab(control: Control) -> bool:
+    """Whether each side of the control's region is a plane in X."""
+    return all(form.terms == 2 for form in conditions_of(control))
+
+
 def slab_for(walk: Walk, control: Control) -> Slab | None:
     """None if no slab resembles the region."""
     forms = conditions_of(control)
@@ -37,7 +43,7 @@ def slab_for(walk: Walk, control: Control) -> Slab | None:
         return None
     if not forms:
         return Slab(walk.origin, -np.inf, np.inf, exact=True)
-    if all(form.terms == 2 for form in forms):
+    if is_a_slab(control):
         low, *high = (boundary(form, walk.origin) for form in forms)
         slab = Slab(low.slope, -low.intercept, high[0].intercept if high else np.inf, exact=True)
         parallel = not high or np.array_equal(low.slope, -high[0].slope)
@@ -46,14 +52,21 @@ def slab_for(walk: Walk, control: Control) -> Slab | None:
 
 
 def mean_on(walk: Walk, form: Form, slab: Slab) -> Mean:
+    return means_on(walk, [form], slab)[0]
+
+
+def means_on(walk: Walk, forms: Sequence[Form], slab: Slab) -> list[Mean]:
+    """Forms that have the same terms, with other coefficients, share one integral."""
     if slab.low == -np.inf:
-        return Mean(whole_mean(walk, form), 0.0)
-    transform = Transform(walk, slab.direction, form)
-    above = transform.mean_above(slab.low)
+        return [Mean(whole_mean(walk, form), 0.0) for form in forms]
+    transform = Transform(walk, slab.direction, forms[0])
+    above = transform.means_above(slab.low, forms)
     if slab.high == np.inf:
         return above
-    beyond = transform.mean_above(slab.high)
-    return Mean(above.value - beyond.value, above.error + beyond.error + 1e-15 * abs(beyond.value))
+    return [
+        Mean(inner.value - outer.value, inner.error + outer.error + 1e-15 * abs(outer.value))
+        for inner, outer in zip(above, transform.means_above(slab.high, forms), strict=True)
+    ]
 
 
 def _half_space(walk: Walk, form: Form) -> Slab:

@@ -9,7 +9,7 @@ Transforms may decay only as a power, so the contour is a hyperbola that bends t
 exp(-u × level) decays too. In its sinh parameter the trapezoid rule converges geometrically.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -58,11 +58,10 @@ class Transform:
     """The joint transform of a direction's Y and the terms of one form."""
 
     def __init__(self, walk: Walk, direction: Floats, form: Form) -> None:
-        self.walk, self.direction, self.form, self.psi = walk, direction, form, tail_sums(direction)
+        self.walk, self.direction, self.psi = walk, direction, tail_sums(direction)
         self.dated = np.flatnonzero(form.weights)
         self.powers = tail_sums(form.powers) if form.powers is not None and form.geometric else None
-        geometric = [] if self.powers is None else [form.geometric]
-        self.coefficients = np.concatenate([[form.constant], form.weights.ravel()[self.dated], geometric])
+        self.coefficients = self._coefficients(form)
         shifts = [walk.origin, *([] if self.powers is None else [self.powers])]
         shifts += [walk.origin + alone for alone in np.eye(walk.law.assets)] if len(self.dated) else []
         edges = np.array([walk.law.reach(shift, self.psi) for shift in shifts])
@@ -74,26 +73,31 @@ class Transform:
         if not self.deviation > 1e-12 * np.abs(self.psi).max():
             raise NoConvergenceError
 
-    def mean_above(self, level: float) -> Mean:
-        contour = self._contour(level)
+    def means_above(self, level: float, forms: Sequence[Form]) -> list[Mean]:
+        """The forms have the terms of this transform's own, with any coefficients."""
+        contour, step = self._contour(level), self.cone / 16
+        coefficients = np.column_stack([self._coefficients(form) for form in forms])
 
         def integrand(u: Numbers, terms: Numbers) -> Numbers:
-            return np.asarray(terms @ self.coefficients / u)
+            return np.asarray(terms @ coefficients / u[:, None])
 
-        step = self.cone / 16
         values = self._along(contour, integrand, step, 0.0, 1e-17)
-        total, size = step * (values.real.sum() - values[0].real / 2), step * np.abs(values).sum()
-        coarse = 2 * step * (values[::2].real.sum() - values[0].real / 2)
+        sizes, values = step * np.abs(values).sum(axis=0), values.real
+        totals = step * (values.sum(axis=0) - values[0] / 2)
+        coarse = 2 * step * (values[::2].sum(axis=0) - values[0] / 2)
         for halving in range(_HALVINGS + 1):
-            if abs(total - coarse) <= _TOLERANCE * size:
+            if (np.abs(totals - coarse) <= _TOLERANCE * sizes).all():
                 break
             if halving == _HALVINGS:
                 raise NoConvergenceError
-            between = self._along(contour, integrand, step, step / 2, 1e-17)
-            coarse, total, step = total, (total + step * between.real.sum()) / 2, step / 2
+            between = self._along(contour, integrand, step, step / 2, 1e-17).real
+            coarse, totals, step = totals, (totals + step * between.sum(axis=0)) / 2, step / 2
         scale = np.exp(contour.height) / np.pi
-        value = scale * total + (whole_mean(self.walk, self.form) if contour.anchor < 0 else 0.0)
-        return Mean(float(value), float(scale * (abs(total - coarse) + 1e-15 * size)))
+        means = scale * totals + [
+            whole_mean(self.walk, form) if contour.anchor < 0 else 0.0 for form in forms
+        ]
+        errors = scale * (np.abs(totals - coarse) + 1e-15 * sizes)
+        return list(map(Mean, means.tolist(), errors.tolist()))
 
     def terms_given(self, level: float) -> Floats:
         """Roughly the mean of each term of the form given that Y is at the level, with its sign."""
@@ -103,6 +107,10 @@ class Transform:
         if not (densities > 1e-6 * np.abs(values).sum(axis=0)).all():
             raise NoConvergenceError
         return np.asarray(self.coefficients * densities / densities[0])
+
+    def _coefficients(self, form: Form) -> Floats:
+        geometric = [] if self.powers is None else [form.geometric]
+        return np.concatenate([[form.constant], form.weights.ravel()[self.dated], geometric])
 
     def _log_terms(self, u: Numbers, level: float) -> Numbers:
         """log E[term × exp(u (Y - level))] without its coefficient, as (node, term)."""

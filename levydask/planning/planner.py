@@ -23,22 +23,32 @@ def design_for(case: Case, seed: int, estimator: Estimator, goal: Goal) -> Desig
     """A pure function of its arguments: it reads no clock."""
 
     def on_grid(steps: int) -> Design:
-        payoff = case.payoff(steps)
-        base = Design("exact", None, locked=payoff.locked, discount=case.discount, size=case.size)
-        base = replace(base, steps=steps, times=payoff.times)
-        walk, stream = Walk.on(case.quotes.law, payoff.times), stream_key(seed, case.contract.key, "pilot")
-        return Chooser(walk, payoff, base, stream, estimator, goal).choose()
+        return chooser_for(case, seed, estimator, goal, steps).choose()
 
     if case.contract.continuous and case.contract.expiry > 0:
         return _on_fine_enough_grid(case, on_grid, goal, extrapolate=estimator == "auto")
     return on_grid(0)
 
 
+def chooser_for(case: Case, seed: int, estimator: Estimator, goal: Goal, steps: int) -> Chooser:
+    payoff = case.payoff(steps)
+    base = Design("exact", None, locked=payoff.locked, discount=case.discount, size=case.size)
+    base = replace(base, steps=steps, times=case.quotes.activity.years(payoff.times))
+    walk = Walk.on(case.quotes.law, payoff.times)
+    return Chooser(walk, payoff, base, pilot_stream(case, seed), estimator, goal)
+
+
+def price_stream(case: Case, seed: int) -> int:
+    return stream_key(seed, case.contract.key)
+
+
+def pilot_stream(case: Case, seed: int) -> int:
+    return stream_key(seed, case.contract.key, "pilot")
+
+
 def plan_for(case: Case, seed: int, design: Design) -> Plan:
     assert design.sampling is not None
-    return Plan(
-        stream_key(seed, case.contract.key), case.quotes.law, case.payoff(design.steps), design.sampling
-    )
+    return Plan(price_stream(case, seed), case.quotes.law, case.payoff(design.steps), design.sampling)
 
 
 def _on_fine_enough_grid(

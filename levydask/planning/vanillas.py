@@ -5,7 +5,8 @@ from scipy.special import ndtr
 
 from levydask.models.law import Law
 from levydask.numerics.arrays import Floats
-from levydask.planning.fourier import NoConvergenceError, Transform
+from levydask.planning.control import Slab, mean_on
+from levydask.planning.fourier import NoConvergenceError
 from levydask.planning.walk import Walk
 from levydask.products.forms import Form
 
@@ -17,8 +18,8 @@ def out_of_the_money_prices(law: Law, time: float, strikes: Floats) -> Floats:
     for index, strike in enumerate(strikes.tolist()):
         sign = 1.0 if strike >= 1 else -1.0
         try:
-            transform = Transform(walk, sign * one, Form(-strike, one) * sign)
-            prices[index] = transform.mean_above(sign * np.log(strike)).value
+            slab = Slab(sign * one, sign * np.log(strike), np.inf, exact=True)
+            prices[index] = mean_on(walk, Form(-strike, one) * sign, slab).value
         except NoConvergenceError:
             continue
     return prices

@@ -101,4 +101,4 @@ def _barrier(contract: Contract, timeline: Timeline) -> Payoff:
     return BarrierPayoff(timeline.times, timeline.forwards, observations, side, *terms)
 
 
-BARRIER = Product(_barrier, observed=True, barrier=True)
+BARRIER = Product(_barrier, observed=True, barrier=True, jumps=True)

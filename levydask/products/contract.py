@@ -47,6 +47,6 @@ class Timeline:
 
     past: Floats  # the basket at each past observation
     past_shares: Floats
-    times: Floats  # years
+    times: Floats  # the model's time, in years
     forwards: Floats  # (date, asset), times the weights
     shares: Floats

@@ -53,4 +53,4 @@ def _digital(contract: Contract, timeline: Timeline) -> Payoff:
     return DigitalPayoff(timeline.times[-1:], prices, contract.strike, contract.sign)
 
 
-DIGITAL = Product(_digital, cash=True)
+DIGITAL = Product(_digital, cash=True, jumps=True)

@@ -28,7 +28,7 @@ ROUNDING = 1e-12
 class Payoff(ABC):
     """An undiscounted payoff. Forwards are inside the weights, and the past is inside the other terms."""
 
-    times: Floats  # the future dates that matter, in years, increasing
+    times: Floats  # the future dates that matter, in the model's time, increasing
     weights: Floats  # (date, asset)
     locked: float = field(default=0.0, kw_only=True)  # paid on top, whatever happens now
 
@@ -74,6 +74,7 @@ class Product:
     summed: bool = True  # it sees only the basket, so an underlying of weight 0 is no part of it
     positive: bool = False  # its weights must be positive
     cash: bool = False  # it pays 1, so its size is 1
+    jumps: bool = False  # a small change in the path can change the payoff by much
 
 
 @routine

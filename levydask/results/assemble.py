@@ -7,12 +7,16 @@ from collections.abc import Collection, Mapping, Sequence
 
 from levydask.inputs.book import Book
 from levydask.inputs.record import Record
+from levydask.planning.estimate import estimate
 from levydask.results.prices import price_dataset, priced
 from levydask.results.ragged import inputs_dataset, sums_dataset, tilt_dataset
+from levydask.results.risk import Risk
+from levydask.risk.scenarios import Scenario
 from levydask.store.encoding import Groups
 from levydask.store.layout import FORMAT_VERSION
 from levydask.version import __version__, fingerprint
-from levydask.work.units import Entry, PriceUnit
+from levydask.work.schedule import Work
+from levydask.work.units import Entry
 
 
 def request_of(record: Record) -> str:
@@ -23,17 +27,16 @@ def request_of(record: Record) -> str:
 def assemble(
     record: Record,
     book: Book,
-    units: Sequence[PriceUnit],
+    scenarios: Sequence[Scenario],
+    work: Work,
     entries: Mapping[str, Entry],
     unfinished: Collection[str],
 ) -> Groups:
     contracts = {
         unit.case.contract.key: priced(entries.get(unit.key), unit.goal, unit.key not in unfinished)
-        for unit in units
+        for unit in work.prices
     }
-    planned = [
-        (unit.case, entries[unit.key]) for unit in units if contracts[unit.case.contract.key].estimator
-    ]
+    planned = [(u.case, entries[u.key]) for u in work.prices if contracts[u.case.contract.key].estimator]
     settings = json.loads(record.settings)
     groups = {
         "/": price_dataset(book.positions, contracts, settings["accuracy"].get("portfolio_error")),
@@ -41,6 +44,13 @@ def assemble(
         "/sums": sums_dataset(planned),
         "/inputs": inputs_dataset(record),
     }
+    if settings["greeks"] or scenarios:
+        prices = {case.contract.key: estimate(entry.plan, entry.sums) for case, entry in planned}
+        risk = Risk(book.positions, work.risk, entries, prices)
+        if settings["greeks"]:
+            groups |= risk.greek_groups(settings["greeks"])
+        if scenarios:
+            groups["/"] = groups["/"].merge(risk.scenario_dataset(scenarios))
     groups["/"].attrs = {
         "format_version": FORMAT_VERSION,
         "levydask_version": __version__,

@@ -14,7 +14,7 @@ from levydask.results.columns import table, text
 from levydask.results.totals import Holding, total, totals_by
 from levydask.work.units import Entry
 
-_CUT_SHORT = "the deadline came first; run the job again to continue"
+CUT_SHORT = "the deadline came first; run the job again to continue"
 
 
 class Priced(NamedTuple):
@@ -38,10 +38,10 @@ def priced(entry: Entry | None, goal: Goal, finished: bool) -> Priced:
     """`finished` is false for a contract that the deadline cut short."""
     if entry and entry.fault:
         return Priced("failed", entry.fault)
-    if entry is None or (entry.target and not entry.sums.blocks):
-        return Priced("unconverged", f"it has no price yet: {_CUT_SHORT}")
+    if entry is None or not entry.has_result:
+        return Priced("unconverged", f"it has no price yet: {CUT_SHORT}")
     design, result = entry.plan, estimate(entry.plan, entry.sums)
-    converged, message = verdict(design, result, goal) if finished else (False, _CUT_SHORT)
+    converged, message = verdict(design, result, goal) if finished else (False, CUT_SHORT)
     if not np.isfinite([result.price, result.stderr]).all():
         return Priced("failed", "it could not be priced: its value overflows")
     return Priced(
@@ -104,7 +104,7 @@ def _blamed(
     positions: Sequence[Position], trades: list[Priced], target: float, stderr: float
 ) -> list[Priced]:
     """Mark the trades that keep the portfolio from its error: those at or near `max_paths`."""
-    if any(_CUT_SHORT in trade.message for trade in trades):
+    if any(CUT_SHORT in trade.message for trade in trades):
         return trades
     most = 0.9 * max(
         trade.paths for position, trade in zip(positions, trades, strict=True) if position.row.quantity

@@ -23,9 +23,9 @@ def simulate(plan: Plan, start: int, stop: int) -> PartialSums:
     steps, mixture = plan.tables
     arguments = (
         *(pointer_to(sample, SAMPLER_SIGNATURE), constants, steps),
-        *(pointer_to(fold, FOLD_SIGNATURE), _plain(plan.payoff.table), terms),
-        *(_plain(directions.reshape(len(directions), -1)), mixture, np.array(plan.sampling.slab)),
-        *_workspace(plan),
+        *(pointer_to(fold, FOLD_SIGNATURE), contiguous(plan.payoff.table), terms),
+        *(contiguous(directions.reshape(len(directions), -1)), mixture, np.array(plan.sampling.slab)),
+        *workspace_for(plan),
     )
     run_blocks = compiled(kernel.run_blocks, kernel.SIGNATURE)
     result = PartialSums()
@@ -36,21 +36,21 @@ def simulate(plan: Plan, start: int, stop: int) -> PartialSums:
     return result
 
 
-def _workspace(plan: Plan) -> tuple[tuple[Floats, ...], Words]:
+def workspace_for(plan: Plan) -> tuple[tuple[Floats, ...], Words]:
     assets, directions, queue_row = plan.law.assets, len(plan.sampling.directions), TILE_ROWS + 1
     tile_rows = max(TILE_ROWS // assets, 1) * assets
     rows = [tile_rows, SCRATCH_ROWS, assets, directions, CARRY_ROWS, 3, len(COLUMNS), STATE_WORDS]
-    buffer = _aligned(sum(rows) + QUEUE_ROWS * queue_row, LANES)
+    buffer = aligned(sum(rows) + QUEUE_ROWS * queue_row, LANES)
     *matrices, state, queue = np.split(buffer, np.cumsum(rows))
     return (*matrices, queue.reshape(QUEUE_ROWS, -1)), state.view(np.uint64)
 
 
-def _aligned(rows: int, columns: int) -> Floats:
+def aligned(rows: int, columns: int) -> Floats:
     """A matrix that starts on a cache line, so that no vector load straddles two."""
     buffer = np.full(rows * columns + _CACHE_LINE // 8, 0.5)
     offset = -buffer.ctypes.data % _CACHE_LINE // 8
     return buffer[offset : offset + rows * columns].reshape(rows, columns)
 
 
-def _plain(array: Floats) -> Floats:
+def contiguous(array: Floats) -> Floats:
     return np.require(array, np.float64, ["C_CONTIGUOUS", "WRITEABLE"])

@@ -24,9 +24,9 @@ from levydask.simulation.sums import (
     WEIGHTS,
 )
 
-_CUBE = numba.float64[:, :, ::1]
+CUBE = numba.float64[:, :, ::1]
 SIGNATURE = numba.void(
-    *(FunctionType(SAMPLER_SIGNATURE), MATRIX, _CUBE),
+    *(FunctionType(SAMPLER_SIGNATURE), MATRIX, CUBE),
     *(FunctionType(FOLD_SIGNATURE), MATRIX, VECTOR),
     *(MATRIX, MATRIX, VECTOR),
     numba.types.UniTuple(MATRIX, 8),
@@ -62,16 +62,16 @@ def run_blocks(
                 for start in range(0, dates, tile_steps):
                     stop = min(start + tile_steps, dates)
                     sample(state, constants, steps[part][start:stop], tile, scratch, queue)
-                    _advance(tile, start, stop, directions, position, projections)
+                    advance(tile, start, stop, directions, position, projections)
                     fold(tile, table[start:stop], terms, start == 0, stop == dates, carry)
-                _weigh(mixture, projections, spare[0])
+                weigh(mixture, projections, spare[0])
                 _accumulate(carry, projections[0], slab, spare, lane_sums)
         for column in range(len(lane_sums)):
-            sums[block, column] = _sum_in_place(lane_sums[column])
+            sums[block, column] = sum_in_place(lane_sums[column])
 
 
 @routine
-def _advance(
+def advance(
     tile: Floats, start: int, stop: int, directions: Floats, position: Floats, projections: Floats
 ) -> None:
     """Add a tile of increments to X and to each direction's Y, and replace them with exp(X)."""
@@ -90,7 +90,7 @@ def _advance(
 
 
 @routine
-def _weigh(mixture: Floats, projections: Floats, out: Floats) -> None:
+def weigh(mixture: Floats, projections: Floats, out: Floats) -> None:
     """The likelihood ratio of the original law to the mixture, over the plan's unit."""
     out[:] = 0.0
     for part in range(len(mixture)):
@@ -115,7 +115,7 @@ def _accumulate(carry: Floats, projection: Floats, slab: Floats, spare: Floats, 
         sums[WEIGHTS, lane] += weight
         sums[PAYOFFS, lane] += weight * payoff
         sums[PAYOFF_SQUARES, lane] += weight * payoff * payoff
-    mean = _sum_in_place(copy) / LANES
+    mean = sum_in_place(copy) / LANES
     for lane in range(LANES):
         sample = samples[lane]
         square = (sample - mean) * (sample - mean)
@@ -127,7 +127,7 @@ def _accumulate(carry: Floats, projection: Floats, slab: Floats, spare: Floats, 
 
 
 @inline
-def _sum_in_place(row: Floats) -> float:
+def sum_in_place(row: Floats) -> float:
     """Add lanes in a fixed order that still vectorises."""
     for lane in range(16):
         total = row[lane]

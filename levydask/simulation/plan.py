@@ -1,6 +1,6 @@
 """Everything that decides a block's numbers. The estimators are different plans for one kernel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -57,6 +57,11 @@ class Sampling:
     @property
     def block_paths(self) -> int:
         return self.groups * LANES
+
+    def padded(self, groups: int) -> Self:
+        """With blocks of this many groups, the extra ones going to the last part."""
+        *others, last = self.parts
+        return replace(self, parts=(*others, last._replace(groups=last.groups + groups - self.groups)))
 
     def same_as(self, other: "Sampling") -> bool:
         settings = (self.parts, self.slab, self.unit) == (other.parts, other.slab, other.unit)

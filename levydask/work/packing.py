@@ -10,12 +10,15 @@ import numpy as np
 from levydask.planning.design import Design
 from levydask.planning.goal import Goal
 from levydask.planning.tails import Tail
+from levydask.risk.plan import RiskPlan, Variant
+from levydask.risk.questions import Question
 from levydask.simulation.plan import Part, Sampling
 from levydask.simulation.sums import PartialSums
 from levydask.work.units import Entry
 
 _CLASSES: dict[str, Any] = {
-    kind.__name__: kind for kind in (Entry, Goal, Design, Sampling, Part, Tail, PartialSums)
+    kind.__name__: kind
+    for kind in (Entry, Goal, Design, Sampling, Part, Tail, PartialSums, RiskPlan, Variant, Question)
 }
 _FIELDS = {
     kind: kind._fields if issubclass(kind, tuple) else [field.name for field in dataclasses.fields(kind)]

@@ -34,6 +34,10 @@ class Entry:
     fault: str = ""
 
     @property
+    def has_result(self) -> bool:
+        return self.plan is not None and not self.fault and (not self.target or bool(self.sums.nodes))
+
+    @property
     def complete(self) -> bool:
         return self.plan is not None and self.sums.blocks >= self.target
 

@@ -23,7 +23,7 @@ ENTRY_POINTS = {
         ],
     ),
     linear.fold: (payoff.FOLD_SIGNATURE, [linear.fold, payoff.add_basket]),
-    kernel.run_blocks: (kernel.SIGNATURE, [kernel._advance, kernel._weigh, kernel._accumulate]),
+    kernel.run_blocks: (kernel.SIGNATURE, [kernel.advance, kernel.weigh, kernel._accumulate]),
 }
 HOT_ROUTINES = [(entry, routine) for entry, (_, routines) in ENTRY_POINTS.items() for routine in routines]
 # Closing the gaps in the queue of retries is serial by nature.

@@ -1,0 +1,130 @@
+"""Greeks and scenarios by trade, with their totals."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import xarray as xr
+
+from levydask.inputs.book import Position
+from levydask.planning.estimate import Estimate
+from levydask.results.columns import table, text
+from levydask.results.prices import CUT_SHORT, contract_key, holding
+from levydask.results.totals import Holding, Total, total, totals_by
+from levydask.risk.plan import Answer, answers
+from levydask.risk.scenarios import Scenario
+from levydask.work.risk_units import FxOnly, RiskUnit, RiskUnits
+from levydask.work.units import Entry
+
+_TOTALS: dict[str, type] = {"greek": str, "factor": str, "value": float, "stderr": float, "missing": int}
+
+
+@dataclass(frozen=True)
+class Risk:
+    positions: Sequence[Position]
+    units: RiskUnits
+    entries: Mapping[str, Entry]
+    prices: Mapping[str, Estimate]  # by contract key
+
+    def greek_groups(self, greeks: Collection[str]) -> dict[str, xr.Dataset]:
+        @cache
+        def of_contract(key: str) -> list[Answer]:
+            found = [
+                answer
+                for unit in (self.units.greeks[key] if key in self.prices else ())
+                for answer in self._answers(unit)
+            ]
+            return [answer for answer in found if answer.measure in greeks]
+
+        rows, held = [], []
+        for position in self.positions:
+            for greek, factor, value, stderr, bump, message in of_contract(contract_key(position)):
+                factor = {"rho": position.currency, "model": f"{position.model}.{factor}"}.get(greek, factor)
+                rows.append((position.row.id, greek, factor, value, stderr, bump, message))
+                held.append((position.row.book, (greek, factor), holding(position, value, stderr)))
+        # A trade with no price has no rows, and could belong in any total of its book.
+        unpriced = Counter(
+            p.row.book for p in self.positions if p.fault or (p.case and contract_key(p) not in self.prices)
+        )
+        order = {name: place for place, name in enumerate(greeks)}
+        by_book = totals_by(((book, *label), amount) for book, label, amount in held)
+        books = {book: place for place, book in enumerate(dict.fromkeys(p.row.book for p in self.positions))}
+        in_books = sorted(
+            by_book.items(), key=lambda item: (books[item[0][0]], order[item[0][1]], item[0][2])
+        )
+        overall = totals_by((label, amount) for _, label, amount in held)
+        in_all = sorted(overall.items(), key=lambda item: (order[item[0][0]], item[0][1]))
+        kinds: dict[str, type] = {"trade": str, "greek": str, "factor": str, "value": float, "stderr": float}
+        return {
+            "/greeks": table("row", kinds | {"bump": float, "message": str}, rows),
+            "/book_greeks": table(
+                "row",
+                {"book": str} | _TOTALS,
+                [(*k, t.value, t.stderr, t.missing + unpriced[k[0]]) for k, t in in_books],
+            ),
+            "/portfolio_greeks": table(
+                "row", _TOTALS, [(*k, t.value, t.stderr, t.missing + unpriced.total()) for k, t in in_all]
+            ),
+        }
+
+    def scenario_dataset(self, scenarios: Sequence[Scenario]) -> xr.Dataset:
+        change = cache(self._change)
+        cells: list[list[tuple[Holding, str]]] = [[] for _ in scenarios]
+        for index, row in enumerate(cells):
+            for position in self.positions:
+                value, stderr, message = (
+                    change(contract_key(position), index) if position.case else (0.0, 0.0, "")
+                )
+                if position.fault:
+                    value, stderr, message = np.nan, np.nan, "the trade has no price"
+                row.append((holding(position, value, stderr), message))
+        by_trade = "scenario", "trade"
+        dataset = xr.Dataset(
+            {
+                "scenario_pnl": (by_trade, [[h.quantity * h.value + 0.0 for h, _ in row] for row in cells]),
+                "scenario_stderr": (
+                    by_trade,
+                    [[abs(h.quantity) * h.stderr for h, _ in row] for row in cells],
+                ),
+                "scenario_message": (
+                    by_trade,
+                    np.array([[m for _, m in row] for row in cells], dtype=object),
+                ),
+                "scenario_untouched": ("scenario", text(scenario.untouched for scenario in scenarios)),
+            },
+            {"scenario": text(scenario.name for scenario in scenarios)},
+        )
+        books = [
+            list(totals_by((p.row.book, h) for p, (h, _) in zip(self.positions, row, strict=True)).values())
+            for row in cells
+        ]
+        wholes = [total(h for h, _ in row) for row in cells]
+        for field, name in zip(Total._fields, ("pnl", "stderr", "missing"), strict=True):
+            dataset[f"book_scenario_{name}"] = (
+                ("scenario", "book"),
+                [[getattr(t, field) for t in row] for row in books],
+            )
+            dataset[f"portfolio_scenario_{name}"] = "scenario", [getattr(whole, field) for whole in wholes]
+        return dataset
+
+    def _change(self, key: str, scenario: int) -> tuple[float, float, str]:
+        cell = self.units.scenarios[key][scenario] if key in self.prices else "the trade has no price"
+        if isinstance(cell, str):
+            return np.nan, np.nan, cell
+        if isinstance(cell, FxOnly):
+            change, price = cell.fx_ratio - 1, self.prices[key]
+            return change * price.price, abs(change) * price.stderr, ""
+        (answer,) = self._answers(cell)
+        return answer.value, answer.stderr, answer.message
+
+    def _answers(self, unit: RiskUnit) -> list[Answer]:
+        entry = self.entries.get(unit.key)
+        if entry is None or not entry.has_result:
+            reason = entry.fault if entry and entry.fault else CUT_SHORT
+            return [
+                Answer(q.measure, q.factor, np.nan, np.nan, q.bump, reason) for q in unit.questions().asked
+            ]
+        found = answers(entry.plan, entry.sums, unit.case, self.prices[unit.case.contract.key])
+        return found if entry.complete else [answer._replace(message=CUT_SHORT) for answer in found]

@@ -1,0 +1,87 @@
+"""Carry a design over to a slightly changed case, so that the two differ path by path only slightly."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from levydask.inputs.case import Case
+from levydask.planning.control import Slab, conditions_of, is_a_slab, means_on, slab_for
+from levydask.planning.design import Design
+from levydask.planning.tangents import boundary
+from levydask.planning.walk import Walk
+from levydask.products.forms import Form
+from levydask.products.payoff import Payoff
+from levydask.simulation.plan import Part, Sampling, tail_sums
+
+
+@dataclass(frozen=True, eq=False)
+class Keeper:
+    case: Case
+    design: Design
+    sampling: Sampling
+
+    @cached_property
+    def _payoff(self) -> Payoff:
+        return self.case.payoff(self.design.steps)
+
+    @cached_property
+    def _walk(self) -> Walk:
+        return Walk.on(self.case.quotes.law, self._payoff.times)
+
+    @property
+    def may_follow(self) -> bool:
+        """Whether the slab is a half-space that only approximates the control's region."""
+        return self.design.method == "control" and not is_a_slab(self._payoff.controls()[self.design.control])
+
+    def fits(self, payoff: Payoff) -> bool:
+        """A bump can change the kind of payoff, as when the spot crosses a barrier observed today."""
+        if type(payoff) is not type(self._payoff) or payoff.weights.shape != self._payoff.weights.shape:
+            return False
+        return self.design.method != "control" or len(payoff.controls()) == len(self._payoff.controls())
+
+    def sampling_for(self, case: Case, payoff: Payoff, follow: bool) -> Sampling:
+        """An approximate slab stays where it is, or with `follow` moves with the control's region."""
+        walk, sampling = Walk.on(case.quotes.law, payoff.times), self.sampling
+        if walk.law is not self._walk.law:
+            sampling = replace(sampling, parts=tuple(self._refitted(part, walk) for part in sampling.parts))
+        if self.design.method != "control":
+            return sampling
+        old, new = (each.controls()[self.design.control] for each in (self._payoff, payoff))
+        if is_a_slab(old) and is_a_slab(new):
+            slab = slab_for(walk, new)
+            if slab and np.array_equal(slab.direction, sampling.directions[0]):
+                return replace(sampling, slab=(slab.low, slab.high))
+        elif follow and len(conditions_of(new)) == 1 and new.inside[0].gains.terms:
+            path = self._walk.mean_path(self.sampling.parts[0].scale * sampling.directions[0])
+            before, after = (boundary(control.inside[0], path) for control in (old, new))
+            gain = after.intercept - before.intercept + float(np.vdot(after.slope - before.slope, path))
+            return replace(sampling, slab=(sampling.slab[0] - gain, np.inf))
+        return sampling
+
+    def known_parts(self, variants: Sequence[tuple[Case, Payoff, Sampling]]) -> list[float]:
+        known = [payoff.locked for _, payoff, _ in variants]
+        sharing: dict[Hashable, dict[int, Form]] = {}
+        for index, (case, payoff, sampling) in enumerate(variants if self.design.method == "control" else ()):
+            pays = payoff.controls()[self.design.control].pays
+            terms = (pays.weights != 0).tobytes(), b"" if pays.powers is None else pays.powers.tobytes()
+            sharing.setdefault((id(case.quotes.law), payoff.times.tobytes(), sampling.slab, terms), {})[
+                index
+            ] = pays
+        for forms in sharing.values():
+            case, payoff, sampling = variants[next(iter(forms))]
+            slab = Slab(sampling.directions[0], *sampling.slab, exact=False)
+            means = means_on(Walk.on(case.quotes.law, payoff.times), list(forms.values()), slab)
+            for index, mean in zip(forms, means, strict=True):
+                known[index] += mean.value
+        return known
+
+    def _refitted(self, part: Part, walk: Walk) -> Part:
+        """θ* can be next to the edge of the domain, so keep it the same share of the way there."""
+        psi = part.scale * tail_sums(self.sampling.directions[part.direction])
+        if not psi.any():
+            return part
+        before, after = (each.law.reach(each.origin, psi)[1] for each in (self._walk, walk))
+        factor = after / before if max(before, after) < 3 else min(1.0, 0.9 * after)
+        return part._replace(scale=float(part.scale * factor))

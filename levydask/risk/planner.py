@@ -1,0 +1,106 @@
+"""From questions about a priced case to a plan for answering them."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from levydask.inputs.case import Case
+from levydask.inputs.job import Estimator
+from levydask.planning.design import Design
+from levydask.planning.fourier import NoConvergenceError
+from levydask.planning.goal import Goal
+from levydask.planning.planner import chooser_for, pilot_stream
+from levydask.risk.kept import Keeper
+from levydask.risk.plan import RiskPlan, Variant
+from levydask.risk.questions import Questions
+from levydask.simulation.paired import paired_block_cost, simulate_paired
+from levydask.simulation.plan import Plan, Sampling
+
+_SHARED_DIRECTIONS = np.zeros((0, 0, 0))
+_PILOT_BLOCKS = 4
+# A slab that follows each spot needs its own integral for each, which outgrows the simulation.
+_MOST_ASSETS_TO_FOLLOW = 8
+
+
+@dataclass(frozen=True)
+class RiskPlanner:
+    design: Design  # of the price
+    blocks: int  # that the price took
+    seed: int
+    estimator: Estimator
+    goal: Goal
+
+    def plan(self, questions: Questions, small: bool) -> RiskPlan:
+        """After `small` changes the price's design is kept. After a shock it may be useless."""
+        cases = questions.variants
+        variants = self._kept(questions, range(len(cases)) if small else [0])
+        blocks = self.blocks
+        for index in range(len(cases)):
+            if index not in variants:
+                variants[index], wanted = self._own(cases[index])
+                blocks = max(blocks, wanted)
+        groups = max((v.sampling.groups for v in variants.values() if v.sampling), default=0)
+        ordered = [variants[index] for index in range(len(cases))]
+        padded = tuple(v._replace(sampling=v.sampling.padded(groups)) if v.sampling else v for v in ordered)
+        directions = self.design.sampling.directions if self.design.sampling else _SHARED_DIRECTIONS
+        plan = RiskPlan(
+            tuple(questions.asked), padded, directions, self.design.steps, blocks if groups else 0
+        )
+        return replace(plan, block_cost=paired_block_cost(list(plan.kernel_plans(cases, 0).values())))
+
+    def _kept(self, questions: Questions, indices: Sequence[int]) -> dict[int, Variant]:
+        if self.design.sampling is None:
+            return {}
+        cases = questions.variants
+        keeper = Keeper(cases[0], self.design, self.design.sampling)
+        payoffs = {index: cases[index].payoff(self.design.steps) for index in indices}
+        payoffs = {index: payoff for index, payoff in payoffs.items() if keeper.fits(payoff)}
+        follow = len(payoffs) == len(cases) and self._following_is_better(keeper, questions)
+        kept = [
+            (cases[i], payoff, keeper.sampling_for(cases[i], payoff, follow)) for i, payoff in payoffs.items()
+        ]
+        with contextlib.suppress(NoConvergenceError):
+            return {
+                index: Variant(case.discount, known, replace(sampling, directions=_SHARED_DIRECTIONS))
+                for index, (case, _, sampling), known in zip(
+                    payoffs, kept, keeper.known_parts(kept), strict=True
+                )
+            }
+        return {}
+
+    def _following_is_better(self, keeper: Keeper, questions: Questions) -> bool:
+        """For gamma. A held slab leaves a sliver as wide as the bump, and a moving one has unrelated hits."""
+        gammas = [question for question in questions.asked if question.measure == "gamma"]
+        if not 0 < len(gammas) <= _MOST_ASSETS_TO_FOLLOW or not keeper.may_follow:
+            return False
+        cases, stream = questions.variants, pilot_stream(questions.variants[0], self.seed)
+        payoffs = [case.payoff(self.design.steps) for case in cases]
+        plans = [
+            Plan(stream, case.quotes.law, payoff, keeper.sampling_for(case, payoff, follow))
+            for follow in (False, True)
+            for case, payoff in zip(cases, payoffs, strict=True)
+        ]
+        combinations = [
+            [(offset + index, coefficient * gamma.bump**2) for index, coefficient in gamma.terms]
+            for offset in (0, len(cases))
+            for gamma in gammas
+        ]
+        squares = simulate_paired(plans, combinations, 0, _PILOT_BLOCKS).total()[:, 1]
+        held, followed = squares.reshape(2, -1).sum(axis=1)
+        # The followed remainder has the heavier tail, which a pilot understates.
+        return bool(3 * followed < held)
+
+    def _own(self, case: Case) -> tuple[Variant, int]:
+        """A variant with a design of its own, and the blocks that it wants."""
+        estimator = "esscher" if self.design.method == "esscher" else self.estimator
+        design = chooser_for(case, self.seed, estimator, self.goal, self.design.steps).choose(with_tilt=False)
+        sampling: Sampling | None = design.sampling
+        if sampling and self.goal.hopeless(design):
+            return Variant(
+                design.discount, 0.0, fault="in the changed model its samples have no usable variance"
+            ), 0
+        return Variant(
+            design.discount, design.known, sampling, design.bound if sampling else 0.0
+        ), design.blocks
