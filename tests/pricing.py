@@ -1,14 +1,19 @@
 """Price trades in this process, by the units that workers run, for tests that are not about the cluster."""
 
-from levydask import Job
+import math
+
+from levydask import Accuracy, Job
 from levydask.inputs.book import resolve
 from levydask.inputs.load import load
 from levydask.inputs.record import Record
+from levydask.planning.estimate import estimate
+from levydask.planning.goal import Goal
 from levydask.results.assemble import assemble
 from levydask.risk.scenarios import scenarios_of
 from levydask.work.agenda import Agenda, Ledger
 from levydask.work.schedule import work_through
-from levydask.work.tasks import perform
+from levydask.work.tasks import Start, Task, perform
+from levydask.work.units import PriceUnit
 
 TODAY = "2026-12-21"
 
@@ -55,3 +60,11 @@ def price(market, trades, **settings):
     """The results; for one trade given alone, its own row of them."""
     results = groups_of(job_of(market, trades, **settings))["/"]
     return results.isel(trade=0) if isinstance(trades, dict) else results
+
+
+def run_case(case, seed=0, estimator="auto", **accuracy):
+    """The design and the estimate of one contract, without the datasets around them."""
+    unit = PriceUnit(case, seed, estimator, Goal.of(Accuracy(**accuracy)))
+    ((entry, _),) = perform(Task((Start(unit, None),), spare=math.inf))
+    assert not isinstance(entry, str), entry
+    return entry.plan, estimate(entry.plan, entry.sums)

@@ -130,9 +130,9 @@ class NIGLaw(ClockedBrownian):
 
 
 def sample(state: Words, factor: Floats, steps: Floats, tile: Floats, scratch: Floats, queue: Floats) -> None:
-    assets, roots = len(factor), scratch[0]
+    assets = len(factor)
     for step in range(len(steps)):
-        rows = tile[step * assets : (step + 1) * assets]
+        rows, roots = tile[step * assets : (step + 1) * assets], scratch[step]
         fill_inverse_gaussian(state, steps[step, 0], steps[step, 1], roots)
         fill_correlated(state, factor, rows)
         for lane in range(LANES):

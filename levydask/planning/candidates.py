@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from levydask.numerics.arrays import Floats
-from levydask.planning.control import Slab, conditions_of, mean_on
+from levydask.planning.control import Slab, conditions_of
 from levydask.planning.design import Design
 from levydask.planning.peaks import LOG_RARE, Peak, peaks_of
 from levydask.planning.put_tilt import LOG_NEGLIGIBLE, optimal_put_tilt
@@ -21,6 +21,7 @@ from levydask.simulation.plan import GROUPS, NO_SLAB, Part, Sampling
 
 # Untilted paths in a mixture can pay far more than its peaks do, and their fourth powers must not overflow.
 _LOG_SMALLEST_UNIT = -150.0
+_SLIVER = 0.15  # deviations of Y, at a width of 1
 
 
 class _Aim(NamedTuple):
@@ -55,10 +56,9 @@ def tilted(walk: Walk, payoff: Payoff, peaks: Sequence[Peak], size: float) -> De
 
 
 def controlled(walk: Walk, payoff: Payoff, control: Control, slab: Slab, size: float) -> Design:
-    """The control's mean, and a mixture for what remains. It has no sampling if nothing can remain."""
-    mean = mean_on(walk, control.pays, slab)
+    """A mixture for what remains of the payoff, or no sampling if nothing can. The mean is still to add."""
     peaks = peaks_of(walk, control.rest)
-    design = Design("control", None, known=mean.value, bias=mean.error, bound=control.gap)
+    design = Design("control", None, bound=control.gap)
     growth = np.maximum(payoff.growth, np.abs(control.pays.weights))
     if slab.exact:
         if not peaks:
@@ -76,6 +76,16 @@ def controlled(walk: Walk, payoff: Payoff, control: Control, slab: Slab, size: f
     if math.isfinite(design.bound):
         growth = np.zeros_like(growth)
     return _mixture(design, walk, aims, growth, (slab.low, slab.high), _unit(log_unit, size))
+
+
+def widened(walk: Walk, sampling: Sampling, width: float) -> Sampling:
+    """With the level moved off the region's boundary, which leaves a sliver of frequent small hits.
+
+    The variance is higher, but an error bar can be believed after far fewer paths.
+    """
+    deviation = math.sqrt(max(walk.moments(sampling.directions[0], sampling.parts[0].scale)[1], 0.0))
+    inwards = 1.0 if sampling.parts[0].scale > 0 else -1.0
+    return replace(sampling, slab=(sampling.slab[0] - inwards * width * _SLIVER * deviation, np.inf))
 
 
 def _other_ways(walk: Walk, control: Control, scale: float, slab: Slab) -> list[Peak]:

@@ -1,7 +1,6 @@
 """Choose and size an estimator for one payoff, from pilots that have a stream of their own."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,19 +14,19 @@ from levydask.planning.control import Slab, conditions_of, is_a_slab, mean_on, s
 from levydask.planning.design import Design
 from levydask.planning.estimate import Estimate, estimate
 from levydask.planning.fourier import Mean, NoConvergenceError, whole_mean
-from levydask.planning.goal import LEAST_BLOCKS, Goal, blocks_wanted
+from levydask.planning.goal import LEAST_BLOCKS, Goal, blocks_to_start, blocks_wanted, paths_to_trust
 from levydask.planning.peaks import Peak, can_happen
 from levydask.planning.tails import tail_of
 from levydask.planning.walk import Walk
 from levydask.products.forms import Control
 from levydask.products.payoff import Payoff
 from levydask.simulation.blocks import simulate
-from levydask.simulation.plan import Part, Plan, Sampling
+from levydask.simulation.plan import GROUPS, Part, Plan, Sampling, can_condition
 from levydask.simulation.sums import PAYOFFS, PartialSums
 
-_PILOT_BLOCKS = {"plain": 1, "esscher": 1, "control": 4}
-# Below this share of hits, moving the slab costs less than waiting for them.
-_FEWEST_HITS = 1 / 1000
+_LONG_PILOT = 4  # blocks, for a remainder that is rarely large
+_NARROWEST = 0.1  # of the widest sliver
+_SHORT_RUN = 24  # blocks, which no further pilot could repay
 # A Fourier integral holds a few complex numbers for each term at each node.
 _MOST_CONTROL_TERMS = 1_000_000
 _NO_INTEGRAL = "the control's Fourier integral did not converge, so it was left out"
@@ -52,6 +51,7 @@ class Chooser:
     stream: int
     estimator: Estimator
     goal: Goal
+    conditioning: bool = True
 
     def choose(self, with_tilt: bool = True) -> Design:
         """Without `with_tilt`, an exact design does not wait for a θ* that it has no use for."""
@@ -69,10 +69,10 @@ class Chooser:
         if self.estimator == "auto":
             if not best.pilot.variance_ratio > 2 and best.pilot.hits > 0.05 * best.pilot.paths:
                 best = min(best, self._plain(), key=self._rank)
-            for trial in self._controlled(notes) if self._worth_a_control(best) else ():
-                if trial.design.sampling is None:
-                    return trial.design
-                best = min(best, trial, key=self._rank)
+            if self._worth_a_control(best):
+                best = self._with_controls(best, notes)
+        if best.design.sampling is None:
+            return best.design
         return replace(self._sized(best), notes=tuple(dict.fromkeys(notes)))
 
     @cached_property
@@ -124,75 +124,96 @@ class Chooser:
 
     def _worth_a_control(self, best: _Trial) -> bool:
         """Whether planning, piloting and running one could take less time than the best so far."""
-        if not self.goal.per_trade or self._rank(best)[0]:
+        if not self.goal.has_target or any(self._rank(best)[:3]):
             return True
-        planning = 1e-3 + 5e-5 * self.payoff.weights.size
-        return (
-            best.seconds > planning + (_PILOT_BLOCKS["control"] + 4 * LEAST_BLOCKS) * best.design.block_cost
-        )
+        planning = 1.5e-3 + 1e-4 * self.payoff.weights.size
+        return best.seconds > planning + (1 + LEAST_BLOCKS) * best.design.block_cost
 
-    def _controlled(self, notes: list[str]) -> Iterator[_Trial]:
+    def _with_controls(self, best: _Trial, notes: list[str]) -> _Trial:
         for index, control in enumerate(self._controls):
             slab = slab_for(self.walk, control)
+            trial = self._try_control(control, slab, best.pilot.price) if slab else None
+            if trial is None or (trial.design.sampling and self._rank(trial) >= self._rank(best)):
+                continue
+            assert slab is not None
             try:
-                trial = self._try_control(control, slab) if slab else None
+                best = self._with_mean(
+                    trial._replace(design=replace(trial.design, control=index)), control, slab
+                )
             except NoConvergenceError:
                 notes.append(_NO_INTEGRAL)
                 continue
-            if trial:
-                yield trial._replace(design=replace(trial.design, control=index))
-                # Later controls are cruder than one that matches the payoff.
-                if not control.rest and not any(self._rank(trial)[:2]):
-                    return
+            # Later controls are cruder than one that matches the payoff.
+            if best.design.sampling is None or (not control.rest and not any(self._rank(best)[:2])):
+                break
+        return best
 
-    def _try_control(self, control: Control, slab: Slab) -> _Trial | None:
+    def _try_control(self, control: Control, slab: Slab, price: float) -> _Trial | None:
+        """The best way to use a control, judged before its mean is known."""
         design = candidates.controlled(self.walk, self.payoff, control, slab, self.base.size)
-        if design.sampling is None:
+        if (tight := design.sampling) is None:
             # The planner found no way for the payoff to differ from the control. Let paths confirm it.
-            sampling = Sampling(
-                slab.direction[None], (Part(0, 0.0, 32),), (slab.low, slab.high), self.base.size
+            check = Sampling(
+                slab.direction[None], (Part(0, 0.0, GROUPS),), (slab.low, slab.high), self.base.size
             )
-            trial = self._try(replace(design, sampling=sampling))
-            exact = self._exact(design.known, design.bias, self._shared)
-            return None if trial.pilot.effective_paths else trial._replace(design=exact)
-        trial = self._try(design)
-        if not slab.exact and trial.pilot.hits < _FEWEST_HITS * trial.pilot.paths:
-            # A sliver between the slab and the region adds hits, each of them small.
-            width = math.sqrt(self.walk.moments(slab.direction, design.sampling.parts[0].scale)[1])
-            moved = replace(slab, low=slab.low + 0.01 * width)
-            other = self._try(candidates.controlled(self.walk, self.payoff, control, moved, self.base.size))
-            trial = min(trial, other, key=self._rank)
-        return trial
+            trial = self._try(replace(design, sampling=check), price)
+            return None if trial.pilot.effective_paths else trial._replace(design=self._shared)
+        if slab.exact:
+            return self._try(design, price)
+        best = self._try(replace(design, sampling=candidates.widened(self.walk, tight, 1.0)), price)
+        if self.goal.has_target and best.wanted > 2 * LEAST_BLOCKS:
+            # A sliver's variance goes as the cube of its width, and its hits as the width. Balance the two.
+            trust = paths_to_trust(best.design, best.pilot) / tight.block_paths
+            if _NARROWEST < (width := (trust / best.wanted) ** 0.25) < 0.8:
+                narrow = replace(design, sampling=candidates.widened(self.walk, tight, width))
+                best = min(best, self._try(narrow, price, 2), key=self._rank)
+        if self.goal.has_target and not self._rank(best)[2] and best.wanted <= _SHORT_RUN:
+            return best
+        conditioned = self.conditioning and can_condition(self.walk.law, self.payoff, tight)
+        sharp = self._try(
+            replace(design, sampling=replace(tight, conditioned=conditioned)), price, _LONG_PILOT
+        )
+        return min(best, sharp, key=self._rank)
 
-    def _try(self, candidate: Design) -> _Trial:
+    def _with_mean(self, trial: _Trial, control: Control, slab: Slab) -> _Trial:
+        if sampling := trial.design.sampling:
+            slab = replace(slab, low=sampling.slab[0])
+        mean = mean_on(self.walk, control.pays, slab)
+        if sampling is None:
+            return trial._replace(design=self._exact(*mean, self._shared))
+        return self._judged(
+            replace(trial.design, known=self.payoff.locked + mean.value, bias=mean.error), trial.sums
+        )
+
+    def _try(self, candidate: Design, price: float | None = None, blocks: int = 1) -> _Trial:
         assert candidate.sampling is not None
         plan = self._plan(candidate.sampling)
         design = replace(
             self._shared,
             method=candidate.method,
             sampling=candidate.sampling,
-            known=self.payoff.locked + candidate.known,
-            bias=candidate.bias,
+            known=self.payoff.locked,
             bound=candidate.bound,
             tail=candidate.tail,
             block_cost=plan.block_cost,
         )
-        return self._judged(design, simulate(plan, 0, _PILOT_BLOCKS[design.method]))
+        return self._judged(design, simulate(plan, 0, blocks), price)
 
     def _plan(self, sampling: Sampling) -> Plan:
         return Plan(self.stream, self.walk.law, self.payoff, sampling)
 
-    def _judged(self, design: Design, sums: PartialSums) -> _Trial:
+    def _judged(self, design: Design, sums: PartialSums, price: float | None = None) -> _Trial:
         pilot = estimate(design, sums)
+        pilot = pilot if price is None else replace(pilot, price=price)
         return _Trial(design, sums, pilot, blocks_wanted(design, pilot, self.goal))
 
     def _rank(self, trial: _Trial) -> tuple[bool, bool, bool, float]:
         """Lower is better: an error bar that can be believed comes before speed."""
         design, pilot, goal = trial.design, trial.pilot, self.goal
-        usual = goal.most_blocks(design) if goal.per_trade else max(4 * goal.asked_blocks(design), 512)
+        usual = math.inf if goal.has_target else max(4 * goal.asked_blocks(design), 128)
         too_long = trial.wanted > min(usual, goal.most_blocks(design))
         cost = trial.seconds
-        if too_long or not goal.per_trade:
+        if too_long or not goal.has_target:
             error = pilot.stderr if pilot.from_bound or pilot.hits >= 10 else design.size
             cost = 2 * math.log(error) + math.log(design.block_cost * trial.sums.blocks)
         return goal.hopeless(design), design.tail.moments < 3, too_long, cost
@@ -201,9 +222,10 @@ class Chooser:
         """A long run can afford a longer pilot, and then needs a smaller margin."""
         design, most = trial.design, self.goal.most_blocks(trial.design)
         assert design.sampling is not None
-        for _ in range(2 if self.goal.per_trade else 0):
+        for _ in range(2 if self.goal.has_target else 0):
             blocks = min(min(trial.wanted, most) // 50, 8 * trial.sums.blocks, 256)
             if blocks >= 2 * trial.sums.blocks and trial.pilot.carriers < 2000:
                 trial.sums.merge(simulate(self._plan(design.sampling), trial.sums.blocks, blocks))
                 trial = self._judged(design, trial.sums)
-        return replace(design, deviation=trial.pilot.deviation, blocks=min(trial.wanted, most))
+        first = blocks_to_start(design, trial.pilot, self.goal)
+        return replace(design, deviation=trial.pilot.deviation, blocks=min(first, most))

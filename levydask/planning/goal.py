@@ -1,7 +1,7 @@
 """The accuracy asked, and how many blocks it takes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from levydask.inputs.job import Accuracy
@@ -9,8 +9,9 @@ from levydask.planning.design import Design
 from levydask.planning.estimate import LEAST_CARRIERS, Estimate
 
 LEAST_BLOCKS = 4
-# The hits that a run aims for. A control's remainder is far more skewed than a payoff.
-_HITS, _CONTROL_HITS = 300, 1000
+# What a run aims to have seen. A control's remainder is far more skewed than a payoff, so it also needs
+# enough paths behind its variance.
+_HITS, _CONTROL_HITS, _CONTROL_CARRIERS = 300, 500, 60
 # Paths spent on a contract whose error bar could not be believed at any size.
 _HOPELESS_PATHS = 2**20
 # Paths after which a contract that has never paid is given up.
@@ -26,6 +27,7 @@ class Goal:
     paths: int = 0
     portfolio_error: float = 0.0
     max_paths: int = 10**9
+    guide: float = 0.0  # with portfolio_error: roughly the error that one contract will be asked for
 
     @classmethod
     def of(cls, accuracy: Accuracy) -> Self:
@@ -40,6 +42,16 @@ class Goal:
     @property
     def per_trade(self) -> bool:
         return not self.paths and not self.portfolio_error
+
+    @property
+    def has_target(self) -> bool:
+        return not self.paths
+
+    def for_position(self, exposure: float, contracts: int) -> Self:
+        """As if each contract had an equal share of the portfolio's variance. It only steers the planner."""
+        if not self.portfolio_error:
+            return self
+        return replace(self, guide=self.portfolio_error / math.sqrt(contracts) / max(abs(exposure), 1e-100))
 
     def target(self, price: float, size: float) -> float:
         """The standard error that one unit may have."""
@@ -72,9 +84,12 @@ def rung(blocks: float) -> int:
 
 def paths_to_trust(design: Design, seen: Estimate) -> float:
     """The fewest paths whose sample variance can be believed, judging by those seen."""
-    hits = (_CONTROL_HITS if design.method == "control" else _HITS) / (seen.hits + 0.5)
-    carriers = 1.5 * LEAST_CARRIERS / (seen.carriers + 0.5) if math.isfinite(design.bound) else 0.0
-    return max(seen.paths * max(hits, carriers), design.tail.least_paths)
+    hits, carriers = _HITS, 1.5 * LEAST_CARRIERS * math.isfinite(design.bound)
+    if design.method == "control":
+        hits, carriers = _CONTROL_HITS, _CONTROL_CARRIERS
+    return max(
+        seen.paths * max(hits / (seen.hits + 0.5), carriers / (seen.carriers + 0.5)), design.tail.least_paths
+    )
 
 
 def paths_to_reach(design: Design, seen: Estimate, target: float) -> float:
@@ -88,17 +103,24 @@ def paths_to_reach(design: Design, seen: Estimate, target: float) -> float:
 
 
 def blocks_wanted(design: Design, pilot: Estimate, goal: Goal) -> int:
-    """The first size of a run, before `max_paths` limits it."""
+    """The likely size of a run, before `max_paths` limits it."""
     if goal.paths and design.method != "control":
         return goal.asked_blocks(design)
     if goal.hopeless(design):
         return _HOPELESS_PATHS // design.block_paths + 1
-    if goal.per_trade:
-        paths = paths_to_reach(design, pilot, goal.target(pilot.price, design.size))
+    if goal.has_target:
+        paths = paths_to_reach(design, pilot, goal.guide or goal.target(pilot.price, design.size))
     else:
-        paths = paths_to_reach(design, pilot, design.size * 1e-3) if goal.portfolio_error else 0.0
-        paths = min(paths or math.inf, paths_to_trust(design, pilot))
+        paths = paths_to_trust(design, pilot)
     return max(rung(max(paths / design.block_paths, LEAST_BLOCKS)), goal.asked_blocks(design))
+
+
+def blocks_to_start(design: Design, pilot: Estimate, goal: Goal) -> int:
+    """Under a portfolio's target a contract starts at its minimum, and the allocation adds to that."""
+    if not goal.portfolio_error or goal.hopeless(design):
+        return blocks_wanted(design, pilot, goal)
+    paths = min(paths_to_trust(design, pilot), paths_to_reach(design, pilot, goal.guide))
+    return rung(max(paths / design.block_paths, LEAST_BLOCKS))
 
 
 def blocks_next(design: Design, result: Estimate, goal: Goal) -> int:

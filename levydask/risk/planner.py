@@ -20,6 +20,7 @@ from levydask.simulation.plan import Plan, Sampling
 
 _SHARED_DIRECTIONS = np.zeros((0, 0, 0))
 _PILOT_BLOCKS = 4
+_FEWEST_GREEK_BLOCKS = 32
 # A slab that follows each spot needs its own integral for each, which outgrows the simulation.
 _MOST_ASSETS_TO_FOLLOW = 8
 
@@ -36,7 +37,7 @@ class RiskPlanner:
         """After `small` changes the price's design is kept. After a shock it may be useless."""
         cases = questions.variants
         variants = self._kept(questions, range(len(cases)) if small else [0])
-        blocks = self.blocks
+        blocks = max(self.blocks, self._fewest_blocks if small else 0)
         for index in range(len(cases)):
             if index not in variants:
                 variants[index], wanted = self._own(cases[index])
@@ -50,11 +51,18 @@ class RiskPlanner:
         )
         return replace(plan, block_cost=paired_block_cost(list(plan.kernel_plans(cases, 0).values())))
 
+    @property
+    def _fewest_blocks(self) -> int:
+        """A control can reach a price's accuracy on too few paths for a useful gamma."""
+        if self.goal.paths or self.design.sampling is None:
+            return 0
+        return min(_FEWEST_GREEK_BLOCKS, self.goal.most_blocks(self.design))
+
     def _kept(self, questions: Questions, indices: Sequence[int]) -> dict[int, Variant]:
         if self.design.sampling is None:
             return {}
         cases = questions.variants
-        keeper = Keeper(cases[0], self.design, self.design.sampling)
+        keeper = Keeper(cases[0], self.design, replace(self.design.sampling, conditioned=False))
         payoffs = {index: cases[index].payoff(self.design.steps) for index in indices}
         payoffs = {index: payoff for index, payoff in payoffs.items() if keeper.fits(payoff)}
         follow = len(payoffs) == len(cases) and self._following_is_better(keeper, questions)
@@ -95,7 +103,8 @@ class RiskPlanner:
     def _own(self, case: Case) -> tuple[Variant, int]:
         """A variant with a design of its own, and the blocks that it wants."""
         estimator = "esscher" if self.design.method == "esscher" else self.estimator
-        design = chooser_for(case, self.seed, estimator, self.goal, self.design.steps).choose(with_tilt=False)
+        chooser = chooser_for(case, self.seed, estimator, self.goal, self.design.steps)
+        design = replace(chooser, conditioning=False).choose(with_tilt=False)
         sampling: Sampling | None = design.sampling
         if sampling and self.goal.hopeless(design):
             return Variant(

@@ -1,15 +1,20 @@
 """Run blocks of a plan through the compiled kernel, in memory that does not grow with their number."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
+from levydask.models.brownian import ClockedBrownian
 from levydask.models.law import SAMPLER_SIGNATURE, SCRATCH_ROWS
 from levydask.numerics.arrays import LANES, TILE_ROWS, Floats, Words
 from levydask.numerics.gamma import QUEUE_ROWS
 from levydask.numerics.jit import compiled, pointer_to
 from levydask.numerics.streams import STATE_WORDS, block_seeds
+from levydask.products.linear import LinearPayoff
 from levydask.products.payoff import CARRY_ROWS, FOLD_SIGNATURE
-from levydask.simulation import kernel
-from levydask.simulation.plan import Plan
+from levydask.simulation import conditioned_kernel, kernel
+from levydask.simulation.plan import Plan, step_lengths, tail_sums
 from levydask.simulation.sums import COLUMNS, PartialSums, add_subtree, subtrees
 
 _BLOCKS_PER_CALL = 256
@@ -18,22 +23,44 @@ _CACHE_LINE = 64
 
 def simulate(plan: Plan, start: int, stop: int) -> PartialSums:
     """The sums of blocks start, ..., stop - 1: a pure function of the plan and those numbers."""
+    run_blocks = _conditioned(plan) if plan.sampling.conditioned else _ordinary(plan)
+    result = PartialSums()
+    for first, blocks in subtrees(start, stop, _BLOCKS_PER_CALL):
+        sums = np.empty((blocks, len(COLUMNS)))
+        run_blocks(block_seeds(plan.stream, first, blocks), sums)
+        result.add(first, blocks, add_subtree(sums))
+    return result
+
+
+def _ordinary(plan: Plan) -> Callable[[Words, Floats], None]:
     (sample, constants), (fold, terms) = plan.law.sampler(), plan.payoff.fold()
-    directions = plan.sampling.directions
-    steps, mixture = plan.tables
-    arguments = (
+    directions, (steps, mixture) = plan.sampling.directions, plan.tables
+    return partial(
+        compiled(kernel.run_blocks, kernel.SIGNATURE),
         *(pointer_to(sample, SAMPLER_SIGNATURE), constants, steps),
         *(pointer_to(fold, FOLD_SIGNATURE), contiguous(plan.payoff.table), terms),
         *(contiguous(directions.reshape(len(directions), -1)), mixture, np.array(plan.sampling.slab)),
         *workspace_for(plan),
     )
-    run_blocks = compiled(kernel.run_blocks, kernel.SIGNATURE)
-    result = PartialSums()
-    for first, blocks in subtrees(start, stop, _BLOCKS_PER_CALL):
-        sums = np.empty((blocks, len(COLUMNS)))
-        run_blocks(*arguments, block_seeds(plan.stream, first, blocks), sums)
-        result.add(first, blocks, add_subtree(sums))
-    return result
+
+
+def _conditioned(plan: Plan) -> Callable[[Words, Floats], None]:
+    law, payoff, (direction,) = plan.law, plan.payoff, plan.sampling.directions
+    assert isinstance(law, ClockedBrownian)
+    assert isinstance(payoff, LinearPayoff)
+    (sample, constants), (steps, mixture), psi = law.sampler(), plan.tables, tail_sums(direction)
+    loadings, form = psi @ law.covariance, payoff.form
+    paths = aligned(2 * (direction.size + law.assets), LANES).reshape(2, -1, LANES)
+    paths[:, : law.assets] = 0.0
+    return partial(
+        compiled(conditioned_kernel.run_blocks, conditioned_kernel.SIGNATURE),
+        *(pointer_to(sample, SAMPLER_SIGNATURE), constants, steps),
+        np.column_stack([form.weights.ravel(), direction.ravel(), loadings.ravel()]),
+        np.column_stack([psi @ law.theta, np.maximum(np.vecdot(psi, loadings), 0.0)]),
+        np.array([form.constant, step_lengths(payoff.times) @ psi @ law.drift]),
+        *(mixture, np.array(plan.sampling.slab), paths, aligned(conditioned_kernel.LANE_ROWS, LANES)),
+        *workspace_for(plan),
+    )
 
 
 def workspace_for(plan: Plan) -> tuple[tuple[Floats, ...], Words]:

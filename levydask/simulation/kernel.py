@@ -65,7 +65,7 @@ def run_blocks(
                     advance(tile, start, stop, directions, position, projections)
                     fold(tile, table[start:stop], terms, start == 0, stop == dates, carry)
                 weigh(mixture, projections, spare[0])
-                _accumulate(carry, projections[0], slab, spare, lane_sums)
+                accumulate(carry, projections[0], slab, spare, lane_sums)
         for column in range(len(lane_sums)):
             sums[block, column] = sum_in_place(lane_sums[column])
 
@@ -103,7 +103,7 @@ def weigh(mixture: Floats, projections: Floats, out: Floats) -> None:
 
 
 @routine
-def _accumulate(carry: Floats, projection: Floats, slab: Floats, spare: Floats, sums: Floats) -> None:
+def accumulate(carry: Floats, projection: Floats, slab: Floats, spare: Floats, sums: Floats) -> None:
     weights, samples, copy = spare[0], spare[1], spare[2]
     payoffs, controls, low, high = carry[PAYOFF], carry[CONTROL], slab[0], slab[1]
     for lane in range(LANES):

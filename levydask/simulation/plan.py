@@ -6,13 +6,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from levydask.models.brownian import ClockedBrownian
 from levydask.models.law import Law
 from levydask.numerics.arrays import LANES, Floats
+from levydask.products.linear import LinearPayoff
 from levydask.products.payoff import Payoff
 
 GROUPS = 32  # passes over the lanes in one block, unless a mixture of many parts needs more
 BLOCK_PATHS = GROUPS * LANES
 NO_SLAB = (np.inf, np.inf)
+_MOST_CONDITIONED_TERMS = 4000
 
 
 def tail_sums(tilt: Floats) -> Floats:
@@ -44,6 +47,7 @@ class Sampling:
     parts: tuple[Part, ...]
     slab: tuple[float, float] = NO_SLAB
     unit: float = 1.0  # the rough size of a sample, so that powers of a tiny one do not underflow
+    conditioned: bool = False  # Y is drawn again given the clock; see `can_condition`
 
     @classmethod
     def tilted(cls, tilt: Floats, unit: float = 1.0) -> Self:
@@ -64,8 +68,16 @@ class Sampling:
         return replace(self, parts=(*others, last._replace(groups=last.groups + groups - self.groups)))
 
     def same_as(self, other: "Sampling") -> bool:
-        settings = (self.parts, self.slab, self.unit) == (other.parts, other.slab, other.unit)
+        names = "parts", "slab", "unit", "conditioned"
+        settings = all(getattr(self, name) == getattr(other, name) for name in names)
         return settings and np.array_equal(self.directions, other.directions)
+
+
+def can_condition(law: Law, payoff: Payoff, sampling: Sampling) -> bool:
+    """Whether the conditioned kernel applies. It keeps whole paths, at 2 kB for each date and asset."""
+    half_space = len(sampling.directions) == 1 and np.isfinite(sampling.slab[0])
+    linear = isinstance(payoff, LinearPayoff) and payoff.weights.size <= _MOST_CONDITIONED_TERMS
+    return bool(isinstance(law, ClockedBrownian) and half_space and linear)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,5 +111,6 @@ class Plan:
         """Rough seconds for one block. Plans are sized by this and never by a clock, so they repeat."""
         tilted_terms = np.count_nonzero(self.sampling.directions)
         path = 2.0 + 0.6 * len(self.sampling.parts) + 0.7 * self.payoff.weights.size + 0.1 * tilted_terms
+        path += self.sampling.conditioned * (5.0 + 1.5 * self.payoff.weights.size)
         path += self.law.path_cost(step_lengths(self.payoff.times))
         return float(path * 1e-9 * self.sampling.block_paths)

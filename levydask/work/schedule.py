@@ -30,10 +30,14 @@ def work_through(
     book: Book, settings: Settings, scenarios: Sequence[Scenario], job: str, ledger: Ledger, finish: Finish
 ) -> Work:
     """`job` is the same for the same inputs."""
-    goal = Goal.of(settings.accuracy)
-    prices = [PriceUnit(case, settings.seed, settings.estimator, goal) for case in book.cases]
+    goal, net = Goal.of(settings.accuracy), book.net_positions()
+    prices = [
+        PriceUnit(
+            case, settings.seed, settings.estimator, goal.for_position(net[case.contract.key], len(net))
+        )
+        for case in book.cases
+    ]
     if finish("prices", prices) and goal.portfolio_error:
-        net = book.net_positions()
         exposures = {unit.key: net[unit.case.contract.key] for unit in prices}
         for _ in allocation_rounds(exposures, ledger, goal, f"{job} {goal}"):
             if not finish("portfolio", [unit for unit in prices if not ledger.entries[unit.key].fault]):

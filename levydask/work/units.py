@@ -99,9 +99,12 @@ class PriceUnit(Unit):
 
     def accepts(self, entry: Entry) -> bool:
         """A tighter accuracy is planned afresh, so that a top-up ends where a fresh run would."""
-        if entry.goal == self.goal or self.goal.portfolio_error:
-            return True
         assert entry.goal is not None
+        if self.goal.portfolio_error:
+            # The allocation adds paths to any design, but one made for far fewer would be slow.
+            return entry.plan.sampling is None or entry.goal.guide <= 2 * self.goal.guide
+        if entry.goal == self.goal:
+            return True
         if not entry.complete or self.goal.tightens(entry.goal, entry.plan.size):
             return False
         result = estimate(entry.plan, entry.sums)

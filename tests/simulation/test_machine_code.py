@@ -10,6 +10,7 @@ from levydask.models import black_scholes, variance_gamma
 from levydask.models.law import SAMPLER_SIGNATURE
 from levydask.numerics import gamma, jit, normal
 from levydask.products import linear, payoff
+from levydask.simulation import conditioned_kernel as conditioned
 from levydask.simulation import kernel
 
 # Each entry point with its signature, and the routines in it that hold loops over lanes.
@@ -23,7 +24,11 @@ ENTRY_POINTS = {
         ],
     ),
     linear.fold: (payoff.FOLD_SIGNATURE, [linear.fold, payoff.add_basket]),
-    kernel.run_blocks: (kernel.SIGNATURE, [kernel.advance, kernel.weigh, kernel._accumulate]),
+    kernel.run_blocks: (kernel.SIGNATURE, [kernel.advance, kernel.weigh, kernel.accumulate]),
+    conditioned.run_blocks: (
+        conditioned.SIGNATURE,
+        [conditioned._record, conditioned._evaluate, conditioned._slide_to, conditioned._redraw],
+    ),
 }
 HOT_ROUTINES = [(entry, routine) for entry, (_, routines) in ENTRY_POINTS.items() for routine in routines]
 # Closing the gaps in the queue of retries is serial by nature.

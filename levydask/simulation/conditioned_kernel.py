@@ -1,0 +1,164 @@
+"""The kernel for a control's remainder when Y is Gaussian given the clock.
+
+The remainder is not zero only between the control's level and the Y at which the payoff's form changes sign,
+a gap that under 1% of paths fall in. Given the clock, a path can slide along Y and stay otherwise the same.
+So each path slides to the level, one Newton step there measures its own gap, and Y is drawn again, mostly
+inside that gap. The weight takes the ratio of the two densities of Y, so nothing is approximated.
+"""
+
+import math
+
+import numba
+from numba.types import FunctionType
+
+from levydask.models.law import SAMPLER_SIGNATURE, Sampler
+from levydask.numerics.arrays import LANES, Floats, Words
+from levydask.numerics.elementary import exp
+from levydask.numerics.intrinsics import fma
+from levydask.numerics.jit import MATRIX, VECTOR, WORD_MATRIX, routine
+from levydask.numerics.streams import next_word, start_lanes, uniform
+from levydask.products.payoff import CONTROL, PAYOFF
+from levydask.simulation.kernel import CUBE, accumulate, sum_in_place, weigh
+
+SIGNATURE = numba.void(
+    *(FunctionType(SAMPLER_SIGNATURE), MATRIX, CUBE),
+    *(MATRIX, MATRIX, VECTOR, MATRIX, VECTOR),
+    *(CUBE, MATRIX),
+    numba.types.UniTuple(MATRIX, 8),
+    *(WORD_MATRIX, WORD_MATRIX, MATRIX),
+)
+# Columns of `terms`, which has a row for each date and asset. A loading is Cov(X, Y) for a unit of clock.
+WEIGHT, TILT, LOADING = range(3)
+# Rows of `lanes`: Y's mean (untilted) and variance given the clock, the slide, the form, and its slope.
+_MEAN, _VARIANCE, _SLIDE, _FORM, _SLOPE, _RATIO = range(6)
+LANE_ROWS = 6
+
+# This share of paths keeps its own Y. That bounds the ratio, and covers a gap that Newton's step misjudges.
+_KEPT = 0.15
+_WIDER = 1.15
+_FARTHEST = 8.0  # deviations of Y, beyond which a path does not slide
+
+
+def run_blocks(
+    sample: Sampler,
+    constants: Floats,
+    steps: Floats,
+    terms: Floats,
+    rates: Floats,
+    numbers: Floats,
+    mixture: Floats,
+    slab: Floats,
+    paths: Floats,
+    lanes: Floats,
+    workspace: tuple[Floats, ...],
+    state: Words,
+    seeds: Words,
+    sums: Floats,
+) -> None:
+    """`rates` has Y's mean and variance for a unit of each step's clock. `numbers` are the form's constant
+    and Y's drift. `paths` keeps X and Cov(X, Y) for each term.
+    """
+    tile, scratch, position, projections, carry, spare, lane_sums, queue = workspace
+    dates, tile_steps, projection = len(rates), len(tile) // len(position), projections[0]
+    for block in range(len(seeds)):
+        start_lanes(seeds[block], state)
+        lane_sums[:] = 0.0
+        for part in range(len(mixture)):
+            for _ in range(int(mixture[part, 3])):
+                projection[:] = 0.0
+                lanes[_MEAN] = numbers[1]
+                lanes[_VARIANCE] = 1e-200
+                for start in range(0, dates, tile_steps):
+                    stop = min(start + tile_steps, dates)
+                    sample(state, constants, steps[part][start:stop], tile, scratch, queue)
+                    _record(tile, scratch, start, stop, terms, rates, paths, lanes, projection)
+                _slide_to(slab[0], mixture[part, 1], projection, lanes)
+                _evaluate(terms, numbers[0], paths, lanes)
+                _redraw(state, slab[0], mixture[part, 1], projection, lanes)
+                _evaluate(terms, numbers[0], paths, lanes)
+                weigh(mixture, projections, spare[0])
+                weights, form, ratio = spare[0], lanes[_FORM], lanes[_RATIO]
+                for lane in range(LANES):
+                    weights[lane] *= ratio[lane]
+                    carry[CONTROL, lane], carry[PAYOFF, lane] = form[lane], max(form[lane], 0.0)
+                accumulate(carry, projection, slab, spare, lane_sums)
+        for column in range(len(lane_sums)):
+            sums[block, column] = sum_in_place(lane_sums[column])
+
+
+@routine
+def _record(
+    tile: Floats,
+    roots: Floats,
+    start: int,
+    stop: int,
+    terms: Floats,
+    rates: Floats,
+    paths: Floats,
+    lanes: Floats,
+    projection: Floats,
+) -> None:
+    """The first rows of `paths`, one for each asset, are the start, and stay zero."""
+    assets, mean, variance = len(terms) // len(rates), lanes[_MEAN], lanes[_VARIANCE]
+    for step in range(start, stop):
+        clock, mean_rate, variance_rate = roots[step - start], rates[step, 0], rates[step, 1]
+        for lane in range(LANES):
+            clock[lane] *= clock[lane]
+            mean[lane] = fma(mean_rate, clock[lane], mean[lane])
+            variance[lane] = fma(variance_rate, clock[lane], variance[lane])
+        for term in range(step * assets, (step + 1) * assets):
+            increment, tilt, loading = tile[term - start * assets], terms[term, TILT], terms[term, LOADING]
+            before, after = paths[0, term], paths[0, term + assets]
+            for lane in range(LANES):
+                after[lane] = before[lane] + increment[lane]
+                projection[lane] = fma(tilt, after[lane], projection[lane])
+            before, after = paths[1, term], paths[1, term + assets]
+            for lane in range(LANES):
+                after[lane] = fma(loading, clock[lane], before[lane])
+
+
+@routine
+def _evaluate(terms: Floats, constant: float, paths: Floats, lanes: Floats) -> None:
+    """The form, and its slope, where X has moved by the slide times its covariance with Y."""
+    slide, form, slope, assets = lanes[_SLIDE], lanes[_FORM], lanes[_SLOPE], paths.shape[1] - len(terms)
+    form[:] = constant
+    slope[:] = 0.0
+    for term in range(len(terms)):
+        level, covariance, weight = paths[0, term + assets], paths[1, term + assets], terms[term, WEIGHT]
+        for lane in range(LANES):
+            value = weight * exp(min(fma(covariance[lane], slide[lane], level[lane]), 300.0))
+            form[lane] += value
+            slope[lane] = fma(value, covariance[lane], slope[lane])
+
+
+@routine
+def _slide_to(level: float, scale: float, projection: Floats, lanes: Floats) -> None:
+    mean, variance, slide, sliding = lanes[_MEAN], lanes[_VARIANCE], lanes[_SLIDE], lanes[_RATIO]
+    for lane in range(LANES):
+        distance = level - fma(scale, variance[lane], mean[lane])
+        near = distance * distance < _FARTHEST**2 * variance[lane]
+        slide[lane] = (level - projection[lane]) / variance[lane] if near else 0.0
+        sliding[lane] = 1.0 if near else 0.0
+
+
+@routine
+def _redraw(state: Words, level: float, scale: float, projection: Floats, lanes: Floats) -> None:
+    """The remainder falls linearly to 0 across the gap, and so does the new density of Y."""
+    mean, variance, slide, ratio = lanes[_MEAN], lanes[_VARIANCE], lanes[_SLIDE], lanes[_RATIO]
+    form, slope = lanes[_FORM], lanes[_SLOPE]
+    for lane in range(LANES):
+        slide[lane] = uniform(next_word(state, lane)) / (1 - _KEPT)
+    for lane in range(LANES):
+        deviation, own, draw = math.sqrt(variance[lane]), projection[lane], slide[lane]
+        gap = -_WIDER * form[lane] * variance[lane] / slope[lane]
+        # A gap beyond the reach of Y's own law, or one lost in rounding, is better left to that law.
+        sliding = (ratio[lane] != 0.0) & (abs(gap) < 3 * deviation) & (abs(gap) > 1e-11)
+        gap = gap if sliding else 1.0
+        moved = level + gap * (1 - math.sqrt(max(1 - draw, 0.0)))
+        new = moved if sliding & (draw < 1) else own
+        across, distance = (new - level) / gap, new - fma(scale, variance[lane], mean[lane])
+        triangle = 2 * (1 - across) / abs(gap) if (across >= 0) & (across < 1) else 0.0
+        gaussian = exp(max(-0.5 * distance * distance / variance[lane], -300.0)) / deviation
+        gaussian *= 1 / math.sqrt(2 * math.pi)
+        ratio[lane] = gaussian / (_KEPT * gaussian + (1 - _KEPT) * triangle) if sliding else 1.0
+        slide[lane], projection[lane] = (new - own) / variance[lane], new
