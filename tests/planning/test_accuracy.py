@@ -1,0 +1,126 @@
+"""Targets, and the cases in which a sample's own error must not be believed."""
+
+import re
+
+import numpy as np
+import pytest
+
+from levydask import Accuracy
+from levydask.planning.goal import Goal, rung
+from tests.pricing import market_of, price
+from tests.reference.catalogue import MODELS, contract, paper_asian, paper_basket
+
+BLACK_SCHOLES = market_of({"type": "black_scholes", "sigma": 0.2})
+# Its domain ends at 1.707, so the price of the asset has no variance.
+WILD = market_of({"type": "variance_gamma", "sigma": 0.7, "theta": 0.0, "nu": 1.4})
+ASIAN = {"product": "asian", "strike": 100, "expiry": 1.0, "observations": 12}
+
+
+def vanilla(option, strike):
+    return {"product": "european", "option": option, "strike": strike, "expiry": 1.0}
+
+
+@pytest.mark.parametrize(
+    ("asked", "at_nothing", "at_ten"),
+    [
+        ({}, 1e-4, 1e-2),
+        ({"rel_error": 1e-2}, 1e-3, 1e-1),
+        ({"abs_error": 1e-3}, 1e-3, 1e-3),
+        ({"abs_error": 1e-3, "rel_error": 1e-2}, 1e-3, 1e-1),
+    ],
+)
+def test_the_defaults_of_the_target(asked, at_nothing, at_ten):
+    goal = Goal.of(Accuracy(**asked))
+    assert [goal.target(value, size=100) for value in (0, -10)] == pytest.approx([at_nothing, at_ten])
+
+
+def test_the_ladder_climbs_by_at_most_an_eighth():
+    sizes = np.arange(1, 5000)
+    rungs = np.array([rung(size) for size in sizes.tolist()])
+    assert np.all((sizes <= rungs) & (rungs <= 1.125 * sizes))
+    assert all(rung(size) == size for size in rungs.tolist())
+
+
+@pytest.mark.parametrize("estimator", ["auto", "esscher", "plain"])
+def test_a_target_is_met_without_much_to_spare(estimator):
+    result = price(*contract("nig", "worst-of put"), estimator=estimator, accuracy={"rel_error": 2e-3})
+    assert result["status"] == "ok"
+    assert 0.8 * 2e-3 < result["stderr"] / result["price"] <= 2e-3
+
+
+def test_a_target_out_of_reach_gives_the_best_price_and_what_it_would_take():
+    terms, limit = paper_basket(3), 100_000
+    result = price(*terms, estimator="esscher", accuracy={"rel_error": 1e-4, "max_paths": limit})
+    needed = int(re.search(r"about ([\d,]+)", result["message"].item())[1].replace(",", ""))
+    assert result["status"] == "unconverged"
+    assert 0.95 * limit < result["paths"] <= limit
+    assert abs(result["price"] - price(*terms)["price"]) < 4 * result["stderr"]
+    assert needed == pytest.approx(limit * float(result["stderr"] / result["price"] / 1e-4) ** 2, rel=0.15)
+
+
+def test_paths_are_rounded_up_to_whole_blocks():
+    assert price(*paper_basket(3), estimator="esscher", accuracy={"paths": 5000})["paths"] == 8192
+
+
+def test_a_put_that_never_pays_takes_its_error_from_a_bound():
+    result = price(BLACK_SCHOLES, vanilla("put", 35), estimator="plain", accuracy={"paths": 20_000})
+    assert (result["status"], result["price"], result["hits"]) == ("ok", 0, 0)
+    assert result["stderr"] > price(BLACK_SCHOLES, vanilla("put", 35))["price"] > 0
+    assert "bound" in result["message"].item()
+
+
+@pytest.mark.parametrize("strike", [190, 400])
+def test_a_call_that_rarely_pays_is_unconverged(strike):
+    result = price(BLACK_SCHOLES, vanilla("call", strike), estimator="plain", accuracy={"paths": 20_000})
+    assert result["status"] == "unconverged"
+    assert result["stderr"] > 0
+    assert "too few" in result["message"].item()
+
+
+@pytest.mark.parametrize("estimator", ["auto", "esscher"])
+def test_a_near_worthless_trade_finishes(estimator):
+    result = price(*paper_asian(0.02, 12), estimator=estimator)
+    assert result["status"] == "ok"
+    assert 0 < result["stderr"] < 1e-6
+    assert result["paths"] < 100_000
+
+
+def test_an_infinite_variance_is_never_ok_on_its_sample_error():
+    result = price(WILD, vanilla("call", 100), estimator="plain")
+    assert result["status"] == "unconverged"
+    assert "no finite variance" in result["message"].item()
+
+
+def test_a_finite_variance_that_no_run_could_see_is_not_ok_either():
+    market = market_of({"type": "black_scholes", "sigma": 2.0})
+    far_off = vanilla("call", 100) | {"expiry": 20.0}
+    assert price(market, far_off, estimator="plain")["status"] == "unconverged"
+    tilted = price(market, far_off, estimator="esscher")
+    assert abs(tilted["price"] - price(market, far_off)["price"]) < 4 * tilted["stderr"] < 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_auto_prices_a_call_and_its_put_where_the_asset_has_no_variance(seed):
+    trades = [ASIAN | {"option": "call"}, ASIAN | {"option": "put"}]
+    results = price(WILD, trades, seed=seed)
+    bounded = price(WILD, trades[1], estimator="plain", seed=seed + 10)
+    assert results["status"].values.tolist() == ["ok", "ok"]
+    assert results["variance_ratio"][0] == np.inf
+    # With no rates the forward is the strike, so the call is worth the put.
+    assert np.all(
+        abs(results["price"] - bounded["price"]) < 4 * np.hypot(results["stderr"], bounded["stderr"])
+    )
+
+
+def test_a_missing_fourth_moment_is_said():
+    market = market_of(MODELS["kou"] | {"eta_up": 3.0})
+    result = price(market, vanilla("call", 100), estimator="plain", accuracy={"paths": 10**5})
+    assert result["status"] == "ok"
+    assert "fourth moment" in result["message"].item()
+
+
+def test_effective_paths_of_a_plain_digital_are_its_hits():
+    digital = vanilla("call", 110) | {"product": "digital"}
+    result = price(BLACK_SCHOLES, digital, estimator="plain", accuracy={"paths": 40_960})
+    assert float(result["effective_paths"]) == pytest.approx(float(result["price"] * result["paths"]))
+    assert (result["variance_ratio"], result["tilt_sum"]) == (1, 0)

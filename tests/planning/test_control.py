@@ -1,0 +1,105 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from levydask.planning.estimate import estimate
+from levydask.planning.planner import plan_for
+from levydask.simulation.blocks import simulate
+from levydask.simulation.sums import WEIGHTS
+from tests.pricing import case_of, market_of, run_case
+from tests.reference.catalogue import MODELS, PAPER, contract, paper_asian, paper_basket
+
+CLOCKED = [
+    contract(m, t) for m in ("black_scholes", "variance_gamma", "nig") for t in ("spread", "floating asian")
+]
+
+
+def three_asset_spread(expiry):
+    correlation = [[1, 0.2, 0.8], [0.2, 1, 0.4], [0.8, 0.4, 1]]
+    market = market_of(
+        {"type": "black_scholes", "sigma": 0.3, "correlation": correlation}, [150, 60, 50], rate=0.05
+    )
+    return market, {
+        "product": "european",
+        "option": "call",
+        "strike": 50,
+        "expiry": expiry,
+        "weights": [1, -1, -1],
+    }
+
+
+def test_the_conditioned_control_meets_a_quadrature_to_six_digits():
+    """The figure is Black's formula for the first asset, by Gauss-Hermite quadrature over the other two."""
+    design, result = run_case(case_of(*three_asset_spread(0.25)), paths=2_000_000)
+    assert design.sampling.conditioned
+    assert result.stderr < 1e-5
+    assert abs(result.price - 3.814961741772) < 4 * result.stderr
+
+
+@pytest.mark.parametrize("terms", [paper_basket(1.5), paper_basket(4.0), paper_asian(0.8, 12), *CLOCKED])
+def test_conditioning_changes_the_variance_and_not_the_mean(terms):
+    case = case_of(*terms)
+    design, conditioned = run_case(case, paths=10**6)
+    ordinary = replace(design, sampling=replace(design.sampling, conditioned=False))
+    plain = estimate(ordinary, simulate(plan_for(case, 5, ordinary), 0, 1000))
+    assert design.sampling.conditioned
+    assert conditioned.deviation < plain.deviation / 1.3
+    assert abs(conditioned.price - plain.price) < 4 * np.hypot(conditioned.stderr, plain.stderr)
+    sums = simulate(plan_for(case, 0, design), 0, 100).total()
+    assert sums[WEIGHTS] * design.sampling.unit / (100 * design.block_paths) == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("terms", "gain"), [(paper_basket(1.5), 5_650), (paper_basket(3), 11_500), (paper_asian(1.1, 52), 98_000)]
+)
+def test_the_control_gains_thousands_in_variance(terms, gain):
+    assert run_case(case_of(*terms), paths=200_000)[1].variance_ratio > gain
+
+
+def test_the_variance_ratio_is_what_a_plain_run_measures():
+    case = case_of(*paper_basket(2.5))
+    _, plain = run_case(case, estimator="plain", paths=10**6)
+    for estimator in ("esscher", "auto"):
+        _, result = run_case(case, estimator=estimator, paths=10**6)
+        assert result.variance_ratio == pytest.approx((plain.deviation / result.deviation) ** 2, rel=0.04)
+
+
+def test_a_one_asset_european_is_exact_and_still_has_its_tilt():
+    """Genin and Tankov print θ* = -2.06 for this put."""
+    trade = {"product": "european", "option": "put", "strike": 1.0, "expiry": 1.0}
+    design, result = run_case(case_of(market_of(PAPER, 1.0), trade))
+    assert (design.method, result.paths, result.stderr) == ("exact", 0, 0)
+    assert design.tilt.sum() == pytest.approx(-2.06, abs=0.005)
+
+
+def test_the_tilt_alone_is_taken_where_it_gets_there_sooner():
+    case = case_of(*paper_basket(4.5))
+    assert [run_case(case, rel_error=error)[0].method for error in (1e-2, 1e-5)] == ["esscher", "control"]
+
+
+def test_assets_that_move_as_one_leave_no_remainder_but_still_an_honest_error():
+    model = {"type": "black_scholes", "sigma": 0.25, "correlation": 1}
+    trade = {"product": "european", "option": "call", "strike": 210, "expiry": 1.0}
+    _, pair = run_case(case_of(market_of(model, [100.0, 100.0]), trade), rel_error=1e-4)
+    _, single = run_case(case_of(market_of(model, 200.0), trade))
+    assert 0 < pair.stderr < 1e-4 * pair.price
+    assert abs(pair.price - single.price) < 4 * pair.stderr
+
+
+@pytest.mark.parametrize("estimator", ["auto", "esscher"])
+def test_a_continuous_average_meets_a_published_price_within_its_reported_bias(estimator):
+    """Linetsky (2004), "Spectral expansions for Asian (average price) options", case 5."""
+    market = market_of({"type": "black_scholes", "sigma": 0.5}, 2.0, rate=0.05)
+    trade = {"product": "asian", "option": "call", "strike": 2.0, "expiry": 1.0, "observations": "continuous"}
+    design, result = run_case(case_of(market, trade), estimator=estimator, paths=200_000)
+    assert 0 < design.discount * design.bias < result.stderr / 3
+    assert abs(result.price - 0.2464156905) < 4 * result.stderr
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_finer_grid_moves_a_continuous_average_by_less_than_its_error(model):
+    case = case_of(*contract(model, "asian put", observations="continuous"))
+    (coarse, rough), (_, fine) = run_case(case, rel_error=1e-2), run_case(case, seed=1, rel_error=3e-4)
+    assert coarse.discount * coarse.bias < rough.stderr / 3
+    assert abs(rough.price - fine.price) < 4 * np.hypot(rough.stderr, fine.stderr)
