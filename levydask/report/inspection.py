@@ -60,7 +60,9 @@ def model_behaviour(market: MarketData, name: str) -> list[str]:
     for asset in assets:
         law, rows = law_of(asset.model, [asset.name]), []
         for tenor, years in _EXPIRIES.items():
-            prices = out_of_the_money_prices(law, years, _MONEYNESS)
+            prices = out_of_the_money_prices(
+                law, float(asset.activity.model_time(np.array(years))), _MONEYNESS
+            )
             volatilities = implied_volatilities(prices, years, _MONEYNESS)
             rows.append((tenor, *("-" if np.isnan(vol) else f"{vol:.2%}" for vol in volatilities)))
         lines.append(inert(f"{asset.name} in {name}: implied volatility by strike over forward"))

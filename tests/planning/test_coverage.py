@@ -1,4 +1,4 @@
-"""A short form of the coverage study. With 600 runs, true 95% intervals fall below 92% once in 2,000 times."""
+"""A short form of the coverage study. In 600 runs, true 95% intervals hold under 92% once in 1,500."""
 
 import numpy as np
 import pytest

@@ -1,0 +1,56 @@
+"""levydask as it reaches users: built, installed elsewhere, and read-only."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+import xarray as xr
+
+import levydask
+from tests.command import ROOT
+
+
+def call(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=600, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_init_and_run_work_from_a_read_only_installation(source, tmp_path):
+    project, site, pip = tmp_path / "project", tmp_path / "site", (sys.executable, "-m", "pip")
+    shutil.copytree(ROOT / "levydask", project / "levydask", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, project)
+    offline = "--no-deps", "--no-build-isolation", "--no-index"
+    if source == "wheel":
+        call(*pip, "wheel", *offline, "--wheel-dir", tmp_path, project)
+        (package,) = tmp_path.glob("*.whl")
+    elif shutil.which("git"):
+        author = "-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"
+        for step in (["init"], ["add", "."], [*author, "commit", "-m", "test"]):
+            call("git", *step, cwd=project)
+        package = f"git+{project.as_uri()}"
+    else:
+        pytest.skip("git is not installed")
+    call(*pip, "install", *offline, "--target", site, package)
+    shutil.rmtree(project)
+    # Root can write anywhere, so also check that nothing was written.
+    before = {path: path.stat().st_mtime_ns for path in site.rglob("*")}
+    call("chmod", "-R", "a-w", site)
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}}
+    try:
+        assert str(site) in call(sys.executable, "-c", "import levydask; print(levydask.__file__)", **options)
+        call(site / "bin" / "levydask", "init", "job", **options)
+        call(site / "bin" / "levydask", "run", "job/job.toml", "--out", "out", "--workers", 1, **options)
+        assert {path: path.stat().st_mtime_ns for path in site.rglob("*")} == before
+    finally:
+        call("chmod", "-R", "u+w", site)
+    assert set(xr.open_zarr(tmp_path / "out")["status"].values) == {"ok"}
+
+
+def test_every_public_name_exists_and_no_other():
+    assert all(getattr(levydask, name) for name in levydask.__all__)
+    assert not hasattr(levydask, "Settings")
