@@ -1,0 +1,201 @@
+"""Write this job's synthetic trades.csv and fixings.csv, from its market file and a fixed seed."""
+
+import csv
+import datetime
+import math
+import random
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from levydask.market.calendars import trading_days
+
+FOLDER = Path(__file__).parent
+MARKET = tomllib.loads((FOLDER / "market.toml").read_text(encoding="utf-8"))
+TODAY: datetime.date = MARKET["date"]
+HISTORY_DAYS = 280
+COLUMNS = [
+    *("id", "book", "strategy", "quantity", "product", "option", "underlyings", "weights", "strike"),
+    *("expiry", "start", "observations", "include_start", "barrier", "barrier_type"),
+]
+# Each book: its number of trades, the models it trades, and how often it deals each strategy.
+BOOKS = {
+    "us-index": (170, ["us_index"], {"vanilla": 12, "digital": 2, "barrier": 3, "average": 1, "lookback": 1}),
+    "us-shares": (260, ["us_shares"], {"vanilla": 10, "basket": 3, "rainbow": 3, "barrier": 2, "pair": 1}),
+    "europe": (200, ["europe"], {"vanilla": 8, "basket": 3, "rainbow": 3, "barrier": 2, "average": 2}),
+    "uk": (120, ["uk"], {"vanilla": 8, "digital": 2, "rainbow": 2, "lookback": 1, "pair": 1, "average": 1}),
+    "japan": (100, ["japan"], {"vanilla": 8, "digital": 2, "barrier": 3, "lookback": 1}),
+    "energy": (150, ["oil", "oil", "power"], {"average": 8, "vanilla": 4, "pair": 2, "digital": 1}),
+}
+
+Terms = dict[str, Any]
+rng = random.Random(2026)
+
+
+def days_on(days: int) -> datetime.date:
+    return TODAY + datetime.timedelta(days=days)
+
+
+def open_days(names: Iterable[str], first: datetime.date, last: datetime.date) -> list[datetime.date]:
+    calendars = frozenset(MARKET["underlyings"][name].get("calendar") for name in names)
+    return list(trading_days(calendars, first, last).tolist())
+
+
+def history(name: str) -> dict[datetime.date, float]:
+    """A random walk backwards from the spot. Today's close is not in yet."""
+    price, closes = MARKET["underlyings"][name]["spot"], {}
+    for date in reversed(open_days([name], days_on(-HISTORY_DAYS), days_on(-1))):
+        price *= math.exp(rng.gauss(-0.0002, 0.011))
+        closes[date] = round(price, 2)
+    return closes
+
+
+CLOSES = {name: history(name) for name in MARKET["underlyings"]}
+
+
+def rounded(value: float, digits: int = 3) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def third_friday(names: list[str], months_ahead: int) -> datetime.date:
+    """The listed expiry of a month, or the trading day before it."""
+    year, month = divmod(TODAY.year * 12 + TODAY.month - 1 + months_ahead, 12)
+    middle = datetime.date(year, month + 1, 15)
+    friday = middle + datetime.timedelta(days=(4 - middle.weekday()) % 7)
+    return open_days(names, middle.replace(day=1), friday)[-1]
+
+
+class Deal:
+    """The dates of a trade on some underlyings, and their prices on the day it was dealt."""
+
+    def __init__(self, names: list[str], months: list[int]) -> None:
+        self.names = names
+        self.date = rng.choice(open_days(names, days_on(10 - HISTORY_DAYS), days_on(-7)))
+        self.prices = [CLOSES[name][self.date] for name in names]
+        # A few expired last week, and are still in the file.
+        self.expiry = third_friday(names, 0 if rng.random() < 0.015 else rng.choice(months))
+
+    def option(self, product: str, spread: float = 0.08) -> Terms:
+        """On one underlying, struck a little out of the money."""
+        option = rng.choice(["call", "put"])
+        moneyness = rng.gauss(1.03 if option == "call" else 0.95, spread)
+        return self.terms(product, option, rounded(self.prices[0] * moneyness))
+
+    def terms(self, product: str, option: str, strike: float) -> Terms:
+        return {"product": product, "option": option, "strike": strike, "expiry": self.expiry}
+
+    def rebased(self, total: float) -> list[float]:
+        """Weights that make each underlying worth `total` on the day of the deal."""
+        return [rounded(total / price, 5) for price in self.prices]
+
+
+def vanilla(pool: list[str]) -> tuple[Deal, Terms]:
+    deal = Deal([rng.choice(pool)], [1, 1, 2, 2, 3, 3, 3, 6, 6, 9, 12, 12, 18, 24])
+    return deal, deal.option("european")
+
+
+def digital(pool: list[str]) -> tuple[Deal, Terms]:
+    deal = Deal([rng.choice(pool)], [1, 3, 6, 9, 12])
+    return deal, deal.option("digital")
+
+
+def basket(pool: list[str]) -> tuple[Deal, Terms]:
+    deal = Deal(sorted(rng.sample(pool, rng.randint(3, len(pool)))), [3, 6, 12, 18, 24])
+    terms = deal.terms("european", rng.choice(["call", "put"]), rng.choice([90, 95, 100, 100, 105, 110]))
+    return deal, terms | {"weights": deal.rebased(100 / len(deal.names))}
+
+
+def pair(pool: list[str]) -> tuple[Deal, Terms]:
+    """One underlying's outperformance of another."""
+    if len(pool) == 1:
+        return vanilla(pool)
+    deal = Deal(rng.sample(pool, 2), [3, 6, 9, 12])
+    long, short = deal.rebased(100)
+    return deal, deal.terms("european", "call", rng.choice([0, 0, 2.5, 5])) | {"weights": [long, -short]}
+
+
+def rainbow(pool: list[str]) -> tuple[Deal, Terms]:
+    deal = Deal(sorted(rng.sample(pool, rng.randint(2, 3))), [6, 12, 18, 24])
+    kinds = [("worst_of", "put", strike) for strike in (65, 70, 80, 100)]
+    kinds += [("worst_of", "call", 100), ("best_of", "call", 110), ("best_of", "put", 100)]
+    return deal, deal.terms(*rng.choice(kinds)) | {"weights": deal.rebased(100)}
+
+
+def barrier(pool: list[str]) -> tuple[Deal, Terms]:
+    deal = Deal([rng.choice(pool)], [2, 3, 6, 9, 12])
+    kinds = [("put", "down_in", 0.78), ("put", "down_in", 0.85), ("put", "down_out", 0.75)]
+    kinds += [("call", "up_out", 1.3), ("call", "down_out", 0.88), ("call", "up_in", 1.15)]
+    option, kind, level = rng.choice(kinds)
+    return deal, deal.terms("barrier", option, rounded(deal.prices[0])) | {
+        "start": deal.date,
+        "observations": rng.choice(["daily", "weekly", "weekly", "monthly"]),
+        "barrier": rounded(deal.prices[0] * rng.gauss(level, 0.02)),
+        "barrier_type": kind,
+    }
+
+
+def average(pool: list[str]) -> tuple[Deal, Terms]:
+    deal = Deal([rng.choice(pool)], [1, 2, 3, 6, 9, 12])
+    terms = deal.option("geometric_asian" if rng.random() < 0.12 else "asian", spread=0.05)
+    terms |= {"start": deal.date, "observations": rng.choice(["daily", "weekly", "monthly", "monthly"])}
+    variant = rng.random()
+    if variant < 0.1:
+        terms["strike"] = "floating"
+    elif variant < 0.3:
+        # Only the last month is averaged, which for most is still to come.
+        terms |= {"start": deal.expiry - datetime.timedelta(days=28), "observations": "daily"}
+    elif variant < 0.4:
+        terms["observations"] = open_days(deal.names, deal.date, deal.expiry)[-5:]
+        del terms["start"]
+    elif variant < 0.45:
+        terms["observations"] = "continuous"
+    return deal, terms
+
+
+def lookback(pool: list[str]) -> tuple[Deal, Terms]:
+    deal = Deal([rng.choice(pool)], [3, 6, 9, 12])
+    terms = deal.option("lookback", spread=0.03) | {"start": deal.date, "include_start": "true"}
+    terms["observations"] = rng.choice(["weekly", "monthly", "quarterly"])
+    return deal, terms | ({"strike": "floating"} if rng.random() < 0.5 else {})
+
+
+STRATEGIES = {f.__name__: f for f in (vanilla, digital, basket, pair, rainbow, barrier, average, lookback)}
+
+
+def quantity(deal: Deal, terms: Terms) -> float:
+    """A size of about a million dollars, sold a little more often than bought."""
+    currency = MARKET["underlyings"][deal.names[0]].get("currency")
+    notional = rng.lognormvariate(13.5, 1.1) / (MARKET["currencies"][currency]["fx"] if currency else 1.0)
+    # A digital pays one unit of its currency, and a tenth of the notional is a usual payout.
+    unit = 10 if terms["product"] == "digital" else 100 if "weights" in terms else deal.prices[0]
+    return max(rounded(notional / unit, 2), 10) * (1 if rng.random() < 0.47 else -1)
+
+
+def trades() -> list[Terms]:
+    rows = []
+    for book, (count, models, mix) in BOOKS.items():
+        for strategy in rng.choices(list(mix), list(mix.values()), k=count):
+            deal, terms = STRATEGIES[strategy](MARKET["models"][rng.choice(models)]["underlyings"])
+            strategy = "vanilla" if strategy == "pair" and len(deal.names) == 1 else strategy
+            position = {"book": book, "strategy": strategy, "quantity": quantity(deal, terms)}
+            rows.append((deal.date, position | {"underlyings": deal.names} | terms))
+    rows.sort(key=lambda row: row[0])
+    return [{"id": f"T{number:04}"} | row for number, (_, row) in enumerate(rows, 1)]
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, list):
+        return "|".join(map(cell, value))
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def write(name: str, header: list[str], rows: Iterable[Iterable[Any]]) -> None:
+    with (FOLDER / name).open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, lineterminator="\n").writerows([header, *(map(cell, row) for row in rows)])
+
+
+if __name__ == "__main__":
+    write("trades.csv", COLUMNS, ([trade.get(column, "") for column in COLUMNS] for trade in trades()))
+    fixings = [(date, name, close) for name, closes in CLOSES.items() for date, close in closes.items()]
+    write("fixings.csv", ["date", "underlying", "value"], sorted(fixings))
