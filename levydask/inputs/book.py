@@ -5,15 +5,15 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from levydask.errors import InputError, TradeError
 from levydask.inputs.case import Case, History, Quotes
 from levydask.inputs.load import Inputs
 from levydask.inputs.market import Asset
 from levydask.inputs.names import folded
-from levydask.inputs.terms import contract_of, legs_of
+from levydask.inputs.terms import contract_of, has_expired, legs_of, written_days
 from levydask.inputs.trade import Row, Trade
-from levydask.market.dates import days_from
 from levydask.market.schedules import Calendar
 from levydask.numerics.arrays import Floats
 from levydask.products.contract import Contract
@@ -83,12 +83,12 @@ class _Resolver:
             legs = legs_of(trade, [self._asset(name) for name in trade.underlyings])
         except TradeError:
             # An underlying often leaves the market file once its last trade has expired.
-            if days_from(self.market.date, trade.expiry) < 0:
+            if has_expired(trade, self.market.date):
                 return Position(row)
             raise
         contract = contract_of(trade, legs, self.market.date)
         assets = [asset for asset, _ in legs]
-        case = self._case(contract, assets) if contract.expiry >= 0 else None
+        case = self._case(trade, contract, assets) if contract.expiry >= 0 else None
         return Position(row, case, currency=assets[0].currency, fx=assets[0].fx, model=assets[0].model_name)
 
     def _asset(self, name: str) -> Asset:
@@ -102,7 +102,12 @@ class _Resolver:
             raise TradeError(asset)
         return asset
 
-    def _case(self, contract: Contract, assets: list[Asset]) -> Case:
+    def _case(self, trade: Trade, contract: Contract, assets: list[Asset]) -> Case:
+        # Trades share a contract however they write its times, but a written date needs its own fixing.
+        if not contract.continuous and len(contract.observations) and contract.observations[0] < 0:
+            written = np.array([day for day in written_days(trade, contract.today) if day < 0])
+            for asset in assets if len(written) else ():
+                self._fixings(asset.name, written)
         if contract.key not in self.cases:
             names, observations = contract.underlyings, contract.observations
             if names not in self.quotes:
@@ -116,23 +121,34 @@ class _Resolver:
 
     def _history(self, contract: Contract, assets: list[Asset], past: Floats) -> History:
         calendar = Calendar(contract.today, frozenset(asset.calendar for asset in assets))
-        fixing_days = calendar.fixing_days(past)
         if contract.continuous and len(past):
             if past[0] == 0:
-                past = fixing_days = past[:0]
+                past = past[:0]
             else:
                 between = calendar.open_days(past[0], -1)
                 past = np.concatenate([past[:1], between[between > past[0]], [0.0]])
-                fixing_days = np.append(calendar.nearest_open(past[:1]), past[1:])
+        # A time that is no date has no fixing, and nor has a count's time that falls on a closed day.
+        fixing_days, unfixed = past.copy(), ~self._are_fixed(assets, past)
+        if unfixed.any():
+            fixing_days[unfixed] = calendar.nearest_open(past[unfixed])
         prices = np.column_stack([self._fixings(asset.name, fixing_days) for asset in assets])
         final = np.zeros(1 if contract.expiry == 0 else 0)
         return History(past, prices, np.concatenate([self._fixings(asset.name, final) for asset in assets]))
+
+    def _are_fixed(self, assets: list[Asset], days: Floats) -> NDArray[np.bool_]:
+        """Whether each time is today, or a date with a fixing of every asset."""
+        series = [self.fixings.values.get(folded(asset.name), {}) for asset in assets]
+        listed = [all(date in known for known in series) for date in self._dates(days)]
+        return np.asarray((days == 0) | ((days == days.round()) & np.array(listed, dtype=bool)))
+
+    def _dates(self, days: Floats) -> list[datetime.date]:
+        return list((np.datetime64(self.market.date) + days.astype(np.int64)).tolist())
 
     def _fixings(self, name: str, days: Floats) -> Floats:
         known = self.fixings.values.get(folded(name), {})
         if known and len(days) and len(twins := self.spellings[folded(name)]) > 1:
             raise TradeError(f"fixings cannot tell {' from '.join(map(repr, twins))}; rename one")
-        dates = [self.market.date + datetime.timedelta(days=day) for day in days.tolist()]
+        dates = self._dates(days)
         missing = sorted({date for date in dates if date not in known} - {self.market.date})
         if missing:
             others = f" and {len(missing) - 1:,} later dates, to {missing[-1]}" if len(missing) > 1 else ""

@@ -1,12 +1,13 @@
 """The market as typed objects, and as a file in which a bad entry fails only the trades that use it."""
 
 import datetime
+import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, PlainSerializer, PlainValidator, ValidationError
+from pydantic import AfterValidator, BeforeValidator, PlainSerializer, PlainValidator, ValidationError
 
 from levydask.errors import InputError
 from levydask.inputs.trade import Date, as_when
@@ -19,7 +20,7 @@ from levydask.schema import Positive, Schema, explain, unknown_name, validated
 
 
 def _yield(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise ValueError('expected a yield such as 0.035, or a curve such as { "3M" = 0.04, "2Y" = 0.035 }')
     rate = float(value)
     if not abs(rate) < 1:
@@ -34,16 +35,22 @@ def _point(key: Any) -> When:
         return as_when(key)
 
 
-def _yields(value: Any) -> float | dict[When, float]:
-    if not isinstance(value, Mapping) or not value:
-        return _yield(value)
-    points = {}
-    for key, rate in value.items():
+def _points(quotes: Mapping[Any, Any], read: Callable[[Any], float]) -> dict[When, float]:
+    points: dict[When, float] = {}
+    for key, quote in quotes.items():
+        # TOML reads a bare 0.5 as the key 5 inside the table 0.
+        if isinstance(quote, Mapping) and quote and str(key).isdigit():
+            raise ValueError(f'a point in years needs quotes, as in "{key}.{next(iter(quote))}"')
         try:
-            points[_point(key)] = _yield(rate)
+            if points.setdefault(_point(key), read(quote)) != quote:
+                raise ValueError("the point is given twice, with different values")
         except ValueError as error:
-            raise ValueError(f"{key} = {rate}: {error}") from None
+            raise ValueError(f"{key} = {quote}: {error}") from None
     return points
+
+
+def _yields(value: Any) -> float | dict[When, float]:
+    return _points(value, _yield) if isinstance(value, Mapping) and value else _yield(value)
 
 
 def _dividends(value: Any) -> float | dict[When, float]:
@@ -94,13 +101,22 @@ class Currency(Schema):
     fx: Positive
 
 
+def _each_once(tables: Any) -> Any:
+    """Codes that differ only in case would silently replace each other."""
+    codes = [str(code).strip().upper() for code in tables] if isinstance(tables, Mapping) else []
+    if len(set(codes)) < len(codes):
+        raise ValueError(f"currency {max(codes, key=codes.count)} has two tables; keep one")
+    return tables
+
+
 class Market(Schema):
     """Everything that prices depend on, on one date."""
 
     date: Date
     currency: _CurrencyCode | None = None
     rate: _Rates
-    currencies: dict[_CurrencyCode, Currency] = {}  # noqa: RUF012 (pydantic copies defaults)
+    # Pydantic copies defaults.
+    currencies: Annotated[dict[_CurrencyCode, Currency], BeforeValidator(_each_once)] = {}  # noqa: RUF012
     underlyings: dict[str, Underlying]
     models: dict[str, _AnyModel]
 
@@ -145,7 +161,9 @@ class _Builder:
         self.faults: list[str] = []
         self.currencies: dict[str | None, tuple[Curve, float] | str] = {}
         for code, table in source.get("currencies", {}).items():
-            self.currencies[code.strip().upper()] = self._currency(code, table)
+            name, currency = code.strip().upper(), self._currency(code, table)
+            if self.currencies.setdefault(name, currency) != currency:
+                self.currencies[name] = self._fault(f"{where}: currency {name} has two tables; keep one")
         home = self._curve(top.rate, f"{where}: rate"), 1.0
         if self.currencies.setdefault(top.currency, home) != home:
             raise InputError(
@@ -199,7 +217,7 @@ class _Builder:
         except InputError as error:
             return self._fault(str(error))
         try:
-            speeds = {_point(key): speed for key, speed in (model.activity or {1.0: 1.0}).items()}
+            speeds = _points(model.activity or {1.0: 1.0}, float)
             return model.model_copy(update={"activity": None}), Activity.from_quotes(speeds, self.top.date)
         except ValueError as error:
             return self._fault(f"{where}: activity = {model.activity}: {error}")

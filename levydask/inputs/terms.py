@@ -24,6 +24,7 @@ _NOT_PRICED = {
     "rebate": "rebates",
 }
 _NO_DATES = np.zeros(0)
+_MOST_DAYS = (MOST_YEARS + 1) * DAYS_IN_YEAR
 
 
 def product_of(trade: Trade) -> Product:
@@ -61,13 +62,32 @@ def legs_of(trade: Trade, assets: Sequence[Asset]) -> list[tuple[Asset, float]]:
     return sorted(legs, key=lambda leg: leg[0].name)
 
 
+def has_expired(trade: Trade, today: datetime.date) -> bool:
+    """A past expiry with later dates is a slip, such as two swapped cells, and must not be worth 0."""
+    expiry = days_from(today, trade.expiry)
+    if expiry >= 0:
+        return False
+    listed = trade.observations if isinstance(trade.observations, tuple) else ()
+    for name, when in [("start", trade.start), *(("an observation", when) for when in listed)]:
+        if isinstance(when, datetime.date) and days_from(today, when) > expiry:
+            raise TradeError(f"{name}, {when}, is after expiry, {describe_day(today, expiry)}")
+    return True
+
+
+def written_days(trade: Trade, today: datetime.date) -> set[float]:
+    """The observations that the trade gives as dates or tenors, and that are therefore never rolled."""
+    listed = trade.observations if isinstance(trade.observations, tuple) else ()
+    start = (trade.start,) if trade.include_start else ()
+    return {days_from(today, when) for when in (*listed, *start) if isinstance(when, datetime.date | str)}
+
+
 def contract_of(trade: Trade, legs: Sequence[tuple[Asset, float]], today: datetime.date) -> Contract:
     _check_cells(trade, product_of(trade))
     expiry = days_from(today, trade.expiry)
-    if expiry > (MOST_YEARS + 1) * DAYS_IN_YEAR:
+    if expiry > _MOST_DAYS:
         raise TradeError(f"expiry = {trade.expiry} is more than {MOST_YEARS} years away")
     observations = _NO_DATES
-    if trade.observations is not None and expiry >= 0:
+    if not has_expired(trade, today) and trade.observations is not None:
         _check_start(trade)
         calendars = frozenset(asset.calendar for asset, _ in legs)
         observations = _observation_days(
@@ -129,7 +149,7 @@ def _observation_days(
         raise TradeError(
             f"start, {describe_day(today, start)}, is after expiry, {describe_day(today, expiry)}"
         )
-    if start < -(MOST_YEARS + 1) * DAYS_IN_YEAR:
+    if start < -_MOST_DAYS:
         raise TradeError(f"start = {start_at} is more than {MOST_YEARS} years ago")
     if isinstance(observations, tuple):
         days = np.sort([days_from(today, when) for when in observations])
@@ -153,6 +173,9 @@ def _check_listed(today: datetime.date, days: Floats, start: float, expiry: floa
     if days[-1] > expiry:
         last, end = describe_day(today, days[-1]), describe_day(today, expiry)
         raise TradeError(f"the observation at {last} is after expiry, {end}")
+    if days[0] < -_MOST_DAYS:
+        first = describe_day(today, days[0])
+        raise TradeError(f"the observation at {first} is more than {MOST_YEARS} years ago")
     if days[0] < start:
         first, beginning = describe_day(today, days[0]), describe_day(today, start)
         raise TradeError(f"the observation at {first} is before start, {beginning}")

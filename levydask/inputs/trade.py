@@ -6,6 +6,7 @@ import numbers
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator
 
 from levydask.market.dates import MOST_YEARS, When, parse_tenor
@@ -22,6 +23,8 @@ _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 
 
 def as_date(value: Any) -> datetime.date:
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[D]").item()
     if isinstance(value, datetime.datetime):
         return value.date()
     if isinstance(value, datetime.date):
@@ -50,7 +53,9 @@ def _years(value: float) -> float:
 def as_when(value: Any) -> When:
     if _is_number(value):
         return _years(value)
-    if isinstance(value, str) and parse_tenor(value) is not None:
+    if isinstance(value, str) and (period := parse_tenor(value)) is not None:
+        if abs(period.years + period.months / 12 + period.days / 365.25) > MOST_YEARS:
+            raise ValueError(f"a tenor is at most {MOST_YEARS} years")
         return "".join(value.split()).upper()
     try:
         return as_date(value)
@@ -59,6 +64,9 @@ def as_when(value: Any) -> When:
 
 
 def _observations(value: Any) -> Observations:
+    # As a list, NumPy's finer dates would turn into counts of nanoseconds.
+    if isinstance(value, np.ndarray | np.datetime64) and value.dtype.kind == "M":
+        value = value.astype("datetime64[D]")
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, str) and value.lower() in SCHEDULES:
         return value.lower()

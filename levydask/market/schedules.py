@@ -34,14 +34,8 @@ class Calendar:
             days = self._modified_following(days) if len(days) else days
         return np.append(np.unique(days[(days > start) & (days < expiry)]), expiry)
 
-    def fixing_days(self, past: Floats) -> Floats:
-        """For each past time: itself if it is a date, or else the nearest trading day that has come."""
-        between = past != np.round(past)
-        if not between.any():
-            return past
-        return np.where(between, self.nearest_open(past), past)
-
     def nearest_open(self, past: Floats) -> Floats:
+        """For each past time, the nearest trading day that has come. Of two as near, the earlier."""
         days = self.open_days(past.min() - _LONGEST_CLOSURE, 0)
         if not len(days):
             raise TradeError("its underlyings have no trading day in common")

@@ -20,7 +20,7 @@ class BarrierPayoff(ExtremePayoff):
     knocks_in: bool
 
     def fold(self) -> tuple[Fold, Floats]:
-        touch = self.side * self.barrier - ROUNDING * abs(self.barrier)
+        touch = self.side * self.barrier - _slack(self.barrier, self.weights)
         return fold, np.array([self.strike, self.sign, self.side, touch, self.knocks_in])
 
     def regions(self) -> list[Region]:
@@ -85,6 +85,12 @@ def fold(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, ca
             payoff[lane] = max(pays[lane], 0.0) if (extreme[lane] >= touch) == knocks_in else 0.0
 
 
+def _slack(barrier: float, forwards: Floats) -> float:
+    """The rounding in a basket near the barrier. A spread has that of its legs, however small it is."""
+    cancelled = np.abs(forwards[0]).sum() - abs(forwards[0].sum())
+    return float(ROUNDING * (abs(barrier) + cancelled))
+
+
 def _barrier(contract: Contract, timeline: Timeline) -> Payoff:
     strike, barrier, kind = contract.strike, contract.barrier, contract.barrier_type
     assert strike is not None
@@ -92,7 +98,7 @@ def _barrier(contract: Contract, timeline: Timeline) -> Payoff:
     assert kind is not None
     side, knocks_in = 1.0 if kind.startswith("up") else -1.0, kind.endswith("in")
     observations = int(np.count_nonzero(timeline.shares))
-    touched = bool(np.any(side * (timeline.past - barrier) >= -ROUNDING * abs(barrier)))
+    touched = bool(np.any(side * (timeline.past - barrier) >= -_slack(barrier, timeline.forwards)))
     # A path that ends in the money may have to end beyond the barrier too.
     touched |= bool(timeline.shares[-1]) and side == contract.sign and side * (strike - barrier) >= 0
     if touched or not observations:
