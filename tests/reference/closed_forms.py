@@ -1,0 +1,43 @@
+"""Black-Scholes prices by formula or quadrature, undiscounted. They share no code with the package."""
+
+import itertools
+
+import numpy as np
+from scipy.special import ndtr
+
+
+def black(option, forward, strike, variance):
+    """`variance` is that of the log price."""
+    sign, deviation = (1 if option == "call" else -1), np.sqrt(variance)
+    upper = np.log(forward / strike) / deviation + deviation / 2
+    return sign * (forward * ndtr(sign * upper) - strike * ndtr(sign * (upper - deviation)))
+
+
+def geometric_asian(option, spot, strike, growth, sigma, times, past=()):
+    """Equal weights on the past prices and on the future times. The forward grows at `growth`."""
+    times, count = np.asarray(times), len(times) + len(past)
+    mean = (np.log(past).sum() + (np.log(spot) + (growth - sigma**2 / 2) * times).sum()) / count
+    variance = sigma**2 * np.diff(times, prepend=0.0) @ (np.arange(len(times), 0, -1) / count) ** 2
+    return black(option, np.exp(mean + variance / 2), strike, variance)
+
+
+def continuous_geometric_asian(option, spot, strike, growth, sigma, start, expiry, banked=0.0):
+    """For a `start` in the past, `banked` is the integral of the log price up to today."""
+    begin, share = max(start, 0.0), (expiry - max(start, 0.0)) / (expiry - start)
+    mean = banked / (expiry - start) + share * (np.log(spot) + (growth - sigma**2 / 2) * (begin + expiry) / 2)
+    variance = (sigma * share) ** 2 * (begin + (expiry - begin) / 3)
+    return black(option, np.exp(mean + variance / 2), strike, variance)
+
+
+def spread_call(forwards, strike, covariance, nodes=60):
+    """A call on the first asset less all the others: Black's formula given them, and Gauss-Hermite over them."""
+    covariance, others = np.asarray(covariance), len(forwards) - 1
+    points, masses = np.polynomial.hermite_e.hermegauss(nodes)
+    grid = np.array(list(itertools.product(points, repeat=others)))
+    mass = np.prod(list(itertools.product(masses / masses.sum(), repeat=others)), axis=1)
+    shocks = grid @ np.linalg.cholesky(covariance[1:, 1:]).T
+    slopes = np.linalg.solve(covariance[1:, 1:], covariance[1:, 0])
+    explained = slopes @ covariance[1:, 0]
+    costs = np.exp(shocks - np.diag(covariance)[1:] / 2) @ forwards[1:]
+    given = forwards[0] * np.exp(shocks @ slopes - explained / 2)
+    return mass @ black("call", given, strike + costs, covariance[0, 0] - explained)
