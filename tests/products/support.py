@@ -69,7 +69,9 @@ def _variants(product, strike):
 def examples(product):
     observed = product in ("asian", "geometric_asian", "barrier", "lookback")
     baskets = RAINBOWS if product.endswith("_of") else BASKETS
-    for basket, schedule, option in itertools.product(baskets, SCHEDULES if observed else [""], ["call", "put"]):
+    for basket, schedule, option in itertools.product(
+        baskets, SCHEDULES if observed else [""], ["call", "put"]
+    ):
         (weights, strike), days = baskets[basket], SCHEDULES.get(schedule, [EXPIRY])
         if product == "geometric_asian" and min(weights) < 0:
             continue
