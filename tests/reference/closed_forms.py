@@ -30,7 +30,7 @@ def continuous_geometric_asian(option, spot, strike, growth, sigma, start, expir
 
 
 def spread_call(forwards, strike, covariance, nodes=60):
-    """A call on the first asset less all the others: Black's formula given them, and Gauss-Hermite over them."""
+    """A call on the first asset less the others: Black given them, and Gauss-Hermite over them."""
     covariance, others = np.asarray(covariance), len(forwards) - 1
     points, masses = np.polynomial.hermite_e.hermegauss(nodes)
     grid = np.array(list(itertools.product(points, repeat=others)))
