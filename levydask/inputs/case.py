@@ -11,12 +11,17 @@ import numpy as np
 from levydask.inputs.market import Asset
 from levydask.market.curve import Activity, Curve
 from levydask.market.dates import DAYS_IN_YEAR
+from levydask.models.cgmy import CGMY
 from levydask.models.law import Law
 from levydask.models.parameters import Model, law_of
+from levydask.models.variance_gamma import VarianceGamma
 from levydask.numerics.arrays import Floats
 from levydask.products import PRODUCTS
 from levydask.products.contract import Contract, Timeline
-from levydask.products.payoff import Payoff
+from levydask.products.payoff import ROUNDING, Payoff
+
+# Over a few days, these often move by less than a float can show.
+_CREEPING_MODELS = (VarianceGamma, CGMY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,9 +144,18 @@ class Case:
         prices = (
             self.quotes.forwards(times) if self.contract.expiry else self._known(self.history.today)[None]
         )
-        return Timeline(
-            past, past_shares, self.quotes.activity.model_time(times), prices * self.contract.weights, shares
-        )
+        forwards, model_times = prices * self.contract.weights, self.quotes.activity.model_time(times)
+        return Timeline(past, past_shares, model_times, forwards, shares, self._creeps(forwards[-1]))
+
+    def _creeps(self, forwards: Floats) -> bool:
+        """Only a cash payoff can tell. The legs of a spread may also cancel, and never move at all."""
+        if not (PRODUCTS[self.contract.product].cash and self.contract.expiry):
+            return False
+        if not isinstance(self.quotes.model, _CREEPING_MODELS):
+            return False
+        law = self.quotes.law
+        _, curvature = law.derivatives(np.zeros((1, law.assets)))
+        return bool(curvature(forwards[None])[0] @ forwards > ROUNDING * (forwards**2 @ law.variances()))
 
     def _known(self, prices: Floats) -> Floats:
         return np.where(np.isnan(prices), self.quotes.spots, prices)

@@ -20,7 +20,7 @@ class BarrierPayoff(ExtremePayoff):
     knocks_in: bool
 
     def fold(self) -> tuple[Fold, Floats]:
-        touch = self.side * self.barrier - _slack(self.barrier, self.weights)
+        touch = self.side * self.barrier - ROUNDING * abs(self.barrier)
         return fold, np.array([self.strike, self.sign, self.side, touch, self.knocks_in])
 
     def regions(self) -> list[Region]:
@@ -86,7 +86,7 @@ def fold(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, ca
 
 
 def _slack(barrier: float, forwards: Floats) -> float:
-    """The rounding in a basket near the barrier. A spread has that of its legs, however small it is."""
+    """The rounding in a past basket near the barrier. A spread has that of its legs, however small it is."""
     cancelled = np.abs(forwards[0]).sum() - abs(forwards[0].sum())
     return float(ROUNDING * (abs(barrier) + cancelled))
 
@@ -101,7 +101,9 @@ def _barrier(contract: Contract, timeline: Timeline) -> Payoff:
     touched = bool(np.any(side * (timeline.past - barrier) >= -_slack(barrier, timeline.forwards)))
     # A path that ends in the money may have to end beyond the barrier too.
     touched |= bool(timeline.shares[-1]) and side == contract.sign and side * (strike - barrier) >= 0
-    if touched or not observations:
+    # Or it may have to end short of it, with no other chance to touch.
+    spared = observations == 1 and bool(timeline.shares[-1]) and side == -contract.sign
+    if touched or not observations or (spared and side * (barrier - strike) > 0):
         return european(contract, timeline) if touched == knocks_in else worthless(timeline)
     terms = strike, contract.sign, barrier, knocks_in
     return BarrierPayoff(timeline.times, timeline.forwards, observations, side, *terms)

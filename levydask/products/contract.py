@@ -50,3 +50,4 @@ class Timeline:
     times: Floats  # the model's time, in years
     forwards: Floats  # (date, asset), times the weights
     shares: Floats
+    creeps: bool = False  # the basket is sure to move by expiry, but may do so by less than its rounding

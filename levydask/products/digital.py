@@ -7,17 +7,17 @@ import numpy as np
 from levydask.numerics.arrays import LANES, Floats
 from levydask.products.contract import Contract, Timeline
 from levydask.products.forms import Control, Form, Region
-from levydask.products.linear import worthless
-from levydask.products.payoff import CONTROL, PAYOFF, ROUNDING, Fold, Payoff, Product, add_basket
+from levydask.products.payoff import CONTROL, PAYOFF, ROUNDING, RUNNING, Fold, Payoff, Product, add_basket
 
 
 @dataclass(frozen=True, eq=False)
 class DigitalPayoff(Payoff):
     strike: float
     sign: float
+    tie: float = 0.0  # paid when rounding cannot tell the basket from the strike
 
     def fold(self) -> tuple[Fold, Floats]:
-        return fold, np.array([self.strike, self.sign])
+        return fold, np.array([self.strike, self.sign, self.tie])
 
     def regions(self) -> list[Region]:
         in_the_money = Form(-self.strike, self.weights) * self.sign
@@ -37,20 +37,25 @@ class DigitalPayoff(Payoff):
 
 
 def fold(tile: Floats, weights: Floats, terms: Floats, first: bool, last: bool, carry: Floats) -> None:
-    basket, strike, sign = carry[PAYOFF], terms[0], terms[1]
+    basket, rounding, strike, sign, tie = carry[PAYOFF], carry[RUNNING], terms[0], terms[1], terms[2]
     basket[:] = 0.0
     add_basket(tile, weights[0], basket)
+    rounding[:] = 0.0
+    for asset in range(weights.shape[1]):
+        row, scale = tile[asset], ROUNDING * abs(weights[0, asset])
+        for lane in range(LANES):
+            rounding[lane] += scale * row[lane]
     carry[CONTROL] = 1.0
     for lane in range(LANES):
-        basket[lane] = 1.0 if sign * (basket[lane] - strike) > 0.0 else 0.0
+        gain = sign * (basket[lane] - strike)
+        basket[lane] = 1.0 if gain > rounding[lane] else tie if gain >= -rounding[lane] else 0.0
 
 
 def _digital(contract: Contract, timeline: Timeline) -> Payoff:
     assert contract.strike is not None
-    prices = timeline.forwards[-1:]
-    if contract.expiry == 0 and abs(prices.sum() - contract.strike) <= ROUNDING * np.abs(prices).sum():
-        return worthless(timeline)
-    return DigitalPayoff(timeline.times[-1:], prices, contract.strike, contract.sign)
+    # A move too small to see is as likely up as down.
+    tie = 0.5 if timeline.creeps else 0.0
+    return DigitalPayoff(timeline.times[-1:], timeline.forwards[-1:], contract.strike, contract.sign, tie)
 
 
 DIGITAL = Product(_digital, cash=True, jumps=True)

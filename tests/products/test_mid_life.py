@@ -132,6 +132,14 @@ def test_a_barrier_that_was_passed_or_exactly_touched_has_knocked(side, level, e
     assert_worth(live, past, estimator=estimator)
 
 
+@every_estimator
+def test_a_barrier_that_only_a_path_out_of_the_money_can_still_touch(estimator):
+    past, days = {-7: 100.0}, [-7, 365]
+    never = [barrier("put", 100, "up_in", 105, days), barrier("call", 100, "down_in", 95, days)]
+    assert_worth([(terms, 0) for terms in never], past, estimator=estimator, certain=True)
+    assert_worth([(barrier("put", 100, "up_out", 105, days), vanilla("put", 100))], past, estimator=estimator)
+
+
 def test_a_barrier_that_was_missed_by_a_hair_or_off_its_dates_has_not_knocked():
     expected = [
         (barrier("call", 100, "down_out", 89.999999, [-14]), vanilla("call", 100)),
