@@ -1,9 +1,10 @@
-"""Black-Scholes prices by formula or quadrature, undiscounted. They share no code with the package."""
+"""Black-Scholes and Merton prices by formula or quadrature, undiscounted. They share no code with the package."""
 
 import itertools
 
 import numpy as np
 from scipy.special import ndtr
+from scipy.stats import poisson
 
 
 def black(option, forward, strike, variance):
@@ -41,3 +42,11 @@ def spread_call(forwards, strike, covariance, nodes=60):
     costs = np.exp(shocks - np.diag(covariance)[1:] / 2) @ forwards[1:]
     given = forwards[0] * np.exp(shocks @ slopes - explained / 2)
     return mass @ black("call", given, strike + costs, covariance[0, 0] - explained)
+
+
+def merton(option, forward, strike, expiry, sigma, intensity, jump_mean, jump_std):
+    """Black's formula given the number of jumps, summed over its Poisson law."""
+    jumps, growth = np.arange(400), jump_mean + jump_std**2 / 2
+    forwards = forward * np.exp(jumps * growth - intensity * expiry * np.expm1(growth))
+    given = black(option, forwards, strike, sigma**2 * expiry + jumps * jump_std**2)
+    return poisson.pmf(jumps, intensity * expiry) @ given
