@@ -7,8 +7,11 @@ from levydask.errors import InputError, LevydaskError, RunError
 from levydask.version import __version__
 
 if TYPE_CHECKING:
+    from levydask.calibration.calibrate import calibrate
+    from levydask.calibration.result import Calibration
     from levydask.inputs.job import TLS, Accuracy, Cluster, Job
     from levydask.inputs.market import Currency, Market, Underlying
+    from levydask.inputs.quotes_file import Quote
     from levydask.inputs.trade import Fixing, Trade
     from levydask.models import CGMY, NIG, BlackScholes, Kou, Merton, VarianceGamma
     from levydask.pipeline import run, run_groups
@@ -19,6 +22,7 @@ __all__ = [
     "TLS",
     "Accuracy",
     "BlackScholes",
+    "Calibration",
     "Cluster",
     "Currency",
     "Fixing",
@@ -28,17 +32,19 @@ __all__ = [
     "LevydaskError",
     "Market",
     "Merton",
+    "Quote",
     "RunError",
     "Trade",
     "Underlying",
     "VarianceGamma",
     "__version__",
+    "calibrate",
     "run",
     "run_groups",
 ]
 
 # Loaded on first use, so that a worker or `levydask --help` imports only what it needs.
-_HOMES = ("inputs.trade", "models", "inputs.market", "inputs.job", "pipeline")
+_HOMES = ("inputs.trade", "models", "inputs.market", "inputs.job", "pipeline", "calibration.calibrate")
 
 
 def __getattr__(name: str) -> Any:

@@ -67,6 +67,26 @@ def check(job: str, trades: tuple[str, ...], models: tuple[str, ...]) -> int:
 
 
 @commands.command()
+@click.argument("quotes")
+@click.option("--market", required=True, metavar="FILE", help="The market file that holds the model.")
+@click.option("--model", required=True, metavar="NAME", help="The model to fit, as in [models.NAME].")
+@click.option("--out", required=True, metavar="FILE", help="The new market file; it may be the old one.")
+@click.option("--activity", is_flag=True, help="Fit the activity curve too, with a speed for each expiry.")
+@click.option("--plot", metavar="FILE", help="Draw the smiles in a .png, .svg or .pdf file.")
+def calibrate(quotes: str, market: str, model: str, out: str, activity: bool, plot: str | None) -> int:
+    """Fit a model to option quotes, and write the new market file.
+
+    QUOTES is a CSV or xlsx file with the columns underlying, expiry, strike, option, and one of price,
+    implied_vol, or bid and ask. The exit code is 3 if some rows are faulty or the fit did not converge.
+    """
+    from levydask.calibration.calibrate import calibrate
+
+    result = calibrate(quotes, market, model, out, activity=activity, plot=plot)
+    click.echo(f"{result}\n\nWrote {inert(out)}{f' and {inert(plot)}' if plot else ''}.")
+    return FINE if result.converged and not result.faults else SOME_TRADES
+
+
+@commands.command()
 @click.argument("job")
 @click.option("--out", required=True, metavar="STORE", help="A folder or a URL, to write or to resume.")
 @click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Start this many workers.")

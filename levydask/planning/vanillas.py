@@ -1,27 +1,109 @@
-"""Prices and implied volatilities of vanillas on one asset, undiscounted and with a forward of 1."""
+"""Prices and implied volatilities of vanillas on one asset, undiscounted and with a forward of 1.
+
+With k the log of the strike, an out-of-the-money price is
+
+    min(strike, 1) + 1 / (2πi) ∫ exp(time G(u) - k (u - 1)) du / (u (u - 1))
+
+on a contour through 1/2, which is inside the domain of every law with a forward. So all strikes and times
+share two hyperbolas like those of `fourier`: one bends right, for strikes above the drift, and one left.
+"""
+
+import contextlib
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from levydask.models.law import Law
-from levydask.numerics.arrays import Floats
+from levydask.numerics.arrays import Floats, Numbers
 from levydask.planning.control import Slab, mean_on
 from levydask.planning.fourier import NoConvergenceError
 from levydask.planning.walk import Walk
 from levydask.products.forms import Form
 
+_NARROWINGS = 4
+_NARROWEST_CONE = 2e-3
+_MOST_NODES = 8000
+_FARTHEST_NODE = 1e17  # the integrand falls at least as 1 / u²
+_LOG_NEGLIGIBLE = -40.0
+_NUMBERS_AT_ONCE = 100_000
+# Shared contours have an error near 1e-14 of the forward, so a smaller price needs a contour of its own.
+_SMALLEST_SHARED = 1e-6
 
-def out_of_the_money_prices(law: Law, time: float, strikes: Floats) -> Floats:
-    """Puts below the forward, and calls from there up. NaN where the integral does not converge."""
-    walk, one = Walk(law, np.array([time])), np.ones((1, 1))
-    prices = np.full(len(strikes), np.nan)
-    for index, strike in enumerate(strikes.tolist()):
-        sign = 1.0 if strike >= 1 else -1.0
-        try:
+
+class Surface(NamedTuple):
+    """Out-of-the-money prices, with their slopes. A row is NaN where the integral does not converge."""
+
+    prices: Floats
+    by_time: Floats
+    changes: Floats  # to first order, as (option, nearby law)
+
+
+def surface(law: Law, times: Floats, strikes: Floats, nearby: Sequence[Law] = ()) -> Surface:
+    """Many options at once, each at its own model time, to a small absolute error."""
+    levels, sums = np.log(strikes), np.full((len(strikes), 2 + len(nearby)), np.nan)
+    above = levels > times * law.drift[0]
+    # A law that is nearly normal can swell along a wide contour before it decays.
+    for cone in law.cone / 2.0 ** np.arange(_NARROWINGS):
+        for side, on_side in ((1.0, above), (-1.0, ~above)):
+            rows = np.flatnonzero(on_side & np.isnan(sums[:, 0]))
+            if len(rows) and cone > _NARROWEST_CONE:
+                sums[rows] = _integrals(law, nearby, side * cone / 2, times[rows], levels[rows])
+    return Surface(np.minimum(strikes, 1.0) + sums[:, 0], sums[:, 1], times[:, None] * sums[:, 2:])
+
+
+def _nodes(angle: float) -> tuple[Numbers, Numbers]:
+    """The upper half of a contour, and the logs of its trapezoid weights over u (u - 1)."""
+    sin, cos, step = np.sin(angle), np.cos(angle), abs(angle) / 8
+    width = 0.45 / abs(sin)
+    t = step * np.arange(min(int(np.arcsinh(_FARTHEST_NODE / width) / step), _MOST_NODES))
+    sinh, cosh = np.sinh(t), np.cosh(t)
+    u = 0.5 + width * (sin * (cosh - 1) + 1j * cos * sinh)
+    weights = step / np.pi * width * (cos * cosh - 1j * sin * sinh) / (u * (u - 1))
+    weights[0] /= 2
+    return u, np.log(weights)
+
+
+@np.errstate(all="ignore")
+def _integrals(law: Law, nearby: Sequence[Law], angle: float, times: Floats, levels: Floats) -> Floats:
+    """The integral with each of these factors in it: 1, G, and every nearby law's change in G."""
+    u, log_weights = _nodes(angle)
+    cumulant = law.cumulant(u[:, None])
+    # An option's row times a node's column is the log of a term.
+    options = np.column_stack([times, levels, np.ones(len(times))])
+    exponents = np.array([cumulant, 1 - u, log_weights])
+    chunks = np.array_split(options, 1 + len(options) * len(u) // _NUMBERS_AT_ONCE)
+    negligible = np.all([(chunk @ exponents.real < _LOG_NEGLIGIBLE).all(axis=0) for chunk in chunks], axis=0)
+    count = np.flatnonzero(~negligible).max(initial=0) + 1
+    changes = [other.cumulant(u[:count, None]) - cumulant[:count] for other in nearby]
+    factors = np.column_stack([np.ones(count), cumulant[:count], *changes])
+    results = []
+    for chunk in chunks:
+        powers = chunk @ exponents[:, :count]
+        terms = np.exp(powers, out=np.zeros_like(powers), where=~(powers.real < _LOG_NEGLIGIBLE))
+        sums = (terms @ factors).real
+        # Every other node gives an error near the square root of that of them all.
+        settled = np.abs(2 * terms.real[:, ::2].sum(axis=1) - sums[:, 0]) < 1e-9
+        ended = chunk @ exponents[:, -1].real < _LOG_NEGLIGIBLE
+        little_cancels = powers.real.max(axis=1) < np.maximum(chunk[:, 1], 0.0) + 2
+        results.append(np.where((settled & ended & little_cancels)[:, None], sums, np.nan))
+    return np.concatenate(results)
+
+
+def out_of_the_money_prices(law: Law, times: float | Floats, strikes: Floats) -> Floats:
+    """Puts below the forward, and calls from there up, to a small relative error.
+
+    NaN where the integral does not converge.
+    """
+    each_time = np.broadcast_to(times, strikes.shape)
+    prices, one = surface(law, each_time, strikes).prices, np.ones((1, 1))
+    for index in np.flatnonzero(~(prices > _SMALLEST_SHARED)):
+        walk, strike = Walk(law, each_time[index, None]), float(strikes[index])
+        sign, prices[index] = 1.0 if strike >= 1 else -1.0, np.nan
+        with contextlib.suppress(NoConvergenceError):
             slab = Slab(sign * one, sign * np.log(strike), np.inf, exact=True)
             prices[index] = mean_on(walk, Form(-strike, one) * sign, slab).value
-        except NoConvergenceError:
-            continue
     return prices
 
 
@@ -31,12 +113,24 @@ def black_prices(deviations: Floats, strikes: Floats) -> Floats:
     return np.asarray(sign * (ndtr(sign * upper) - strikes * ndtr(sign * (upper - deviations))))
 
 
+def black_vegas(volatilities: Floats, years: float | Floats, strikes: Floats) -> Floats:
+    deviations = volatilities * np.sqrt(years)
+    upper = deviations / 2 - np.log(strikes) / deviations
+    return np.asarray(np.sqrt(years / (2 * np.pi)) * np.exp(-(upper**2) / 2))
+
+
+@np.errstate(all="ignore")
 def implied_volatilities(prices: Floats, years: float | Floats, strikes: Floats) -> Floats:
     """Of out-of-the-money prices. NaN outside the no-arbitrage bounds."""
-    low, high = np.full(prices.shape, np.log(1e-8)), np.full(prices.shape, np.log(40.0))
-    for _ in range(52):
-        middle = (low + high) / 2
-        below = black_prices(np.exp(middle), strikes) < prices
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    low, ratio = np.full(prices.shape, 1e-8), 4e9
+    for _ in range(12):
+        ratio = ratio**0.5
+        low = np.where(black_prices(low * ratio, strikes) < prices, low * ratio, low)
+    deviations = low
+    # Newton's method on the log of the price, which is concave, so it climbs to the root from below.
+    for _ in range(4):
+        values = black_prices(deviations, strikes)
+        step = np.log(prices / values) * values / black_vegas(deviations, 1.0, strikes)
+        deviations = np.fmin(np.fmax(deviations + step, low), low * ratio)
     inside = (prices > 0) & (prices < np.minimum(strikes, 1.0))
-    return np.where(inside, np.exp(low) / np.sqrt(years), np.nan)
+    return np.where(inside, deviations / np.sqrt(years), np.nan)

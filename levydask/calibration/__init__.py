@@ -1,0 +1,1 @@
+"""Quotes → implied volatilities → fitted parameters → a new market file."""

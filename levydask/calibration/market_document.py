@@ -1,0 +1,111 @@
+"""A market as it was given, so that one model's values can change and everything else stays as typed."""
+
+import json
+import os
+from collections.abc import Mapping, MutableMapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import Table
+
+from levydask.errors import InputError
+from levydask.inputs.market import Market, MarketData, market_data
+from levydask.inputs.text import as_text, read_bytes
+from levydask.inputs.toml_text import _ODD_SPACE, parse_toml
+from levydask.schema import validated
+
+
+@dataclass(frozen=True)
+class MarketDocument:
+    where: str
+    market: MarketData
+    text: str  # empty if the market came as objects
+    line_end: str = "\n"
+
+    @classmethod
+    def of(cls, market: Market | str | os.PathLike[str]) -> Self:
+        if not isinstance(market, str | os.PathLike):
+            source = validated(Market, market, "market").model_dump(exclude_none=True)
+            return cls("market", market_data(source, "market"), "")
+        where, data = Path(market).name, read_bytes(Path(market))
+        text = as_text(data, where)
+        return cls(
+            where, market_data(parse_toml(text, where), where), text, "\r\n" if b"\r" in data else "\n"
+        )
+
+    def market_with(self, name: str, values: Mapping[str, Any]) -> MarketData:
+        return market_data(self._source_with(name, values), self.where)
+
+    def file_with(self, name: str, values: Mapping[str, Any]) -> bytes:
+        """In UTF-8, whatever the old file was in."""
+        expected = _with_text_keys(self._source_with(name, values))
+        if not self.text:
+            return tomlkit.dumps(expected).encode()
+        try:
+            text = _rewritten(self.text, name, values)
+            # This may replace the user's only copy, so read it back first.
+            if _canonical(parse_toml(text, self.where), name) == _canonical(expected, name):
+                return text.replace("\n", self.line_end).encode()
+        except (TOMLKitError, InputError):
+            pass
+        raise InputError(f"{self.where} cannot be rewritten safely; put the model's keys in one plain table")
+
+    def _source_with(self, name: str, values: Mapping[str, Any]) -> dict[str, Any]:
+        models = self.market.source["models"]
+        return self.market.source | {"models": models | {name: {**models[name], **values}}}
+
+
+def as_toml(value: Any) -> str:
+    """A number, a list of numbers or a curve, on one line."""
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f'"{tenor}" = {speed!r}' for tenor, speed in value.items()) + " }"
+    return repr(value)
+
+
+def _rewritten(text: str, name: str, values: Mapping[str, Any]) -> str:
+    document: Any = tomlkit.parse(_ODD_SPACE.sub(lambda match: match[1] or " ", text))
+    table = document["models"][name]
+    # Old keys first, since replacing one would drop the lines that were added after it.
+    for key in sorted(values, key=lambda key: key not in table):
+        (_replace if key in table else _append)(table, key, values[key])
+    return tomlkit.dumps(document)
+
+
+def _replace(table: MutableMapping[str, Any], key: str, value: Any) -> None:
+    """Lists and tables change in place, which keeps the comments inside them."""
+    old, items = table[key], value if isinstance(value, list) else [value]
+    if isinstance(old, list) and len(old) == len(items):
+        for index, item in enumerate(items):
+            if old[index] != item:
+                old[index] = item
+    elif isinstance(old, Table):
+        for tenor in old.keys() - value.keys():
+            del old[tenor]
+        old.update(value)
+    else:
+        table[key] = tomlkit.value(as_toml(value))
+
+
+def _append(table: MutableMapping[str, Any], key: str, value: Any) -> None:
+    if not isinstance(table, Table) or table.is_super_table():
+        table[key] = tomlkit.value(as_toml(value))
+        return
+    # tomlkit would add the line below any comments that introduce the next table.
+    last = [item.trivia for name, item in table.value.body if name and not isinstance(item, Table)][-1]
+    last.trail = last.trail.removesuffix("\n") + f"\n{last.indent}{key} = {as_toml(value)}\n"
+
+
+def _canonical(source: dict[str, Any], name: str) -> str:
+    """Equal for equal markets, even with a nan in them. In the model, a list of one stands for its item."""
+    model = {k: v[0] if isinstance(v, list) and len(v) == 1 else v for k, v in source["models"][name].items()}
+    text = json.dumps(source | {"models": source["models"] | {name: model}}, default=str)
+    return json.dumps(json.loads(text, parse_int=float), sort_keys=True)
+
+
+def _with_text_keys(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _with_text_keys(item) for key, item in value.items()}
+    return value

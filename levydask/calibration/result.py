@@ -1,0 +1,86 @@
+"""What a calibration returns, and how it is printed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from levydask.calibration.market_document import as_toml
+from levydask.inputs.market import Market
+from levydask.models.parameters import Model
+from levydask.report.text import counted, inert, table
+from levydask.schema import validated
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration:
+    """A fitted model. Print it for the fit by expiry."""
+
+    name: str
+    model: Model
+    parameters: dict[str, Any]  # the keys that were fitted, as in the market file
+    # Along `quote`: underlying, expiry, years, strike, moneyness, weight, quoted_vol and model_vol.
+    quotes: xr.Dataset
+    converged: bool
+    faults: list[str]  # rows that cannot be read or placed
+    left_out: list[str]  # quotes that have expired or break a no-arbitrage bound
+    notes: list[str]
+    warnings: list[str]
+    _source: dict[str, Any] = field(kw_only=True)
+
+    @property
+    def market(self) -> Market:
+        """The whole market with the fitted model, for a `Job`. An InputError if another entry is bad."""
+        return validated(Market, self._source, "market")
+
+    @property
+    def rms_error(self) -> float:
+        """In implied volatility, without weights: 0.001 is a tenth of a point."""
+        return _rms(self.quotes) / 100
+
+    def __repr__(self) -> str:
+        header = ("underlying", "expiry", "quotes", "bias", "rms", "worst", "at strike")
+        rows = [
+            _row(name, expiry, smile)
+            for name, own in grouped(self.quotes, "underlying")
+            for expiry, smile in grouped(own, "expiry")
+        ]
+        unused = [*self.faults, *self.left_out]
+        sections = [
+            [f"{counted(len(unused), 'quote')} left out:", *(f"  {line}" for line in unused)]
+            if unused
+            else [],
+            [
+                f"{self.name} ({dict(self.model)['type']}), fitted to {counted(self.quotes.sizes['quote'], 'quote')}:",
+                *(f"  {key} = {as_toml(value)}" for key, value in self.parameters.items()),
+            ],
+            [
+                "Model less quote, in volatility points:",
+                *table(header, [*rows, _row("all", "", self.quotes)], "<<>>>>>"),
+            ],
+            self.notes,
+        ]
+        return "\n\n".join("\n".join(map(inert, lines)) for lines in sections if lines)
+
+
+def grouped(quotes: xr.Dataset, key: str) -> Iterator[tuple[str, xr.Dataset]]:
+    """In order of appearance."""
+    for label in dict.fromkeys(quotes[key].values.tolist()):
+        yield label, quotes.isel(quote=quotes[key].values == label)
+
+
+def _points(quotes: xr.Dataset) -> np.typing.NDArray[np.float64]:
+    return np.asarray(100 * (quotes.model_vol.values - quotes.quoted_vol.values))
+
+
+def _rms(quotes: xr.Dataset) -> float:
+    return float(np.sqrt(np.mean(_points(quotes) ** 2)))
+
+
+def _row(name: str, expiry: str, quotes: xr.Dataset) -> tuple[object, ...]:
+    errors = _points(quotes)
+    worst = np.abs(errors).argmax()
+    bias, extreme = (f"{round(value, 3) + 0.0:+.3f}" for value in (errors.mean(), errors[worst]))
+    return name, expiry, len(errors), bias, f"{_rms(quotes):.3f}", extreme, f"{quotes.strike.values[worst]:g}"

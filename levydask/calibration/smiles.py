@@ -1,0 +1,98 @@
+"""One underlying's quotes as implied volatilities, on the forwards and discounting that pricing uses."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from levydask.inputs.case import Quotes
+from levydask.inputs.market import Asset
+from levydask.inputs.quotes_file import Quote
+from levydask.market.dates import DAYS_IN_YEAR, days_from
+from levydask.models.parameters import law_of
+from levydask.numerics.arrays import Floats
+from levydask.planning.vanillas import black_vegas, implied_volatilities, out_of_the_money_prices
+
+# Less time value than this share of the intrinsic value is what rounding leaves of none.
+_ROUNDING = 1e-12
+# Below this vega, for a forward of 1, a price's last digit swamps its implied volatility.
+_SMALL_VEGA = 5e-3
+_HIGHEST_VOLATILITY = 5.0
+
+
+@dataclass(frozen=True)
+class Smiles:
+    """The usable quotes of one underlying."""
+
+    asset: Asset
+    quotes: list[Quote]
+    years: Floats
+    moneyness: Floats  # strike over forward
+    volatilities: Floats
+    weights: Floats  # up to 1
+
+    @property
+    def distinct(self) -> int:
+        """A call and a put of one strike and expiry say the same thing."""
+        return len(set(zip(self.years.tolist(), self.moneyness.tolist(), strict=True)))
+
+
+def smiles_of(asset: Asset, quotes: Sequence[Quote], today: datetime.date) -> tuple[Smiles, dict[int, str]]:
+    """Of quotes that have not expired. Those that break a bound are left out: each index has its reason."""
+
+    def column(key: str) -> Floats:
+        return np.array([getattr(quote, key) for quote in quotes], dtype=float)
+
+    years = np.array([days_from(today, quote.expiry) for quote in quotes]) / DAYS_IN_YEAR
+    forwards, strikes = Quotes.of([asset]).forwards(years)[:, 0], column("strike")
+    discounts, moneyness = np.exp(-asset.rate.accrued(years)), strikes / forwards
+    calls = np.array([quote.option == "call" for quote in quotes])
+    least = discounts * np.maximum(np.where(calls, forwards - strikes, strikes - forwards), 0.0)
+    most = discounts * np.where(calls, forwards, strikes)
+
+    def implied(prices: Floats) -> Floats:
+        time_values = np.where(prices > least * (1 + _ROUNDING), prices - least, 0.0)
+        return implied_volatilities(time_values / (discounts * forwards), years, moneyness)
+
+    bids, asks, given = column("bid"), column("ask"), column("implied_vol")
+    prices = np.where(np.isnan(bids), column("price"), (bids + asks) / 2)
+    volatilities = np.where(np.isnan(given), implied(prices), given)
+    usable = (volatilities < _HIGHEST_VOLATILITY) & ~(bids > asks)
+    reasons = {
+        index: _breach(quotes[index], prices[index], least[index], most[index], volatilities[index])
+        for index in np.flatnonzero(~usable).tolist()
+    }
+    vegas = black_vegas(volatilities, years, moneyness)
+    weights = np.where(np.isnan(given), vegas / np.hypot(vegas, _SMALL_VEGA), 1.0)
+    if (two_sided := usable & ~np.isnan(bids)).any():
+        spreads = np.nan_to_num(implied(asks), nan=_HIGHEST_VOLATILITY) - np.nan_to_num(implied(bids))
+        weights[two_sided] *= _narrowness(spreads[two_sided])
+    kept = [quote for quote, keep in zip(quotes, usable, strict=True) if keep]
+    return Smiles(
+        asset, kept, *(values[usable] for values in (years, moneyness, volatilities, weights))
+    ), reasons
+
+
+def _narrowness(spreads: Floats) -> Floats:
+    """A quote that is wider than the median, in volatility, counts for less in proportion."""
+    usual = max(float(np.median(spreads)), 1e-4)
+    return usual / np.maximum(spreads, usual)
+
+
+def _breach(quote: Quote, price: float, least: float, most: float, volatility: float) -> str:
+    if quote.bid is not None and quote.ask is not None and quote.bid > quote.ask:
+        return f"the bid, {quote.bid:g}, is above the ask, {quote.ask:g}"
+    subject = f"the {quote.strike:g} {quote.option}'s {'price' if quote.bid is None else 'mid'}, {price:g},"
+    if np.isnan(volatility):
+        return (
+            f"{subject} is outside the no-arbitrage bounds: it must be above {least:.6g} and below {most:.6g}"
+        )
+    return f"{subject} implies a volatility of {volatility:.0%}, and the limit is {_HIGHEST_VOLATILITY:.0%}"
+
+
+def model_volatilities(asset: Asset, years: Floats, moneyness: Floats) -> Floats:
+    """The implied volatilities of the asset's own model. A price too small for a float has one of 0."""
+    law = law_of(asset.model, [asset.name])
+    prices = out_of_the_money_prices(law, asset.activity.model_time(years), moneyness)
+    return np.where(prices <= 0, 0.0, implied_volatilities(prices, years, moneyness))

@@ -1,0 +1,109 @@
+"""Option quotes, as typed objects and from a file."""
+
+import functools
+import logging
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationError, model_validator
+
+from levydask.errors import InputError
+from levydask.inputs.cells import Cell, cell_fault
+from levydask.inputs.date_spelling import DateStyle
+from levydask.inputs.number_spelling import NumberStyle
+from levydask.inputs.spelling import text_of
+from levydask.inputs.table import Layout, Table, read_table
+from levydask.inputs.trade import as_when
+from levydask.inputs.trade_cells import cell_readers
+from levydask.inputs.when_spelling import when
+from levydask.market.dates import When
+from levydask.models.parameters import Volatility
+from levydask.schema import Number, Positive, Schema, explain
+
+log = logging.getLogger("levydask")
+
+MOST_QUOTES = 200_000
+_REQUIRED = ("underlying", "expiry", "strike")
+_VALUES = ("price", "implied_vol", "bid", "ask")
+_FORMS = (["price"], ["implied_vol"], ["bid", "ask"])
+_ONE_FORM = "one of price, implied_vol, or bid and ask"
+
+
+class Quote(Schema):
+    """A European option's `price`, or its `implied_vol`, or its `bid` and `ask`."""
+
+    underlying: str
+    expiry: Annotated[When, PlainValidator(as_when), PlainSerializer(lambda value: value)]
+    strike: Positive
+    option: Literal["call", "put"] | None = None
+    price: Number | None = None
+    implied_vol: Annotated[Volatility, Field(gt=0)] | None = None
+    bid: Number | None = None
+    ask: Number | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        given = [key for key in _VALUES if getattr(self, key) is not None]
+        if given not in _FORMS:
+            raise ValueError(f"it gives {', '.join(given) or 'no value'}; expected {_ONE_FORM}")
+        if self.option is None and self.implied_vol is None:
+            raise ValueError("option is missing: a price needs call or put")
+        return self
+
+
+class QuoteRow(NamedTuple):
+    origin: str  # such as "quotes.csv row 12"
+    underlying: str  # empty if it cannot be read
+    quote: Quote | str  # or why there is none, without the origin
+
+
+def read_quotes(path: Path, names: Collection[str] = ()) -> list[QuoteRow]:
+    """Every row, valid or not. `names` are the market's underlyings, as evidence of how the file is spelt."""
+    table = read_table(path, Layout("quotes", list(Quote.model_fields), _REQUIRED, MOST_QUOTES), names)
+    _check_columns(table)
+    readers, rows = _readers(table), []
+    for record in table.records:
+        terms, faults = {}, []
+        for column, cell in zip(table.columns, record.cells, strict=True):
+            try:
+                if cell and column in readers:
+                    terms[column] = readers[column](cell)
+            except ValueError as error:
+                faults.append(cell_fault(column, cell, error))
+        underlying = "" if record.fault else terms.get("underlying", "")
+        quote = record.fault or "; ".join(faults) or _quote(terms)
+        rows.append(QuoteRow(table.origin(record), underlying, quote))
+    return rows
+
+
+def _check_columns(table: Table) -> None:
+    others = [column for column in table.columns if column and column not in Quote.model_fields]
+    if not any(set(form) <= set(table.columns) for form in _FORMS):
+        unknown = f" (these columns are unknown: {', '.join(others)})" if others else ""
+        raise InputError(f"{table.source}: the header needs {_ONE_FORM}{unknown}")
+    if not table.records:
+        raise InputError(f"{table.source} has a header but no quotes")
+    if others:
+        log.warning("%s: these columns are ignored: %s", table.source, ", ".join(others))
+
+
+def _readers(table: Table) -> dict[str, Callable[[Cell], Any]]:
+    numbers = NumberStyle.shown_by(table.distinct("expiry", "strike", *_VALUES), table.separator)
+    dates = DateStyle.shown_by(table.distinct("expiry"))
+    readers: dict[str, Callable[[Cell], Any]] = {
+        "underlying": text_of,
+        "expiry": lambda cell: when(cell, numbers, dates),
+        "option": cell_readers(table, ())["option"],
+        "implied_vol": lambda cell: numbers.number(cell, percent=True),
+        **dict.fromkeys(("strike", "price", "bid", "ask"), lambda cell: numbers.number(cell, money=True)),
+    }
+    # Most cells repeat.
+    return {column: functools.cache(read) for column, read in readers.items()}
+
+
+def _quote(terms: dict[str, Any]) -> Quote | str:
+    try:
+        return Quote.model_validate(terms)
+    except ValidationError as error:
+        return explain(error)
