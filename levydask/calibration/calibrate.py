@@ -64,7 +64,7 @@ def calibrate(
     quoted = [smiles.asset.name for smiles in selection.smiles]
     if fitted_from_nothing and (unquoted := [name for name in names if name not in quoted]):
         raise InputError(
-            f"{document.where} [models.{model}] has no parameters, so it needs quotes of {', '.join(unquoted)}"
+            f"{document.where} [models.{model}] has no parameters, so {', '.join(unquoted)} needs quotes"
         )
     problem = Problem(selection.smiles, before.date, activity)
     require_enough_quotes(problem)
@@ -74,19 +74,19 @@ def calibrate(
         parameters = _tidy_parameters(problem, fit.vector, document, model)
     after = document.market_with(model, parameters)
     assets = [asset_of(after, name) for name in quoted]
+    pairs = zip(selection.smiles, assets, strict=True)
+    compared = xr.concat([_compared(*pair, after.date) for pair in pairs], "quote")
     others = f"Left out, as they are for other models: {counted(selection.other_models, 'quote')}."
     result = Calibration(
         name=model,
         model=_model_in(after, model),
         parameters=parameters,
-        quotes=xr.concat(
-            [_compared(*pair, after.date) for pair in zip(selection.smiles, assets, strict=True)], "quote"
-        ),
+        quotes=compared,
         converged=fit.converged,
         faults=selection.faults,
         left_out=selection.left_out,
         notes=[others] * bool(selection.other_models) + notes_on(problem),
-        warnings=warnings_about(problem, fit),
+        warnings=warnings_about(problem, fit, compared.model_vol.values),
         _source=after.source,
     )
     files = {}

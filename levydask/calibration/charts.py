@@ -67,7 +67,7 @@ class Chart:
 
 
 class _VarianceGamma(Chart):
-    """The forward is finite while pull × nu × (theta + sigma² / 2) < 1, so theta's axis is squeezed below that."""
+    """Theta's axis is squeezed so that pull × nu × (theta + sigma² / 2) < 1, for a finite forward."""
 
     pull = 1.0
 

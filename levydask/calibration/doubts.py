@@ -5,7 +5,8 @@ import numpy as np
 from levydask.calibration.problem import Problem
 from levydask.calibration.search import Fit
 from levydask.errors import InputError
-from levydask.models.changes import CORRELATIONS, parameters_of
+from levydask.models.changes import parameters_of
+from levydask.numerics.arrays import Floats
 from levydask.report.text import counted
 
 _NEAR_A_BOUND = 2e-3
@@ -31,7 +32,7 @@ def require_enough_quotes(problem: Problem) -> None:
         raise InputError("the activity curve needs quotes at two expiries or more, and these have one")
 
 
-def warnings_about(problem: Problem, fit: Fit) -> list[str]:
+def warnings_about(problem: Problem, fit: Fit, model_volatilities: Floats) -> list[str]:
     warnings = [] if fit.converged else ["the search ran out of steps, so a closer fit may exist"]
     if (count := _distinct(problem)) < 2 * len(problem.axes):
         parameters = counted(len(problem.axes), "parameter")
@@ -42,6 +43,8 @@ def warnings_about(problem: Problem, fit: Fit) -> list[str]:
         warnings.append(f"{problem.labels[index]} ended on its {side} bound")
     if loose := _undetermined(problem, fit, ~(at_low | at_high)):
         warnings.append(f"the quotes do not determine {', '.join(loose)}: other values fit as well")
+    if unpriced := int(np.isnan(model_volatilities).sum()):
+        warnings.append(f"the errors leave out {counted(unpriced, 'quote')} that the model values at 0")
     if fit.error > _POOR_FIT:
         warnings.append("the fit is poor: check the worst quotes and the forwards, or try another model")
     return warnings
@@ -50,8 +53,8 @@ def warnings_about(problem: Problem, fit: Fit) -> list[str]:
 def notes_on(problem: Problem) -> list[str]:
     """What the fit leaves as it was."""
     model, notes = problem.model, []
-    if given := [key for key in CORRELATIONS if key in parameters_of(model)]:
-        notes.append(f"Left as given, since vanillas cannot identify correlations: {', '.join(given)}.")
+    if "correlation" in parameters_of(model):
+        notes.append("The correlations are left as given: vanillas cannot identify them.")
     quoted = {smiles.asset.name for smiles in problem.smiles}
     if unquoted := [name for name in model.underlyings if name not in quoted]:
         shared = [axis.name for axis in problem.chart.axes if axis.shared] + ["activity"] * bool(

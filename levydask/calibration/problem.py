@@ -1,7 +1,7 @@
 """A fit as least squares: errors in implied volatility, and their slopes, as functions of one vector."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,15 +33,8 @@ class Problem:
         self.positions = [self.model.underlyings.index(each.asset.name) for each in smiles]
         unquoted = sorted(set(range(len(self.model.underlyings))) - set(self.positions))
         self.chart = CHARTS[type(self.model)](self.model, unquoted)
-        labels = [
-            [
-                axis.name
-                if axis.shared or len(unquoted) + len(smiles) == 1
-                else f"{axis.name} of {each.asset.name}"
-                for axis in self.chart.axes
-            ]
-            for each in smiles
-        ]
+        owners = [f" of {each.asset.name}" * (len(self.model.underlyings) > 1) for each in smiles]
+        labels = [[axis.name + owner * (not axis.shared) for axis in self.chart.axes] for owner in owners]
         axes = {label: axis for own in labels for label, axis in zip(own, self.chart.axes, strict=True)}
         self.columns = [[list(axes).index(label) for label in own] for own in labels]
         self.tenors = _tenors(smiles, today) if fit_activity else {}
@@ -55,9 +48,8 @@ class Problem:
             np.concatenate([getattr(each, key) for each in smiles])
             for key in ("years", "moneyness", "volatilities", "weights")
         )
-        self.rows = np.split(
-            np.arange(len(self.years)), np.cumsum([len(each.years) for each in smiles[:-1]], dtype=int)
-        )
+        ends = np.cumsum([len(each.years) for each in smiles])
+        self.rows = np.split(np.arange(ends[-1]), ends[:-1])
         self.targets = self._volatilities(black_prices(volatilities * np.sqrt(self.years), self.moneyness))
 
     def errors(self, vector: Floats) -> tuple[Floats, Floats]:
@@ -69,7 +61,7 @@ class Problem:
         for rows, columns in zip(self.rows, self.columns, strict=True):
             law, nearby = self._law(vector[columns]), [self._law(bumped[c, columns]) for c in columns]
             prices[rows], by_time[rows], changes = surface(law, times[rows], self.moneyness[rows], nearby)
-            slopes[np.ix_(rows, columns)] = changes
+            slopes[rows[:, None], columns] = changes
         for column in range(self.first_speed, len(vector)):
             slopes[:, column] = by_time * (self._times(bumped[column]) - times)
         volatilities = self._volatilities(prices)
@@ -80,7 +72,7 @@ class Problem:
         """Several that the quotes suggest, and then the market's own parameters."""
         time = float(np.exp(np.log(self.years).mean()))
         suggested = zip(*(self.chart.starts(_shape(each, time)) for each in self.smiles), strict=True)
-        return [self._vector(points) for points in (*suggested, map(self.chart.current, self.positions))]
+        return [self._vector(points) for points in (*suggested, tuple(map(self.chart.current, self.positions)))]
 
     def parameters(self, vector: Floats, digits: int) -> dict[str, Any]:
         """The model's keys that are fitted, with so many significant digits."""
@@ -124,7 +116,7 @@ class Problem:
         capped = np.minimum(floored, (1 - _FLOOR) * np.minimum(self.moneyness, 1.0))
         return implied_volatilities(capped, self.years, self.moneyness)
 
-    def _vector(self, points: Any) -> Floats:
+    def _vector(self, points: Iterable[Values]) -> Floats:
         vector = np.zeros(len(self.axes))
         for columns, point in zip(self.columns, points, strict=True):
             vector[columns] = [axis.coordinate(point[axis.name]) for axis in self.chart.axes]

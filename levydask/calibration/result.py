@@ -38,30 +38,23 @@ class Calibration:
     @property
     def rms_error(self) -> float:
         """In implied volatility, without weights: 0.001 is a tenth of a point."""
-        return _rms(self.quotes) / 100
+        return float(np.sqrt((_errors(self.quotes) ** 2).mean()))
 
     def __repr__(self) -> str:
-        header = ("underlying", "expiry", "quotes", "bias", "rms", "worst", "at strike")
+        unused = [*self.faults, *self.left_out]
+        listing = [f"{counted(len(unused), 'quote')} left out:", *(f"  {line}" for line in unused)]
+        count = counted(self.quotes.sizes["quote"], "quote")
+        values = [f"{self.name} ({dict(self.model)['type']}), fitted to {count}:"]
+        values += [f"  {key} = {as_toml(value)}" for key, value in self.parameters.items()]
         rows = [
-            _row(name, expiry, smile)
+            (name, expiry, *_statistics(smile))
             for name, own in grouped(self.quotes, "underlying")
             for expiry, smile in grouped(own, "expiry")
         ]
-        unused = [*self.faults, *self.left_out]
-        sections = [
-            [f"{counted(len(unused), 'quote')} left out:", *(f"  {line}" for line in unused)]
-            if unused
-            else [],
-            [
-                f"{self.name} ({dict(self.model)['type']}), fitted to {counted(self.quotes.sizes['quote'], 'quote')}:",
-                *(f"  {key} = {as_toml(value)}" for key, value in self.parameters.items()),
-            ],
-            [
-                "Model less quote, in volatility points:",
-                *table(header, [*rows, _row("all", "", self.quotes)], "<<>>>>>"),
-            ],
-            self.notes,
-        ]
+        header = ("underlying", "expiry", "quotes", "bias", "rms", "worst", "at strike")
+        errors = table(header, [*rows, ("all", "", *_statistics(self.quotes))], "<<>>>>>")
+        errors.insert(0, "Model less quote, in volatility points:")
+        sections = listing * bool(unused), values, errors, self.notes
         return "\n\n".join("\n".join(map(inert, lines)) for lines in sections if lines)
 
 
@@ -71,16 +64,16 @@ def grouped(quotes: xr.Dataset, key: str) -> Iterator[tuple[str, xr.Dataset]]:
         yield label, quotes.isel(quote=quotes[key].values == label)
 
 
-def _points(quotes: xr.Dataset) -> np.typing.NDArray[np.float64]:
-    return np.asarray(100 * (quotes.model_vol.values - quotes.quoted_vol.values))
+def _errors(quotes: xr.Dataset) -> xr.DataArray:
+    return quotes.model_vol - quotes.quoted_vol
 
 
-def _rms(quotes: xr.Dataset) -> float:
-    return float(np.sqrt(np.mean(_points(quotes) ** 2)))
-
-
-def _row(name: str, expiry: str, quotes: xr.Dataset) -> tuple[object, ...]:
-    errors = _points(quotes)
-    worst = np.abs(errors).argmax()
-    bias, extreme = (f"{round(value, 3) + 0.0:+.3f}" for value in (errors.mean(), errors[worst]))
-    return name, expiry, len(errors), bias, f"{_rms(quotes):.3f}", extreme, f"{quotes.strike.values[worst]:g}"
+def _statistics(quotes: xr.Dataset) -> list[object]:
+    points = 100 * _errors(quotes).values
+    known = ~np.isnan(points)
+    if not known.any():
+        return [len(known), *"----"]
+    points, strikes = points[known], quotes.strike.values[known]
+    worst = np.abs(points).argmax()
+    bias, extreme = (f"{round(value, 3) + 0.0:+.3f}" for value in (points.mean(), points[worst]))
+    return [len(known), bias, f"{np.sqrt(np.mean(points**2)):.3f}", extreme, f"{strikes[worst]:g}"]

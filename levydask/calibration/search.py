@@ -53,13 +53,16 @@ def _descend(problem: Problem, start: Floats, steps: int, gain: float) -> Fit | 
         latest[:] = [slopes]
         return values
 
+    def jacobian(move: Floats, /) -> Floats:
+        return latest[0]  # SciPy asks only at the point that it has just accepted
+
     # SciPy's first step is as long as its start vector, so make that about 1 whatever the parameters are.
     first = np.full(len(start), len(start) ** -0.5)
     origin = start - first
     bounds = np.minimum(problem.low - origin, first), np.maximum(problem.high - origin, first)
     try:
         result = least_squares(
-            errors, first, lambda _: latest[0], bounds, ftol=gain, xtol=1e-9, gtol=1e-14, max_nfev=steps
+            errors, first, jacobian, bounds, ftol=gain, xtol=1e-9, gtol=1e-14, max_nfev=steps
         )
     except _UnpricedStartError:
         return None

@@ -92,7 +92,7 @@ def _breach(quote: Quote, price: float, least: float, most: float, volatility: f
 
 
 def model_volatilities(asset: Asset, years: Floats, moneyness: Floats) -> Floats:
-    """The implied volatilities of the asset's own model. A price too small for a float has one of 0."""
+    """The implied volatilities of the asset's own model. NaN for a price too small for a float."""
     law = law_of(asset.model, [asset.name])
     prices = out_of_the_money_prices(law, asset.activity.model_time(years), moneyness)
-    return np.where(prices <= 0, 0.0, implied_volatilities(prices, years, moneyness))
+    return implied_volatilities(prices, years, moneyness)
