@@ -31,7 +31,14 @@ def rows():
                 sign, option = (1, "call") if strike >= forward else (-1, "put")
                 mid = math.exp(-RATE * years) * black(sign, forward, strike, deviation)
                 half_spread = 0.01 + 0.01 * mid
-                yield name, expiry, f"{strike:g}", option, f"{mid - half_spread:.2f}", f"{mid + half_spread:.2f}"
+                yield (
+                    name,
+                    expiry,
+                    f"{strike:g}",
+                    option,
+                    f"{mid - half_spread:.2f}",
+                    f"{mid + half_spread:.2f}",
+                )
     # A stale quote, below its intrinsic value.
     yield "ACME", EXPIRIES[1], "80", "call", "19.10", "19.50"
 

@@ -9,7 +9,6 @@ from levydask.models.changes import parameters_of
 from levydask.numerics.arrays import Floats
 from levydask.report.text import counted
 
-_NEAR_A_BOUND = 2e-3
 # Volatility per unit of a coordinate: a parameter could change by a factor of e for 0.001 points.
 _UNFELT = 1e-5
 _POOR_FIT = 0.02
@@ -37,7 +36,9 @@ def warnings_about(problem: Problem, fit: Fit, model_volatilities: Floats) -> li
     if (count := _distinct(problem)) < 2 * len(problem.axes):
         parameters = counted(len(problem.axes), "parameter")
         warnings.append(f"only {counted(count, 'distinct quote')} for {parameters}: a close fit says little")
-    at_low, at_high = fit.vector < problem.low + _NEAR_A_BOUND, fit.vector > problem.high - _NEAR_A_BOUND
+    # The search slows as it nears a bound, most of all along a logarithm.
+    near = np.array([0.05 if axis.logarithmic else 1e-3 for axis in problem.axes])
+    at_low, at_high = fit.vector < problem.low + near, fit.vector > problem.high - near
     for index in np.flatnonzero(at_low | at_high):
         side = "lower" if at_low[index] else "upper"
         warnings.append(f"{problem.labels[index]} ended on its {side} bound")

@@ -72,7 +72,9 @@ class Problem:
         """Several that the quotes suggest, and then the market's own parameters."""
         time = float(np.exp(np.log(self.years).mean()))
         suggested = zip(*(self.chart.starts(_shape(each, time)) for each in self.smiles), strict=True)
-        return [self._vector(points) for points in (*suggested, tuple(map(self.chart.current, self.positions)))]
+        return [
+            self._vector(points) for points in (*suggested, tuple(map(self.chart.current, self.positions)))
+        ]
 
     def parameters(self, vector: Floats, digits: int) -> dict[str, Any]:
         """The model's keys that are fitted, with so many significant digits."""

@@ -14,6 +14,7 @@ _SCOUTING_STEPS, _FINAL_STEPS = 20, 400
 _SCOUTING_GAIN, _FINAL_GAIN = 1e-3, 1e-7
 # A root mean square error in volatility that no other start could usefully beat.
 _EXACT = 1e-8
+_ON_A_BOUND = 1e-8
 
 
 class Fit(NamedTuple):
@@ -66,5 +67,11 @@ def _descend(problem: Problem, start: Floats, steps: int, gain: float) -> Fit | 
         )
     except _UnpricedStartError:
         return None
-    vector = np.clip(origin + result.x, problem.low, problem.high)
+    # SciPy stays strictly inside the box, which would leave a Y of 1e-17 for one of 0.
+    vector = origin + result.x
+    vector = np.select(
+        [vector < problem.low + _ON_A_BOUND, vector > problem.high - _ON_A_BOUND],
+        [problem.low, problem.high],
+        vector,
+    )
     return Fit(vector, float(np.sqrt(np.mean(result.fun**2))), np.asarray(result.jac), result.status > 0)

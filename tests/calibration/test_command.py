@@ -1,0 +1,55 @@
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+from levydask.cli import _exit_code
+
+EXAMPLE = Path(__file__).parents[2] / "jobs" / "calibration"
+MARKET = """date = 2026-12-21
+rate = 0
+underlyings = { A = { spot = 100 }, Z = { spot = 1 } }
+models.m = { type = "black_scholes", underlyings = "A", sigma = 0.9 }
+models.other = { type = "black_scholes", underlyings = "Z", sigma = 0.9 }
+"""
+GOOD = "underlying,expiry,strike,option,implied_vol,price\nA,1Y,90,put,20%,\nA,1Y,110,call,0.2,\n"
+
+
+@pytest.mark.parametrize(
+    ("rows", "code", "message"),
+    [
+        ("", 0, "Wrote market.toml."),
+        ("Z,1Y,1,put,0.3,\nz,never,1,put,0.3,\n", 0, "for other models: 2 quotes."),
+        ("A,1Y,50,call,,3\n", 0, "quotes.csv row 4: the 50 call's price, 3, is outside the no-arbitrage"),
+        ("A,1Y,100,call,20,\n", 3, "quotes.csv row 4: implied_vol = 20.0: that is a volatility of 2000%"),
+        ("B\x7f\x1b[2J,1Y,100,call,0.2,\n", 3, "unknown underlying 'B\\x7f\\x1b[2J'"),
+        ("A,1Y,100,call,20,\n" * 3, 2, "error: 3 of 5 quotes cannot be read"),
+    ],
+)
+def test_exit_codes_and_messages(tmp_path, monkeypatch, capsys, rows, code, message):
+    monkeypatch.chdir(tmp_path)
+    Path("market.toml").write_text(MARKET)
+    Path("quotes.csv").write_text(GOOD + rows)
+    command = "levydask calibrate quotes.csv --market market.toml --model m --out market.toml"
+    monkeypatch.setattr(sys, "argv", command.split())
+    assert _exit_code() == code
+    printed = capsys.readouterr()
+    assert message in (printed.err if code == 2 else printed.out)
+    assert Path("market.toml").read_text() == (MARKET if code == 2 else MARKET.replace("0.9", "0.2", 1))
+
+
+def test_the_example_runs_as_its_readme_says(tmp_path):
+    folder = shutil.copytree(EXAMPLE, tmp_path / "example", ignore=shutil.ignore_patterns("out"))
+    for command in re.findall(r"^levydask .*", (folder / "README.md").read_text(encoding="utf-8"), re.M):
+        done = subprocess.run([sys.executable, "-m", *shlex.split(command)], cwd=folder, capture_output=True)
+        assert done.returncode == 0, done.stderr
+    assert (folder / "out/smiles.png").read_bytes().startswith(b"\x89PNG")
+    assert "quoted-put" in (folder / "out/report.html").read_text(encoding="utf-8")
+    bid, ask = re.search(r"ACME,2027-06-18,90,put,(.*),(.*)", (folder / "quotes.csv").read_text()).groups()
+    price = xr.open_zarr(folder / "out/results.zarr").price.sel(trade="quoted-put")
+    assert float(bid) < float(price) < float(ask)
