@@ -41,7 +41,7 @@ class MarketDocument:
 
     def file_with(self, name: str, values: Mapping[str, Any]) -> bytes:
         """In UTF-8, whatever the old file was in."""
-        expected = _with_text_keys(self._source_with(name, values))
+        expected = _for_toml(self._source_with(name, values))
         if not self.text:
             return tomlkit.dumps(expected).encode()
         try:
@@ -105,7 +105,7 @@ def _canonical(source: dict[str, Any], name: str) -> str:
     return json.dumps(json.loads(text, parse_int=float), sort_keys=True)
 
 
-def _with_text_keys(value: Any) -> Any:
+def _for_toml(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {str(key): _with_text_keys(item) for key, item in value.items()}
+        return {str(key): _for_toml(item) for key, item in value.items() if item is not None}
     return value

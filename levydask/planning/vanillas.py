@@ -28,8 +28,8 @@ _MOST_NODES = 8000
 _FARTHEST_NODE = 1e17  # the integrand falls at least as 1 / u²
 _LOG_NEGLIGIBLE = -40.0
 _NUMBERS_AT_ONCE = 100_000
-# Shared contours have an error near 1e-14 of the forward, so a smaller price needs a contour of its own.
-_SMALLEST_SHARED = 1e-6
+# The shared contours' error is absolute, so a small price does better on a contour of its own.
+_SMALLEST_SHARED, _SMALLEST_USABLE = 1e-6, 1e-11
 
 
 class Surface(NamedTuple):
@@ -100,10 +100,14 @@ def out_of_the_money_prices(law: Law, times: float | Floats, strikes: Floats) ->
     prices, one = surface(law, each_time, strikes).prices, np.ones((1, 1))
     for index in np.flatnonzero(~(prices > _SMALLEST_SHARED)):
         walk, strike = Walk(law, each_time[index, None]), float(strikes[index])
-        sign, prices[index] = 1.0 if strike >= 1 else -1.0, np.nan
+        sign = 1.0 if strike >= 1 else -1.0
+        if not prices[index] > _SMALLEST_USABLE:
+            prices[index] = np.nan
         with contextlib.suppress(NoConvergenceError):
             slab = Slab(sign * one, sign * np.log(strike), np.inf, exact=True)
-            prices[index] = mean_on(walk, Form(-strike, one) * sign, slab).value
+            value, error = mean_on(walk, Form(-strike, one) * sign, slab)
+            if error <= 1e-6 * value:
+                prices[index] = value
     return prices
 
 

@@ -1,7 +1,5 @@
 import re
-import shlex
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -43,13 +41,21 @@ def test_exit_codes_and_messages(tmp_path, monkeypatch, capsys, rows, code, mess
     assert Path("market.toml").read_text() == (MARKET if code == 2 else MARKET.replace("0.9", "0.2", 1))
 
 
-def test_the_example_runs_as_its_readme_says(tmp_path):
-    folder = shutil.copytree(EXAMPLE, tmp_path / "example", ignore=shutil.ignore_patterns("out"))
-    for command in re.findall(r"^levydask .*", (folder / "README.md").read_text(encoding="utf-8"), re.M):
-        done = subprocess.run([sys.executable, "-m", *shlex.split(command)], cwd=folder, capture_output=True)
-        assert done.returncode == 0, done.stderr
-    assert (folder / "out/smiles.png").read_bytes().startswith(b"\x89PNG")
-    assert "quoted-put" in (folder / "out/report.html").read_text(encoding="utf-8")
-    bid, ask = re.search(r"ACME,2027-06-18,90,put,(.*),(.*)", (folder / "quotes.csv").read_text()).groups()
-    price = xr.open_zarr(folder / "out/results.zarr").price.sel(trade="quoted-put")
-    assert float(bid) < float(price) < float(ask)
+def test_the_example_runs_as_its_readme_says(tmp_path, monkeypatch, client):
+    monkeypatch.chdir(shutil.copytree(EXAMPLE, tmp_path / "example", ignore=shutil.ignore_patterns("out")))
+    for command in re.findall(r"^levydask .*", Path("README.md").read_text(encoding="utf-8"), re.M):
+        # The shared cluster saves starting another.
+        cluster = ["--scheduler", client.scheduler.address] if " run " in command else []
+        monkeypatch.setattr(sys, "argv", command.split() + cluster)
+        assert _exit_code() == 0, command
+    assert Path("out/smiles.png").read_bytes().startswith(b"\x89PNG")
+    assert "quoted-put" in Path("out/report.html").read_text(encoding="utf-8")
+    bid, ask = re.search(r"ACME,2027-06-18,90,put,(.*),(.*)", Path("quotes.csv").read_text()).groups()
+    assert float(bid) < float(xr.open_zarr("out/results.zarr").price.sel(trade="quoted-put")) < float(ask)
+
+
+def test_the_manuals_python_example_fits_its_smile():
+    manual, names = (EXAMPLE.parents[1] / "docs" / "calibration.md").read_text(encoding="utf-8"), {}
+    exec(re.search(r"```python\n(.*?)```", manual, re.S)[1], names)
+    assert names["fit"].rms_error < 0.003
+    assert not names["fit"].warnings

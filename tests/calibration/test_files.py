@@ -94,7 +94,9 @@ def test_a_model_needs_no_parameters_to_start_from(market, name):
     truth = ONE_ASSET[name]
     text = HEAD + f'[models.m]\ntype = "{truth["type"]}"\nunderlyings = "A"\n'
     table = tomllib.loads(rewritten(market, text, quotes_of(truth)))["models"]["m"]
-    assert table == pytest.approx(truth | {"underlyings": "A"}, rel=1e-3)
+    assert table.keys() == {"underlyings", *truth}
+    for key in truth.keys() - {"type"}:
+        assert table[key] == pytest.approx(truth[key], rel=1e-3)
 
 
 def test_a_market_of_objects_is_written_as_a_file(tmp_path):

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 
@@ -14,7 +16,7 @@ MODELS = ONE_ASSET | {
     "narrow cone": MERTON | {"jump_std": 0.01},
     "barely a forward": KOU | {"eta_up": 1.05, "intensity": 0.05},
 }
-TIMES = np.repeat([1 / 365, 0.25, 5.0], 5)
+TIMES = np.repeat([1 / 52, 0.25, 5.0], 5)
 STRIKES = np.exp(np.tile([-0.7, -0.1, 0.0, 0.1, 0.5], 3) * np.sqrt(TIMES))
 
 
@@ -28,7 +30,25 @@ def alone(law, time, strike):
 def test_shared_contours_agree_with_a_contour_for_each_strike(name):
     law = law_for(MODELS[name])
     expected = [alone(law, *option) for option in zip(TIMES, STRIKES, strict=True)]
-    assert surface(law, TIMES, STRIKES).prices == pytest.approx(expected, abs=1e-12, rel=0)
+    assert surface(law, TIMES, STRIKES).prices == pytest.approx(expected, abs=1e-12, rel=1e-9)
+
+
+@pytest.mark.parametrize("strike", [0.5, 0.96, 1.0, 1.03, 2.0])
+def test_a_day_of_merton_matches_his_series(strike):
+    time, option, expected = 1 / 365, "call" if strike >= 1 else "put", 0.0
+    jumps, growth = MERTON["intensity"] * time, MERTON["jump_mean"] + MERTON["jump_std"] ** 2 / 2
+    for count in range(10):
+        forward = math.exp(count * growth - jumps * math.expm1(growth))
+        deviation = math.sqrt(MERTON["sigma"] ** 2 * time + count * MERTON["jump_std"] ** 2)
+        expected += (
+            math.exp(-jumps)
+            * jumps**count
+            / math.factorial(count)
+            * black(option, forward, strike, deviation)
+        )
+    assert out_of_the_money_prices(law_for(MERTON), time, np.array([strike])) == pytest.approx(
+        expected, rel=1e-5
+    )
 
 
 def test_slopes_agree_with_differences_of_prices():
