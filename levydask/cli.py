@@ -113,13 +113,53 @@ def show(store: str, everything: bool) -> None:
 
     folder = Folder(store)
     note = run_in_progress(folder)
-    if note is not None:
-        earlier = f"{summary(read_groups(folder, ['/'])['/'], everything)}\n\n" if attributes(folder) else ""
-        click.echo(
-            earlier + "The results above are from an earlier run.\n" * bool(earlier) + unfinished_run(note)
-        )
+    if note is not None and not attributes(folder):
+        click.echo(unfinished_run(note))
         return
-    click.echo(summary(read_groups(folder, ["/"])["/"], everything))
+    groups = read_groups(folder, ["/", "/portfolio_greeks"])
+    click.echo(summary(groups["/"], everything, groups.get("/portfolio_greeks")))
+    if note is not None:
+        click.echo(f"\nThe results above are from an earlier run.\n{unfinished_run(note)}")
+
+
+@commands.command()
+@click.argument("old")
+@click.argument("new")
+@click.option("--all", "everything", is_flag=True, help="List every change.")
+def diff(old: str, new: str, everything: bool) -> None:
+    """Compare two runs: trades added, gone and changed, and the largest moves."""
+    from levydask.report.diff import difference
+    from levydask.report.source import read_source
+
+    before, after = (read_source(store, ["/"]).groups["/"] for store in (old, new))
+    click.echo(difference(before, after, everything))
+
+
+@commands.command()
+@click.argument("store")
+@click.argument("file")
+@click.option(
+    "--table",
+    metavar="NAME",
+    help="trades, books, portfolio, greeks, book_greeks, portfolio_greeks, scenarios, book_scenarios, "
+    "portfolio_scenarios, run or tilt. The default is trades, or in .xlsx a sheet for each but tilt.",
+)
+def export(store: str, file: str, table: str | None) -> None:
+    """Write a store's results to FILE, a .csv, .xlsx or .parquet."""
+    from levydask.report.export import export_results
+
+    click.echo(export_results(store, file, table))
+
+
+@commands.command()
+@click.argument("store")
+@click.option("--out", required=True, metavar="FILE.html", help="The page to write.")
+def report(store: str, out: str) -> None:
+    """Write a store's results as one page that works offline."""
+    from levydask.report.page.render import write_page
+
+    write_page(store, out)
+    click.echo(f"Wrote {inert(out)}")
 
 
 class _InertFormatter(logging.Formatter):

@@ -7,9 +7,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from levydask.report.text import counted, inert, left_out, plus_minus, rough, table, with_error
+from levydask.report.grids import Grid, greek_grids
+from levydask.report.rows import rows_of
+from levydask.report.text import (
+    amount,
+    book_name,
+    counted,
+    inert,
+    left_out,
+    plus_minus,
+    rough,
+    table,
+    with_error,
+)
 
-_MOST_TRADES, _MOST_NOTES, _MOST_BOOKS = 50, 20, 50
+_MOST_TRADES, _MOST_NOTES, _MOST_TOTALS = 50, 20, 50
 _STATUSES = ("failed", "unconverged", "ok", "expired")
 
 
@@ -25,9 +37,14 @@ def headline(results: xr.Dataset) -> str:
     return f"{counted(results.sizes['trade'], 'trade')} on {results.attrs['market_date']}: {statuses}{cut}"
 
 
-def summary(results: xr.Dataset, everything: bool = False) -> str:
-    """The portfolio comes last, where a terminal leaves it in view."""
+def summary(results: xr.Dataset, everything: bool = False, greeks: xr.Dataset | None = None) -> str:
+    """`greeks` is the group of the portfolio's. The value comes last, where a terminal leaves it in view."""
     sections = [_trades(results, everything), _notes(results, everything), _books(results, everything)]
+    if greeks is not None:
+        totals = rows_of(greeks, "greek", "factor", "value", "stderr", "missing")
+        sections += [_greeks(grid, everything) for grid in greek_grids(totals)]
+    if "scenario" in results.dims:
+        sections.append(_scenarios(results, everything))
     value = plus_minus(float(results["portfolio_value"]), float(results["portfolio_stderr"]))
     missing = left_out(int(results["portfolio_missing"]))
     portfolio = f"Portfolio value: {value} {inert(results.attrs['reporting_currency'])}".rstrip()
@@ -66,14 +83,14 @@ def _trades(results: xr.Dataset, everything: bool) -> list[str]:
         (
             trade,
             *with_error(price, error),
-            f"{quantity:,.10g}",
+            amount(quantity),
             status,
             method,
             f"{paths:,}",
             rough(ratio),
             rough(mass),
         )
-        for trade, price, error, quantity, status, method, paths, ratio, mass in _columns(shown, *names)
+        for trade, price, error, quantity, status, method, paths, ratio, mass in rows_of(shown, *names)
     ]
     lines = table(names, rows, "<>>><<>>>")
     if len(rows) < count:
@@ -84,27 +101,48 @@ def _trades(results: xr.Dataset, everything: bool) -> list[str]:
 
 
 def _notes(results: xr.Dataset, everything: bool) -> list[str]:
-    noted = [row for row in _columns(results, "status", "trade", "message") if row[2]]
+    noted = [row for row in rows_of(results, "status", "trade", "message") if row[2]]
     noted.sort(key=lambda row: _STATUSES.index(row[0]))
     shown = noted if everything else noted[:_MOST_NOTES]
     lines = [
         inert(f"{trade}: {'note' if status == 'ok' else status}: {text}") for status, trade, text in shown
     ]
-    return lines + [f"and {len(noted) - len(shown):,} more messages"] * (len(shown) < len(noted))
+    return lines + _more(len(noted) - len(shown), "message")
 
 
 def _books(results: xr.Dataset, everything: bool) -> list[str]:
-    books = _columns(results, "book", "book_value", "book_stderr", "book_missing")
+    books = rows_of(results, "book", "book_value", "book_stderr", "book_missing")
     if [book for book, *_ in books] == [""]:
         return []
-    shown = books if everything else books[:_MOST_BOOKS]
+    shown = books if everything else books[:_MOST_TOTALS]
     rows = [
-        (book or "(none)", *with_error(value, error), left_out(missing))
+        (book_name(book), *with_error(value, error), left_out(missing))
         for book, value, error, missing in shown
     ]
     lines = table(("book", "value", "stderr", ""), rows, "<>><")
-    return lines + [f"and {len(books) - len(shown):,} more books"] * (len(shown) < len(books))
+    return lines + _more(len(books) - len(shown), "book")
 
 
-def _columns(results: xr.Dataset, *names: str) -> list[tuple[Any, ...]]:
-    return list(zip(*(results[name].values.tolist() for name in names), strict=True))
+def _greeks(grid: Grid, everything: bool) -> list[str]:
+    shown = grid.rows if everything else grid.rows[:_MOST_TOTALS]
+    header = [grid.heading, *(title for column in grid.columns for title in (column, "stderr")), ""]
+    rows = [(row.label, *(text for cell in row.cells for text in cell), row.note) for row in shown]
+    lines = table(header, rows, "<" + ">>" * len(grid.columns) + "<")
+    return lines + _more(len(grid.rows) - len(shown), "factor")
+
+
+def _scenarios(results: xr.Dataset, everything: bool) -> list[str]:
+    totals = (f"portfolio_scenario_{name}" for name in ("pnl", "stderr", "missing"))
+    scenarios = rows_of(results, "scenario", *totals, "scenario_untouched")
+    shown = scenarios if everything else scenarios[:_MOST_TOTALS]
+    rows = [
+        (name, *with_error(pnl, error), "; ".join(filter(None, (left_out(missing), untouched))))
+        for name, pnl, error, missing, untouched in shown
+    ]
+    return table(("scenario", "P&L", "stderr", ""), rows, "<>><") + _more(
+        len(scenarios) - len(shown), "scenario"
+    )
+
+
+def _more(count: int, noun: str) -> list[str]:
+    return [f"and {counted(count, f'more {noun}')}; `levydask show --all` lists them"] if count else []

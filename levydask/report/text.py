@@ -1,41 +1,70 @@
 """Numbers rounded to their errors, and tables for a terminal."""
 
 import math
+import unicodedata
 from collections.abc import Sequence
+from decimal import Decimal
 
 from rich.cells import cell_len
 
+# Beyond these, a row of zeros is harder to read than an exponent.
+_LARGE, _SMALL = 1e15, 1e-4
+_EXACT_DIGITS = 9
+
 
 def inert(text: object) -> str:
-    """Text in which nothing can move the cursor, change a colour or start a line."""
+    """Text in which nothing can move the cursor, change a colour, start a line or reverse one."""
     text = str(text)
-    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or unicodedata.category(c) == "Zs" else ascii(c)[1:-1] for c in text)
 
 
 def with_error(value: float, error: float) -> tuple[str, str]:
     """A value and its error, both to the error's second digit."""
     if not math.isfinite(value):
-        return "-", "-"
-    if not error > 0 or not math.isfinite(error):
-        return (f"{value:,.2f}" if abs(value) >= 1e7 else f"{value + 0.0:,.9g}"), "0" if error == 0 else "-"
-    error = max(error, 1e-14 * abs(value))
-    decimals = 1 - math.floor(math.log10(float(f"{error:.1e}")))
-    if decimals > 10 and abs(value) < 1e-4:
-        digits = max(math.floor(math.log10(abs(value) or error)) + decimals, 0)
-        return f"{value:.{digits}e}", f"{error:.1e}"
-    shown = max(decimals, 0)
-    return f"{round(value, decimals) + 0.0:,.{shown}f}", f"{round(error, decimals):,.{shown}f}"
+        return rough(value), "-"
+    if not 0 < error < math.inf:
+        return _without_error(value), rough(error)
+    # Digits below this are the noise of floating point.
+    shown_error = Decimal(f"{max(error, 1e-14 * abs(value)):.1e}")
+    shown = Decimal(value).quantize(shown_error) + 0  # adding 0 drops the sign of a zero
+    place, size = shown_error.adjusted() - 1, max(abs(shown), shown_error)
+    if size >= _LARGE or (size < _SMALL and place < -10):
+        return f"{shown:e}" if shown else "0", f"{shown_error:e}"
+    return f"{shown:,f}", f"{shown_error:,f}"
+
+
+def _without_error(value: float) -> str:
+    return f"{value:,.2f}" if 1e7 <= abs(value) < _LARGE else f"{value + 0.0:,.{_EXACT_DIGITS}g}"
+
+
+def money(value: float, error: float) -> tuple[str, str]:
+    """As `with_error`, but a large exact amount stops at its cents."""
+    return (f"{value:,.2f}", "0") if error == 0 and 10 <= abs(value) < _LARGE else with_error(value, error)
 
 
 def plus_minus(value: float, error: float) -> str:
-    return " ± ".join(with_error(value, error))
+    shown, shown_error = with_error(value, error)
+    return f"{shown} ± {shown_error}" if math.isfinite(value) else shown
 
 
 def rough(value: float) -> str:
     """Three digits."""
-    if not math.isfinite(value):
-        return "-" if math.isnan(value) else "inf"
-    return f"{float(f'{value:.3g}'):,.0f}" if 1000 <= abs(value) < 1e10 else f"{value + 0.0:.3g}"
+    if math.isnan(value):
+        return "-"
+    text = f"{value + 0.0:.3g}"
+    return f"{float(text):,.0f}" if 1000 <= abs(float(text)) < 1e10 else text
+
+
+def amount(quantity: float) -> str:
+    """A number that the user typed."""
+    return "-" if math.isnan(quantity) else f"{quantity + 0.0:,.15g}"
+
+
+def duration(seconds: float) -> str:
+    unit, length = ("h", 3600) if seconds >= 7200 else ("min", 60) if seconds >= 600 else ("s", 1)
+    return f"{rough(seconds / length)} {unit}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -45,6 +74,10 @@ def counted(count: int, noun: str) -> str:
 def left_out(missing: int) -> str:
     """What every display of a total says if it is incomplete."""
     return f"incomplete: {counted(int(missing), 'trade')} left out" if missing else ""
+
+
+def book_name(book: str) -> str:
+    return book or "(none)"
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]], alignment: str) -> list[str]:

@@ -1,0 +1,1 @@
+"""`levydask report`: one page that holds its own data, styles and scripts."""

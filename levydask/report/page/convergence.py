@@ -1,0 +1,68 @@
+"""How a price approached its result, as far as the store's partial sums tell."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from levydask.inputs.job import Accuracy
+from levydask.inputs.market import Asset, market_data
+from levydask.inputs.names import folded
+from levydask.numerics.arrays import LANES
+from levydask.planning.goal import Goal
+from levydask.products import PRODUCTS
+from levydask.report.rows import rows_of
+from levydask.store.encoding import Groups
+
+Point = tuple[int, float, float]  # paths, price and stderr
+
+
+def convergences(
+    groups: Groups, trades: xr.Dataset, terms: Sequence[Mapping[str, Any]]
+) -> list[dict[str, Any] | None]:
+    """For each trade that was simulated: its measured points, and the error that was asked of it."""
+    running = running_estimates(groups["/sums"], set(trades["contract"].values.tolist()))
+    goal = Goal.of(Accuracy(**groups["/"].attrs["accuracy"]))
+    market = market_data(json.loads(groups["/inputs"]["market"].values[0]), "the stored market")
+    spots = {name: asset.spot for name, asset in market.assets.items() if isinstance(asset, Asset)}
+    spots = {folded(name): spot for name, spot in spots.items()} | spots
+
+    def convergence(key: str, last: Point, trade: Mapping[str, Any]) -> dict[str, Any] | None:
+        _, price, stderr = last
+        if key not in running or not math.isfinite(price) or not 0 < stderr < math.inf:
+            return None
+        # An error that is a bound is not the sample's own, and does not fall as 1 / √n.
+        sampled = math.isclose(running[key][-1][2], stderr, rel_tol=1e-6)
+        earlier = [point for point in running[key][:-1] if sampled and point[2] > 0]
+        target = goal.target(price, _size(trade, spots))
+        return {"points": [*earlier, last], "sampled": sampled, "target": target if goal.per_trade else None}
+
+    rows = rows_of(trades, "contract", "paths", "price", "stderr")
+    return [convergence(row[0], row[1:], trade) for row, trade in zip(rows, terms, strict=True)]
+
+
+def running_estimates(sums: xr.Dataset, keys: set[str]) -> dict[str, list[Point]]:
+    """By contract, the estimate after each of its subtrees, with the sample's own error."""
+    sums = sums.isel(row=np.array([key in keys for key in sums["contract"].values.tolist()], bool))
+    points: dict[str, list[Point]] = defaultdict(list)
+    totals: dict[str, tuple[int, float, float]] = {}
+    names = "contract", "discount", "known", "unit", "paths", "samples", "squares"
+    for key, discount, known, unit, *node in rows_of(sums, *names):
+        paths, samples, squares = (a + b for a, b in zip(totals.get(key, (0, 0, 0)), node, strict=True))
+        totals[key] = paths, samples, squares
+        stderr = discount * unit * math.sqrt(squares / (1 - 1 / LANES)) / paths
+        points[key].append((paths, discount * (known + unit * samples / paths), stderr))
+    return dict(points)
+
+
+def _size(trade: Mapping[str, Any], spots: Mapping[str, float]) -> float:
+    """As `Case.size`, without resolving the trade again."""
+    if PRODUCTS[trade["product"]].cash:
+        return 1.0
+    names = trade["underlyings"]
+    weights = trade.get("weights") or [1.0] * len(names)
+    return math.fsum(abs(w) * (spots.get(n) or spots[folded(n)]) for n, w in zip(names, weights, strict=True))

@@ -1,0 +1,92 @@
+"""What the page shows of a chosen trade: its terms, its risk, its convergence and its θ*."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from levydask.report.page.contracts import Contract
+from levydask.report.page.convergence import convergences
+from levydask.report.page.tilt_curves import tilt_curves
+from levydask.report.rows import rows_of
+from levydask.report.text import amount, inert, with_error
+from levydask.store.encoding import Groups
+
+# Details are many times the size of a row, so a large book's page holds them only for some trades.
+MOST_DETAILED = 5000
+_MOST_LISTED = 12
+_TERMS = (
+    *("option", "weights", "strike", "expiry", "start", "observations", "include_start", "barrier"),
+    "barrier_type",
+)
+_RiskRow = tuple[str, str, str, str]  # name, value, error and message
+
+
+def details(groups: Groups, contracts: Sequence[Contract]) -> dict[str, Any]:
+    places = _most_telling(groups["/"], contracts)
+    chosen = groups["/"].isel(trade=places)
+    terms = [json.loads(text) for text in groups["/inputs"]["trades"].values[places].tolist()]
+    keys = chosen["contract"].values.tolist()
+    parts: dict[str, Sequence[Any]] = {
+        "terms": [_terms(trade) for trade in terms],
+        "greeks": _greeks(groups["/greeks"], chosen) if "/greeks" in groups else [[]] * len(places),
+        "scenarios": _scenarios(chosen) if "scenario" in chosen.dims else [[]] * len(places),
+        "convergence": convergences(groups, chosen, terms),
+        "tilt": tilt_curves(groups["/tilt"], keys),
+    }
+    return {
+        "details": {
+            place: dict(zip(parts, row, strict=True))
+            for place, *row in zip(places, *parts.values(), strict=True)
+        },
+        "first": max(contracts, key=lambda c: (c.error, c.paths)).trades[0] if contracts else 0,
+    }
+
+
+def _most_telling(results: xr.Dataset, contracts: Sequence[Contract]) -> list[int]:
+    """The best placed by any of these: the error brought, the time taken, the value, being unconverged."""
+    count = results.sizes["trade"]
+    errors = np.zeros(count)
+    errors[[contract.trades[0] for contract in contracts]] = [contract.error for contract in contracts]
+    unconverged = results["status"].values == "unconverged"
+    sizes = errors, results["seconds"].values, np.abs(results["value"].values), unconverged * (1 + errors)
+    ranks = [np.where(s > 0, np.argsort(np.argsort(-s, kind="stable")), count) for s in sizes]
+    return sorted(np.argsort(np.min(ranks, axis=0), kind="stable")[:MOST_DETAILED].tolist())
+
+
+def _terms(trade: dict[str, Any]) -> list[tuple[str, str]]:
+    def shown(term: Any) -> str:
+        if isinstance(term, list):
+            more = f" and {len(term) - _MOST_LISTED:,} more" * (len(term) > _MOST_LISTED)
+            return " | ".join(map(shown, term[:_MOST_LISTED])) + more
+        return "true" if term is True else amount(term) if isinstance(term, float) else inert(term)
+
+    return [(name, shown(trade[name])) for name in _TERMS if trade.get(name, False) is not False]
+
+
+def _greeks(greeks: xr.Dataset, chosen: xr.Dataset) -> list[list[_RiskRow]]:
+    ids = chosen["trade"].values.tolist()
+    wanted, found = set(ids), defaultdict(list)
+    greeks = greeks.isel(
+        row=[i for i, trade in enumerate(greeks["trade"].values.tolist()) if trade in wanted]
+    )
+    for trade, greek, factor, value, stderr, message in rows_of(
+        greeks, "trade", "greek", "factor", "value", "stderr", "message"
+    ):
+        found[trade].append((inert(f"{greek} {factor}"), *with_error(value, stderr), inert(message)))
+    return [found[trade] for trade in ids]
+
+
+def _scenarios(chosen: xr.Dataset) -> list[list[_RiskRow]]:
+    names = [inert(name) for name in chosen["scenario"].values.tolist()]
+    cells = (chosen[f"scenario_{name}"].values.T.tolist() for name in ("pnl", "stderr", "message"))
+    return [
+        [
+            (name, *with_error(pnl, stderr), inert(message))
+            for name, pnl, stderr, message in zip(names, *trade, strict=True)
+        ]
+        for trade in zip(*cells, strict=True)
+    ]
