@@ -60,7 +60,9 @@ def difference(old: xr.Dataset, new: xr.Dataset, everything: bool = False) -> st
         [_how_errors_are_formed(old, new)],
     ]
     if comparable:
-        sections += [_books(old, new, most), _causes(added, gone, pairs), _portfolio(old, new)]
+        finite = all(math.isfinite(results["portfolio_value"]) for results in (old, new))
+        causes = _causes(added, gone, pairs) if finite else []
+        sections += [_books(old, new, most), causes, _portfolio(old, new)]
     else:
         names = " and ".join(inert(currency or "no named currency") for currency in currencies)
         sections.append([f"The runs report in {names}, so values and totals are not compared."])

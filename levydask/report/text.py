@@ -28,7 +28,7 @@ def with_error(value: float, error: float) -> tuple[str, str]:
         return _without_error(value), rough(error)
     # Digits below this are the noise of floating point.
     shown_error = Decimal(f"{max(error, 1e-14 * abs(value)):.1e}")
-    shown = Decimal(value).quantize(shown_error) + 0  # adding 0 drops the sign of a zero
+    shown = +Decimal(value).quantize(shown_error)  # the plus drops the sign of a zero
     place, size = shown_error.adjusted() - 1, max(abs(shown), shown_error)
     if size >= _LARGE or (size < _SMALL and place < -10):
         return f"{shown:e}" if shown else "0", f"{shown_error:e}"

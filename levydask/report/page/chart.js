@@ -1,6 +1,6 @@
 // A small chart of lines and points, on linear or logarithmic axes.
 
-const FRAME = { width: 390, height: 220, left: 62, right: 16, top: 8, bottom: 36 };
+const FRAME = { width: 390, height: 220, right: 16, top: 8, bottom: 36 };
 
 function linearTicks(low, high) {
   const rough = (high - low) / 4;
@@ -43,10 +43,11 @@ function scale(values, { log, tight }, start, end) {
 
 // Each of `marks` has `points` as [x, y] pairs and a `tone`, and may be `dots` or `dashed`.
 function chart(title, xAxis, yAxis, marks) {
-  const { width, height, left, right, top, bottom } = FRAME;
+  const { width, height, right, top, bottom } = FRAME;
   const points = marks.flatMap((mark) => mark.points);
-  const x = scale(points.map(([value]) => value), xAxis, left, width - right);
   const y = scale([...points.map(([, value]) => value), ...(yAxis.zero ? [0] : [])], yAxis, height - bottom, top);
+  const left = 12 + 6.5 * Math.max(3, ...y.ticks.map((tick) => numberLabel(tick).length));
+  const x = scale(points.map(([value]) => value), xAxis, left, width - right);
   const floor = height - bottom;
   const draw = ({ points, tone, dots, dashed }) =>
     dots

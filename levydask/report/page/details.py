@@ -52,7 +52,12 @@ def _most_telling(results: xr.Dataset, contracts: Sequence[Contract]) -> list[in
     errors = np.zeros(count)
     errors[[contract.trades[0] for contract in contracts]] = [contract.error for contract in contracts]
     unconverged = results["status"].values == "unconverged"
-    sizes = errors, results["seconds"].values, np.abs(results["value"].values), unconverged * (1 + errors)
+    sizes = (
+        errors,
+        results["seconds"].values,
+        np.abs(results["value"].values),
+        np.where(unconverged, 1 + errors, 0),
+    )
     ranks = [np.where(s > 0, np.argsort(np.argsort(-s, kind="stable")), count) for s in sizes]
     return sorted(np.argsort(np.min(ranks, axis=0), kind="stable")[:MOST_DETAILED].tolist())
 
