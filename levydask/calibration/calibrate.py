@@ -54,7 +54,7 @@ def calibrate(
     file to write, and may be the one that is read. `activity` fits the activity curve too. `plot` is a
     .png, .svg or .pdf file in which to draw the smiles.
 
-    Raises InputError, or RunError if the storage fails. No file is changed then.
+    Raises InputError, or RunError if the storage fails. No market file is changed then.
     """
     _check_outputs(quotes, market, out, plot)
     document = MarketDocument.of(market)
@@ -89,13 +89,11 @@ def calibrate(
         warnings=warnings_about(problem, fit, compared.model_vol.values),
         _source=after.source,
     )
-    files = {}
+    files = {} if out is None else {Path(out): document.file_with(model, parameters)}
     if plot is not None:
         from levydask.calibration.picture import picture
 
         files[Path(plot)] = picture(result, assets, _format(plot))
-    if out is not None:
-        files[Path(out)] = document.file_with(model, parameters)
     save_all(files)
     for warning in result.warnings:
         log.warning("%s", warning)
@@ -107,6 +105,8 @@ def _format(plot: Location) -> str:
 
 
 def _check_outputs(quotes: object, market: object, out: Location | None, plot: Location | None) -> None:
+    if out is not None and "://" in str(out):
+        raise InputError("the market file to write must be a local path, not a URL")
     if plot is not None and _format(plot) not in _PLOT_FORMATS:
         raise InputError(f"cannot draw in {plot}: its name must end in .png, .svg or .pdf")
     clashes = (

@@ -1,5 +1,6 @@
 """A market as it was given, so that one model's values can change and everything else stays as typed."""
 
+import contextlib
 import json
 import os
 from collections.abc import Mapping, MutableMapping
@@ -12,6 +13,7 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import Table
 
 from levydask.errors import InputError
+from levydask.inputs.decoding import _WINDOWS_PAGES
 from levydask.inputs.market import Market, MarketData, market_data
 from levydask.inputs.text import as_text, read_bytes
 from levydask.inputs.toml_text import _ODD_SPACE, parse_toml
@@ -24,6 +26,7 @@ class MarketDocument:
     market: MarketData
     text: str  # empty if the market came as objects
     line_end: str = "\n"
+    encoding: str = "utf-8"
 
     @classmethod
     def of(cls, market: Market | str | os.PathLike[str]) -> Self:
@@ -32,15 +35,13 @@ class MarketDocument:
             return cls("market", market_data(source, "market"), "")
         where, data = Path(market).name, read_bytes(Path(market))
         text = as_text(data, where)
-        return cls(
-            where, market_data(parse_toml(text, where), where), text, "\r\n" if b"\r" in data else "\n"
-        )
+        line_end = "\r\n" if b"\r" in data else "\n"
+        return cls(where, market_data(parse_toml(text, where), where), text, line_end, _encoding(text, data))
 
     def market_with(self, name: str, values: Mapping[str, Any]) -> MarketData:
         return market_data(self._source_with(name, values), self.where)
 
     def file_with(self, name: str, values: Mapping[str, Any]) -> bytes:
-        """In UTF-8, whatever the old file was in."""
         expected = _for_toml(self._source_with(name, values))
         if not self.text:
             return tomlkit.dumps(expected).encode()
@@ -48,7 +49,7 @@ class MarketDocument:
             text = _rewritten(self.text, name, values)
             # This may replace the user's only copy, so read it back first.
             if _canonical(parse_toml(text, self.where), name) == _canonical(expected, name):
-                return text.replace("\n", self.line_end).encode()
+                return text.replace("\n", self.line_end).encode(self.encoding)
         except (TOMLKitError, InputError):
             pass
         raise InputError(f"{self.where} cannot be rewritten safely; put the model's keys in one plain table")
@@ -63,6 +64,15 @@ def as_toml(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f'"{tenor}" = {speed!r}' for tenor, speed in value.items()) + " }"
     return repr(value)
+
+
+def _encoding(text: str, data: bytes) -> str:
+    """A code page is only a guess, so such a file keeps its own bytes. Unicode loses nothing as UTF-8."""
+    for encoding in ("utf-8", "utf-8-sig", *_WINDOWS_PAGES):
+        with contextlib.suppress(UnicodeError):
+            if text.encode(encoding).splitlines() == data.splitlines():
+                return encoding
+    return "utf-8"
 
 
 def _rewritten(text: str, name: str, values: Mapping[str, Any]) -> str:

@@ -57,8 +57,15 @@ def test_comments_inside_a_list_are_kept(market):
     assert rewritten(market, text) == text.replace("0.70", "0.2")
 
 
-def test_windows_line_ends_are_kept_and_the_encoding_becomes_utf8(market):
+def test_windows_line_ends_are_kept_and_utf16_becomes_utf8(market):
     assert rewritten(market, MARKET.replace("\n", "\r\n").encode("utf-16")) == FITTED.replace("\n", "\r\n")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "gbk"])
+def test_a_file_keeps_its_bytes_even_if_its_code_page_is_misread(market, encoding):
+    market.write_bytes(MARKET.encode(encoding))
+    calibrate(flat(0.2), market, "m", market)
+    assert market.read_bytes() == FITTED.encode(encoding)
 
 
 def test_a_pasted_hard_space_does_not_stop_the_rewrite(market):
@@ -76,7 +83,7 @@ def test_a_new_curve_goes_with_its_model_and_not_under_the_next_comment(market):
         '[models.m]\ntype = "black_scholes"\nunderlyings = "A"\nsigma = 1',
         '[models.m]\ntype = "black_scholes"\nunderlyings = "A"\nsigma = [1]\nactivity = { 3M = 2 }\n',
         '[models.m]\ntype = "black_scholes"\nunderlyings = "A"\n[models.m.activity]\n3M = 2\n1Y = 3\n',
-        '[models.m]\ntype = "black_scholes"\nunderlyings = "A"\nactivity.3M = 2\nactivity.2Y = 3\nsigma = 1\n',
+        '[models.m]\ntype = "black_scholes"\nunderlyings = "A"\nactivity.3M = 2\nactivity.2Y = 3\n',
         '[models]\nm = { type = "black_scholes", underlyings = "A", sigma = 1 }\n',
         '[models]\nm.type = "black_scholes"\nm.underlyings = "A"\nm.sigma = 1\n',
         'models.m.type = "black_scholes"\nmodels.m.underlyings = "A"\nmodels.m.sigma = 1\n',
