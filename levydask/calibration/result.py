@@ -65,7 +65,7 @@ def grouped(quotes: xr.Dataset, key: str) -> Iterator[tuple[str, xr.Dataset]]:
 
 
 def _errors(quotes: xr.Dataset) -> xr.DataArray:
-    return quotes.model_vol - quotes.quoted_vol
+    return quotes["model_vol"] - quotes["quoted_vol"]
 
 
 def _statistics(quotes: xr.Dataset) -> list[object]:

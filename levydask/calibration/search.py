@@ -10,10 +10,10 @@ from levydask.errors import InputError
 from levydask.numerics.arrays import Floats
 
 # Every start gets a short descent, and only the best goes on to the end.
-_SCOUTING_STEPS, _FINAL_STEPS = 20, 400
+_SCOUTING_STEPS, _ROUND_STEPS, _ROUNDS = 20, 40, 10
 _SCOUTING_GAIN, _FINAL_GAIN = 1e-3, 1e-7
-# A root mean square error in volatility that no other start could usefully beat.
-_EXACT = 1e-8
+# A root mean square error in volatility, or a fall in one, that is not worth any more search.
+_NEGLIGIBLE = 1e-6
 _ON_A_BOUND = 1e-8
 
 
@@ -28,13 +28,17 @@ def best_fit(problem: Problem) -> Fit:
     fits = []
     for start in problem.starts():
         if fit := _descend(problem, start, _SCOUTING_STEPS, _SCOUTING_GAIN):
-            if fit.error < _EXACT:
+            if fit.error < _NEGLIGIBLE:
                 return fit._replace(converged=True)
             fits.append(fit)
     if not fits:
         raise InputError("the model cannot price these quotes; check their strikes and expiries")
     best = min(fits, key=lambda fit: fit.error)
-    return _descend(problem, best.vector, _FINAL_STEPS, _FINAL_GAIN) or best
+    for _ in range(_ROUNDS):
+        before, best = best, _descend(problem, best.vector, _ROUND_STEPS, _FINAL_GAIN) or best
+        if best.converged or before.error - best.error < _NEGLIGIBLE:
+            return best._replace(converged=True)
+    return best
 
 
 class _UnpricedStartError(Exception):

@@ -12,13 +12,20 @@ from levydask.inputs.quotes_file import Quote
 from levydask.market.dates import DAYS_IN_YEAR, days_from
 from levydask.models.parameters import law_of
 from levydask.numerics.arrays import Floats
-from levydask.planning.vanillas import black_vegas, implied_volatilities, out_of_the_money_prices
+from levydask.planning.vanillas import (
+    black_prices,
+    black_vegas,
+    implied_volatilities,
+    out_of_the_money_prices,
+)
 
 # Less time value than this share of the intrinsic value is what rounding leaves of none.
 _ROUNDING = 1e-12
 # Below this vega, for a forward of 1, a price's last digit swamps its implied volatility.
 _SMALL_VEGA = 5e-3
 _HIGHEST_VOLATILITY = 5.0
+# A smaller price, for a forward of 1, is lost in the error of the integrals.
+_LEAST_PRICE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -58,9 +65,12 @@ def smiles_of(asset: Asset, quotes: Sequence[Quote], today: datetime.date) -> tu
     bids, asks, given = column("bid"), column("ask"), column("implied_vol")
     prices = np.where(np.isnan(bids), column("price"), (bids + asks) / 2)
     volatilities = np.where(np.isnan(given), implied(prices), given)
-    usable = (volatilities < _HIGHEST_VOLATILITY) & ~(bids > asks)
+    worth = black_prices(volatilities * np.sqrt(years), moneyness) / np.sqrt(moneyness)
+    usable = (volatilities < _HIGHEST_VOLATILITY) & (worth > _LEAST_PRICE) & ~(bids > asks)
     reasons = {
-        index: _breach(quotes[index], prices[index], least[index], most[index], volatilities[index])
+        index: _breach(
+            quotes[index], prices[index], least[index], most[index], volatilities[index], forwards[index]
+        )
         for index in np.flatnonzero(~usable).tolist()
     }
     vegas = black_vegas(volatilities, years, moneyness)
@@ -80,9 +90,13 @@ def _narrowness(spreads: Floats) -> Floats:
     return usual / np.maximum(spreads, usual)
 
 
-def _breach(quote: Quote, price: float, least: float, most: float, volatility: float) -> str:
+def _breach(quote: Quote, price: float, least: float, most: float, volatility: float, forward: float) -> str:
     if quote.bid is not None and quote.ask is not None and quote.bid > quote.ask:
         return f"the bid, {quote.bid:g}, is above the ask, {quote.ask:g}"
+    if volatility < _HIGHEST_VOLATILITY:
+        return (
+            f"the strike, {quote.strike:g}, is too far from the forward, {forward:.6g}, to have a time value"
+        )
     subject = f"the {quote.strike:g} {quote.option}'s {'price' if quote.bid is None else 'mid'}, {price:g},"
     if np.isnan(volatility):
         return (

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
+from levydask import calibrate
+from levydask.calibration import search
 from levydask.cli import _exit_code
 
 EXAMPLE = Path(__file__).parents[2] / "jobs" / "calibration"
@@ -39,6 +41,14 @@ def test_exit_codes_and_messages(tmp_path, monkeypatch, capsys, rows, code, mess
     printed = capsys.readouterr()
     assert message in (printed.err if code == 2 else printed.out)
     assert Path("market.toml").read_text() == (MARKET if code == 2 else MARKET.replace("0.9", "0.2", 1))
+
+
+def test_a_search_that_runs_out_of_steps_says_so(monkeypatch):
+    for limit in ("_SCOUTING_STEPS", "_ROUND_STEPS", "_ROUNDS"):
+        monkeypatch.setattr(search, limit, 2)
+    result = calibrate(EXAMPLE / "quotes.csv", EXAMPLE / "start.toml", "equities")
+    assert not result.converged
+    assert "ran out of steps" in result.warnings[0]
 
 
 def test_the_example_runs_as_its_readme_says(tmp_path, monkeypatch, client):

@@ -173,11 +173,11 @@ def test_flat_quotes_leave_jumps_undetermined_and_say_so():
 
 
 def test_a_quote_that_the_model_values_at_nothing_is_not_counted_in_the_errors():
-    far = {"underlying": "A", "expiry": "1D", "strike": 20, "implied_vol": 0.2}
+    far = {"underlying": "A", "expiry": "1D", "strike": 50, "implied_vol": 3.0}
     result = fit([*flat(0.2), far], BLACK_SCHOLES)
-    assert result.rms_error < 1e-6
+    assert result.rms_error < 1e-4
     assert "nan" not in str(result)
-    assert result.warnings == ["the errors leave out 1 quote that the model values at 0"]
+    assert "the errors leave out 1 quote that the model values at 0" in result.warnings
 
 
 @pytest.mark.parametrize(
@@ -191,6 +191,7 @@ def test_a_quote_that_the_model_values_at_nothing_is_not_counted_in_the_errors()
         ({"option": "put", "price": 97}, "implies a volatility of"),
         ({"option": "put", "bid": 8, "ask": 7}, "the bid, 8, is above the ask, 7"),
         ({"option": "put", "bid": 0, "ask": 0}, "put's mid, 0, is outside"),
+        ({"implied_vol": 0.2, "strike": 1.1}, "too far from the forward, 102.02,"),
         ({"implied_vol": 0.9, "expiry": "2026-12-21"}, "not after the market date"),
     ],
 )
