@@ -1,3 +1,4 @@
+import functools
 import logging
 import sys
 from typing import NamedTuple
@@ -5,6 +6,7 @@ from typing import NamedTuple
 import pytest
 
 from levydask import cli
+from levydask.store import encoding, published
 from tests.report import samples
 
 
@@ -12,6 +14,12 @@ class Outcome(NamedTuple):
     code: int
     out: str
     err: str
+
+
+@functools.cache
+def _decoded(files, paths):
+    """Decoding is most of a command's time, and the tests read the same two stores again and again."""
+    return encoding.decode(dict(files), paths)
 
 
 @pytest.fixture
@@ -22,6 +30,7 @@ def levydask(monkeypatch, capsys):
         monkeypatch.setattr(sys, "argv", ["levydask", *map(str, arguments)])
         return Outcome(cli._exit_code(), *capsys.readouterr())
 
+    monkeypatch.setattr(published, "decode", lambda files, paths: _decoded((*files.items(),), (*paths,)))
     monkeypatch.setenv("LEVYDASK_DEBUG", "1")
     monkeypatch.setattr(logging.getLogger("levydask"), "propagate", True)
     return run

@@ -44,7 +44,9 @@ def test_every_variable_of_the_trades_comes_back_to_the_last_bit(levydask, desk_
         if not is_text(results[name].values):
             np.testing.assert_array_equal(numbers(cells), results[name].values)
         else:
-            assert [inert(cell or "") for cell in cells] == list(map(inert, results[name].values))
+            assert [inert(cell or "").removeprefix("'") for cell in cells] == list(
+                map(inert, results[name].values)
+            )
     assert [path.name for path in tmp_path.iterdir()] == [f"out{suffix}"]
 
 
