@@ -9,7 +9,8 @@ from rich.cells import cell_len
 
 # Beyond these, a row of zeros is harder to read than an exponent.
 _LARGE, _SMALL = 1e15, 1e-4
-_EXACT_DIGITS = 9
+# An exact value shows these digits, and so does one whose error is a smaller share of it than this.
+_EXACT_DIGITS, _NEGLIGIBLE = 9, 1e-9
 
 
 def inert(text: object) -> str:
@@ -26,13 +27,14 @@ def with_error(value: float, error: float) -> tuple[str, str]:
         return rough(value), "-"
     if not 0 < error < math.inf:
         return _without_error(value), rough(error)
-    # Digits below this are the noise of floating point.
-    shown_error = Decimal(f"{max(error, 1e-14 * abs(value)):.1e}")
+    if error < _NEGLIGIBLE * abs(value):
+        return _without_error(value), f"{error:.1e}"
+    shown_error = Decimal(f"{error:.1e}")
     shown = +Decimal(value).quantize(shown_error)  # the plus drops the sign of a zero
     place, size = shown_error.adjusted() - 1, max(abs(shown), shown_error)
     if size >= _LARGE or (size < _SMALL and place < -10):
         return f"{shown:e}" if shown else "0", f"{shown_error:e}"
-    return f"{shown:,f}", f"{shown_error:,f}"
+    return f"{shown:,f}", f"{shown_error:e}" if place < -7 else f"{shown_error:,f}"
 
 
 def _without_error(value: float) -> str:

@@ -44,7 +44,8 @@ def read(text):
         (1.23456e-12, 2.3e-14, "1.235e-12 ± 2.3e-14"),
         (9.99996e-13, 1e-15, "1.0000e-12 ± 1.0e-15"),
         (1.23456e23, 1e20, "1.2346e+23 ± 1.0e+20"),
-        (1.0, 1e-30, "1.000000000000000 ± 0.000000000000010"),
+        (0.0363078803, 6.6e-8, "0.036307880 ± 6.6e-8"),
+        (-6542.215308220055, 6.5e-11, "-6,542.21531 ± 6.5e-11"),
         # Exact.
         (3.233147841234, 0.0, "3.23314784 ± 0"),
         (123456789.126, 0.0, "123,456,789.13 ± 0"),
@@ -63,16 +64,16 @@ def test_a_value_is_rounded_to_its_error(value, error, shown):
 
 
 @given(FINITE, st.floats(min_value=5e-324, allow_infinity=False))
-def test_rounding_hides_at_most_a_twentieth_of_the_error(value, error):
+def test_rounding_hides_at_most_a_twentieth_of_the_error_or_the_tenth_digit(value, error):
     texts = with_error(value, error)
     shown, shown_error = (Fraction(read(text)) for text in texts)
-    assert abs(shown - Fraction(value)) <= shown_error / 20
-    assert abs(shown_error / Fraction(max(error, 1e-14 * abs(value))) - 1) <= Fraction(1, 20)
+    assert abs(shown - Fraction(value)) <= max(shown_error / 20, abs(Fraction(value)) * Fraction(5, 10**9))
+    assert abs(shown_error / Fraction(error) - 1) <= Fraction(1, 20)
     assert max(map(len, texts)) <= 25
     assert shown or not texts[0].startswith("-")
 
 
-@given(st.floats(-1e9, 1e9), st.floats(1e-5, 1e9))
+@given(st.floats(-1e4, 1e4), st.floats(2e-5, 1e9))
 def test_no_digit_is_shown_below_the_second_of_the_error(value, error):
     shown, shown_error = map(read, with_error(value, error))
     assert shown.as_tuple().exponent == shown_error.as_tuple().exponent
