@@ -1,6 +1,5 @@
 """Draw the two figures of Genin and Tankov, "Optimal importance sampling for Lévy processes".
 
-    pip install '.[figures]'
     python examples/paper_figures.py [FOLDER]
 
 The curves of variance come from quadrature. θ*, the variance marked on them and the Asian put's tilt come

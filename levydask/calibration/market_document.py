@@ -13,10 +13,10 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import Table
 
 from levydask.errors import InputError
-from levydask.inputs.decoding import _WINDOWS_PAGES
+from levydask.inputs.decoding import WINDOWS_PAGES
 from levydask.inputs.market import Market, MarketData, market_data
 from levydask.inputs.text import as_text, read_bytes
-from levydask.inputs.toml_text import _ODD_SPACE, parse_toml
+from levydask.inputs.toml_text import ODD_SPACE, parse_toml
 from levydask.schema import validated
 
 
@@ -68,7 +68,7 @@ def as_toml(value: Any) -> str:
 
 def _encoding(text: str, data: bytes) -> str:
     """A code page is only a guess, so such a file keeps its own bytes. Unicode loses nothing as UTF-8."""
-    for encoding in ("utf-8", "utf-8-sig", *_WINDOWS_PAGES):
+    for encoding in ("utf-8", "utf-8-sig", *WINDOWS_PAGES):
         with contextlib.suppress(UnicodeError):
             if text.encode(encoding).splitlines() == data.splitlines():
                 return encoding
@@ -76,7 +76,7 @@ def _encoding(text: str, data: bytes) -> str:
 
 
 def _rewritten(text: str, name: str, values: Mapping[str, Any]) -> str:
-    document: Any = tomlkit.parse(_ODD_SPACE.sub(lambda match: match[1] or " ", text))
+    document: Any = tomlkit.parse(ODD_SPACE.sub(lambda match: match[1] or " ", text))
     table = document["models"][name]
     # Old keys first, since replacing one would drop the lines that were added after it.
     for key in sorted(values, key=lambda key: key not in table):

@@ -17,7 +17,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WINDOWS_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)]
+WINDOWS_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)]
 # Excel's "CSV (MS-DOS)" and "CSV (Macintosh)". Only a known name is evidence enough for these.
 _OLDER_PAGES = ["cp850", "cp852", "cp866", "mac_roman"]
 _SAMPLE_LINES = 5000
@@ -74,7 +74,7 @@ def _decoded(sample: bytes, page: str) -> str:
 def _page_that_spells(names: Collection[str], sample: bytes) -> str | None:
     telling = {folded(name) for name in names if not folded(name).isascii()}
     found = {}
-    for page in _WINDOWS_PAGES + _OLDER_PAGES if telling else ():
+    for page in WINDOWS_PAGES + _OLDER_PAGES if telling else ():
         text = folded(_decoded(sample, page))
         found[page] = sum(name in text for name in telling)
     return max(found, key=found.__getitem__) if any(found.values()) else None
@@ -96,5 +96,5 @@ def _likeliest_page(sample: bytes) -> str:
         return "cp1252"
     import charset_normalizer
 
-    best = charset_normalizer.from_bytes(sample, cp_isolation=_WINDOWS_PAGES).best()
+    best = charset_normalizer.from_bytes(sample, cp_isolation=WINDOWS_PAGES).best()
     return best.encoding if best else "cp1252"

@@ -63,7 +63,7 @@ def controlled(walk: Walk, payoff: Payoff, control: Control, slab: Slab, size: f
     if slab.exact:
         if not peaks:
             return design
-        aims, log_unit = [_Aim(slab.direction, 0.0, 0.0), *_aims_at(peaks, 0.75)], peaks[0].log_height
+        aims, log_unit = [_Aim(slab.direction, 0.0, 0.0), *_aims_at(peaks, 0.875)], peaks[0].log_height
     else:
         # The slab and the region differ near their common boundary, so put the mean of Y on it.
         scale = walk.scale_for(slab.direction, slab.low)

@@ -20,6 +20,7 @@ from levydask.products.forms import Form
 from levydask.simulation.plan import tail_sums
 
 _TOLERANCE = 1e-9
+_WORST_ERROR = 1e-8  # of a form's size: beyond it, the contour has let large terms cancel
 _HALVINGS = 4
 _MOST_NODES = 20_000
 _LAST_PARAMETER = 45.0  # the contour is 1e19 widths long by then
@@ -97,6 +98,8 @@ class Transform:
             whole_mean(self.walk, form) if contour.anchor < 0 else 0.0 for form in forms
         ]
         errors = scale * (np.abs(totals - coarse) + 1e-15 * sizes)
+        if not (errors <= _WORST_ERROR * np.abs(coefficients).sum(axis=0)).all():
+            raise NoConvergenceError
         return list(map(Mean, means.tolist(), errors.tolist()))
 
     def terms_given(self, level: float) -> Floats:
@@ -134,7 +137,11 @@ class Transform:
     def _contour(self, level: float) -> _Contour:
         """Cross the real axis where the integrand is least, so that little cancels."""
         low, high = self.strip
-        reaches = 3.0 ** np.arange(-1, 9) / self.deviation
+        # Over a short time a rare jump's cumulant explodes well inside one deviation, so also look near 1.
+        nearest = min(1 / self.deviation, 1 / np.abs(self.psi).max()) / 3
+        reaches = nearest * 3.0 ** np.arange(
+            min(np.ceil(np.log(9000 / self.deviation / nearest) / np.log(3)), 24)
+        )
         candidates = np.concatenate([(-reaches / (1 - reaches / low))[::-1], reaches / (1 + reaches / high)])
         for _ in range(4):
             heights = self._heights(candidates, level)

@@ -37,7 +37,7 @@ class RiskPlanner:
         """After `small` changes the price's design is kept. After a shock it may be useless."""
         cases = questions.variants
         variants = self._kept(questions, range(len(cases)) if small else [0])
-        blocks = max(self.blocks, self._fewest_blocks if small else 0)
+        blocks = max(self.blocks, self._fewest_blocks if questions.asked[0].measure != "pnl" else 0)
         for index in range(len(cases)):
             if index not in variants:
                 variants[index], wanted = self._own(cases[index])

@@ -9,7 +9,6 @@ import numpy as np
 from levydask.models.brownian import ClockedBrownian
 from levydask.models.law import Law
 from levydask.numerics.arrays import LANES, Floats
-from levydask.products.linear import LinearPayoff
 from levydask.products.payoff import Payoff
 
 GROUPS = 32  # passes over the lanes in one block, unless a mixture of many parts needs more
@@ -76,7 +75,7 @@ class Sampling:
 def can_condition(law: Law, payoff: Payoff, sampling: Sampling) -> bool:
     """Whether the conditioned kernel applies. It keeps whole paths, at 2 kB for each date and asset."""
     half_space = len(sampling.directions) == 1 and np.isfinite(sampling.slab[0])
-    linear = isinstance(payoff, LinearPayoff) and payoff.weights.size <= _MOST_CONDITIONED_TERMS
+    linear = payoff.single_form is not None and payoff.weights.size <= _MOST_CONDITIONED_TERMS
     return bool(isinstance(law, ClockedBrownian) and half_space and linear)
 
 

@@ -127,3 +127,18 @@ def test_a_slab_is_the_difference_of_two_half_spaces():
     assert chances == pytest.approx(
         stats.norm.cdf([0.2, np.inf], -0.045, 0.3) - stats.norm.cdf(-0.1, -0.045, 0.3)
     )
+
+
+@pytest.mark.parametrize("strike", [0.5, 0.96, 1.0, 1.3])
+@pytest.mark.parametrize("time", [1e-5, 1 / 365, 0.02])
+def test_a_rare_large_jump_in_a_short_time(time, strike):
+    model = {"type": "merton", "sigma": 0.14, "intensity": 0.5, "jump_mean": -0.18, "jump_std": 0.2}
+    growth, mean = -0.18 + 0.02, 0.5 * time
+    expected = sum(
+        stats.poisson.pmf(n, mean)
+        * black(
+            strike, math.sqrt(0.14**2 * time + 0.04 * n), -1, math.exp(n * growth - mean * math.expm1(growth))
+        )
+        for n in range(20)
+    )
+    assert vanilla(law_for(model), time, strike, -1).value == pytest.approx(expected, rel=1e-7)
