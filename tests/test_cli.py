@@ -96,7 +96,8 @@ def test_a_bad_row_or_model_fails_only_its_trades(job, client):
         )
     with (job / "market.toml").open("a") as file:
         file.write(
-            '[underlyings.COG]\nspot = 9\n[models.bad]\ntype = "black_scholes"\nunderlyings = "COG"\nsigma = 20\n'
+            "[underlyings.COG]\nspot = 9\n"
+            '[models.bad]\ntype = "black_scholes"\nunderlyings = "COG"\nsigma = 20\n'
         )
     checked = levydask(
         "check", job, env=os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}

@@ -1,4 +1,4 @@
-"""Black-Scholes and Merton prices by formula or quadrature, undiscounted. They share no code with the package."""
+"""Black-Scholes and Merton prices, undiscounted. They share no code with the package."""
 
 import itertools
 
