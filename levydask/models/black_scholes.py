@@ -59,7 +59,7 @@ def sample(state: Words, factor: Floats, steps: Floats, tile: Floats, scratch: F
     for step in range(len(steps)):
         rows = tile[step * assets : (step + 1) * assets]
         fill_correlated(state, factor, rows)
-        scratch[step] = steps[step, 0]
+        scratch[step] = steps[step, 0] ** 2
         for asset in range(assets):
             row, root_dt, mean = rows[asset], steps[step, 0], steps[step, 1 + asset]
             for lane in range(LANES):

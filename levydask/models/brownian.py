@@ -1,7 +1,7 @@
 """Correlated Brownian motion with drift, run on a random clock: the base of several families.
 
 With q = <psi, theta> + <psi, Σ psi> / 2, the cumulant is the drift term plus the clock's own cumulant at q.
-Each family's sampler leaves the square root of each step's clock in that step's row of `scratch`.
+Each family's sampler leaves each step's clock in that step's row of `scratch`.
 """
 
 from abc import abstractmethod

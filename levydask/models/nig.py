@@ -9,7 +9,7 @@ import numpy as np
 from levydask.models.brownian import ClockedBrownian, triangular_factor
 from levydask.models.law import Law, Sampler
 from levydask.models.parameters import Correlation, Model, Volatility
-from levydask.numerics.arrays import LANES, Floats, Numbers, Words
+from levydask.numerics.arrays import LANES, TILE_ROWS, Floats, Numbers, Words
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.inverse_gaussian import fill_inverse_gaussian
 from levydask.numerics.normal import fill_correlated
@@ -130,14 +130,14 @@ class NIGLaw(ClockedBrownian):
 
 
 def sample(state: Words, factor: Floats, steps: Floats, tile: Floats, scratch: Floats, queue: Floats) -> None:
-    assets = len(factor)
+    assets, roots = len(factor), scratch[TILE_ROWS]
     for step in range(len(steps)):
-        rows, roots = tile[step * assets : (step + 1) * assets], scratch[step]
-        fill_inverse_gaussian(state, steps[step, 0], steps[step, 1], roots)
+        rows, clock = tile[step * assets : (step + 1) * assets], scratch[step]
+        fill_inverse_gaussian(state, steps[step, 0], steps[step, 1], clock)
         fill_correlated(state, factor, rows)
         for lane in range(LANES):
-            roots[lane] = math.sqrt(roots[lane])
+            roots[lane] = math.sqrt(clock[lane])
         for asset in range(assets):
             row, drift, theta = rows[asset], steps[step, 2 + asset], steps[step, 2 + assets + asset]
             for lane in range(LANES):
-                row[lane] = fma(roots[lane], fma(roots[lane], theta, row[lane]), drift)
+                row[lane] = fma(roots[lane], row[lane], fma(clock[lane], theta, drift))

@@ -5,15 +5,18 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
+from numpy import uint64
 
 from levydask.models.brownian import ClockedBrownian, triangular_factor
 from levydask.models.law import Law, Sampler
 from levydask.models.parameters import Correlation, Model, Volatility
 from levydask.numerics.arrays import LANES, TILE_ROWS, Floats, Numbers, Words
-from levydask.numerics.gamma import fill_gamma
-from levydask.numerics.intrinsics import fma
+from levydask.numerics.gamma import DRAW, POSITION, SEED, fill_gamma
+from levydask.numerics.intrinsics import bits_of, fma
+from levydask.numerics.jit import routine
 from levydask.numerics.logarithm import log1p
 from levydask.numerics.normal import fill_correlated
+from levydask.numerics.sparse_gamma import list_gammas, mostly_negligible
 from levydask.schema import Number, Positive, Several
 
 
@@ -71,14 +74,40 @@ class VarianceGammaLaw(ClockedBrownian):
 
 
 def sample(state: Words, factor: Floats, steps: Floats, tile: Floats, scratch: Floats, queue: Floats) -> None:
-    assets = len(factor)
+    assets, roots = len(factor), scratch[TILE_ROWS]
+    if assets == 1 and mostly_negligible(steps[:, 0]):
+        _sample_sparsely(state, factor[0, 0], steps, tile, scratch, queue)
+        return
     fill_gamma(state, steps[:, 0], scratch, queue, scratch[TILE_ROWS:])
     for step in range(len(steps)):
-        rows, roots, scale = tile[step * assets : (step + 1) * assets], scratch[step], steps[step, 1]
+        rows, clock, scale = tile[step * assets : (step + 1) * assets], scratch[step], steps[step, 1]
         fill_correlated(state, factor, rows)
         for lane in range(LANES):
-            roots[lane] = math.sqrt(scale * roots[lane])
+            clock[lane] *= scale
+            roots[lane] = math.sqrt(clock[lane])
         for asset in range(assets):
             row, drift, theta = rows[asset], steps[step, 2 + asset], steps[step, 2 + assets + asset]
             for lane in range(LANES):
-                row[lane] = fma(roots[lane], fma(roots[lane], theta, row[lane]), drift)
+                row[lane] = fma(roots[lane], row[lane], fma(clock[lane], theta, drift))
+
+
+@routine
+def _sample_sparsely(
+    state: Words, sigma: float, steps: Floats, tile: Floats, scratch: Floats, queue: Floats
+) -> None:
+    """On a daily step the clock of most lanes stands still, and they only drift."""
+    ends = scratch[TILE_ROWS + 1]
+    list_gammas(state, steps[:, 0], queue, scratch[TILE_ROWS], ends)
+    lanes, clocks, moves, start = queue[POSITION], queue[DRAW], queue[SEED], 0
+    for step in range(len(steps)):
+        row, clock, scale, drift = tile[step], scratch[step], steps[step, 1], steps[step, 2]
+        slope, width = scale * steps[step, 3], sigma * math.sqrt(scale)
+        row[:] = drift
+        clock[:] = 0.0
+        for entry in range(uint64(start), uint64(ends[step])):
+            lane = bits_of(lanes[entry]) & uint64(LANES - 1)
+            row[lane], clock[lane] = (
+                fma(width, moves[entry], fma(slope, clocks[entry], drift)),
+                scale * clocks[entry],
+            )
+        start = int(ends[step])

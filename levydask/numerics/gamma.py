@@ -16,16 +16,16 @@ from levydask.numerics.normal import fill_normal, radius_of
 from levydask.numerics.streams import next_word, side_uniform, uniform
 
 # Rows of the queue, which needs a column for every draw in the tile.
-_POSITION, _SHAPE, _SEED, _DRAW = range(4)
+POSITION, SHAPE, SEED, DRAW = range(4)
 QUEUE_ROWS = 4
 # Draws below exp(LOG_SMALLEST) may come out as 0. They cannot move a price, and they would breed denormals.
 LOG_SMALLEST = -300.0
 # The two methods cost the same near here. The value is not round, so that everyday steps do not sit on it:
 # a bump across it would change the method and lose the common random numbers.
-_SMALL_SHAPE = 0.2237
-_RETRY = -1.0
+SMALL_SHAPE = 0.2237
+RETRY = -1.0
 _EXP_LOWER_BOUND = (1.0, -1.0, 1 / 2, -1 / 6)
-_VECTOR_WIDTH = 8
+VECTOR_WIDTH = 8
 
 
 @routine
@@ -33,7 +33,7 @@ def fill_gamma(state: Words, shapes: Floats, out: Floats, queue: Floats, spare: 
     """Fill a row of `out` with gamma draws of unit scale for each shape. `spare` is two rows of lanes."""
     small = True
     for shape in shapes:
-        small &= shape < _SMALL_SHAPE
+        small &= shape < SMALL_SHAPE
     waiting = 0
     for row in range(len(shapes)):
         if small:
@@ -50,13 +50,13 @@ def _enqueue(draws: Floats, seeds: Floats, row: int, shape: float, queue: Floats
     for first in range(0, LANES, 64):
         failed, part = uint64(0), draws[first:]
         for bit in range(64):
-            failed |= uint64(part[bit] == _RETRY) << uint64(bit)
+            failed |= uint64(part[bit] == RETRY) << uint64(bit)
         while failed:
             lane = first + lowest_bit(failed)
             failed &= failed - uint64(1)
-            queue[_POSITION, waiting] = row * LANES + lane
-            queue[_SHAPE, waiting] = shape
-            queue[_SEED, waiting] = seeds[lane]
+            queue[POSITION, waiting] = row * LANES + lane
+            queue[SHAPE, waiting] = shape
+            queue[SEED, waiting] = seeds[lane]
             waiting += 1
     return waiting
 
@@ -64,12 +64,12 @@ def _enqueue(draws: Floats, seeds: Floats, row: int, shape: float, queue: Floats
 @routine
 def _retry(small: bool, queue: Floats, waiting: int, out: Floats) -> int:
     """Give each queued draw one more attempt, and return how many still wait."""
-    positions, shapes, seeds, draws = queue[_POSITION], queue[_SHAPE], queue[_SEED], queue[_DRAW]
+    positions, shapes, seeds, draws = queue[POSITION], queue[SHAPE], queue[SEED], queue[DRAW]
     # Whole vectors: a few wasted entries cost less than a scalar tail.
-    padded = -(-waiting // _VECTOR_WIDTH) * _VECTOR_WIDTH
+    padded = -(-waiting // VECTOR_WIDTH) * VECTOR_WIDTH
     if small:
         for entry in range(padded):
-            draws[entry] = _attempt_small(shapes[entry], seeds[entry])
+            draws[entry] = attempt_small(shapes[entry], seeds[entry])
     else:
         for entry in range(padded):
             draws[entry] = _attempt_boosted(shapes[entry], seeds[entry])
@@ -79,7 +79,7 @@ def _retry(small: bool, queue: Floats, waiting: int, out: Floats) -> int:
         out[position // uint64(LANES), position % uint64(LANES)] = draws[entry]
         positions[kept], shapes[kept] = positions[entry], shapes[entry]
         seeds[kept] = side_uniform(seeds[entry], 5)
-        kept += draws[entry] == _RETRY
+        kept += draws[entry] == RETRY
     return kept
 
 
@@ -89,28 +89,34 @@ def _flushed_exp(x: float) -> float:
 
 
 @inline
-def _attempt_small(shape: float, seed: float) -> float:
+def attempt_small(shape: float, seed: float) -> float:
     """Algorithm GS of Ahrens and Dieter (1974), for shapes below 1."""
     mass = fma(shape, 1 / math.e, 1.0)
     in_tail = mass * seed > 1.0
     logarithm = log(mass * (1.0 - seed) / shape if in_tail else mass * seed)
     draw = -logarithm if in_tail else _flushed_exp(logarithm / shape)
     limit = (shape - 1.0) * log(-logarithm) if in_tail else -draw
-    return draw if log(side_uniform(seed, 1)) <= limit else _RETRY
+    return draw if log(side_uniform(seed, 1)) <= limit else RETRY
 
 
 @routine
 def _first_small(state: Words, shape: float, out: Floats, seeds: Floats) -> None:
-    """The cheap and likely part of `_attempt_small`. What it cannot accept, the full attempt judges again."""
+    """The cheap and likely part of `attempt_small`. What it cannot accept, the full attempt judges again."""
     mass, power = fma(shape, 1 / math.e, 1.0), 1.0 / shape
     for lane in range(LANES):
         seeds[lane] = uniform(next_word(state, lane))
     for lane in range(LANES):
         out[lane] = power * log(mass * seeds[lane])
     for lane in range(LANES):
-        draw = _flushed_exp(out[lane])
-        passes = (draw <= 1.0) & (side_uniform(seeds[lane], 1) <= polynomial(draw, _EXP_LOWER_BOUND))
-        out[lane] = draw if passes else _RETRY
+        out[lane] = squeezed(out[lane], seeds[lane])
+
+
+@inline
+def squeezed(log_draw: float, seed: float) -> float:
+    """The draw, if a lower bound on its chance of acceptance is enough to accept it."""
+    draw = _flushed_exp(log_draw)
+    passes = (draw <= 1.0) & (side_uniform(seed, 1) <= polynomial(draw, _EXP_LOWER_BOUND))
+    return draw if passes else RETRY
 
 
 @inline
@@ -120,7 +126,7 @@ def _cube(shape: float, normal: float, log_test: float) -> float:
     root = fma(1.0 / math.sqrt(9.0 * level), normal, 1.0)
     cube = root * root * root
     passes = (root > 0.0) & (log_test < fma(level, 1.0 - cube + log(cube), 0.5 * normal * normal))
-    return level * cube if passes else _RETRY
+    return level * cube if passes else RETRY
 
 
 @inline
@@ -129,7 +135,7 @@ def _lowered(draw: float, log_factor: float) -> float:
 
     Shapes above 1 do not need the detour, but it keeps a draw continuous in the shape, and retries rarer.
     """
-    return _RETRY if draw == _RETRY else draw * _flushed_exp(log_factor)
+    return RETRY if draw == RETRY else draw * _flushed_exp(log_factor)
 
 
 @inline

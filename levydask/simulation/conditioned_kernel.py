@@ -90,7 +90,7 @@ def run_blocks(
 @routine
 def _record(
     tile: Floats,
-    roots: Floats,
+    clocks: Floats,
     start: int,
     stop: int,
     terms: Floats,
@@ -102,9 +102,8 @@ def _record(
     """The first rows of `paths`, one for each asset, are the start, and stay zero."""
     assets, mean, variance = len(terms) // len(rates), lanes[_MEAN], lanes[_VARIANCE]
     for step in range(start, stop):
-        clock, mean_rate, variance_rate = roots[step - start], rates[step, 0], rates[step, 1]
+        clock, mean_rate, variance_rate = clocks[step - start], rates[step, 0], rates[step, 1]
         for lane in range(LANES):
-            clock[lane] *= clock[lane]
             mean[lane] = fma(mean_rate, clock[lane], mean[lane])
             variance[lane] = fma(variance_rate, clock[lane], variance[lane])
         for term in range(step * assets, (step + 1) * assets):

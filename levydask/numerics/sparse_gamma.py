@@ -1,0 +1,92 @@
+"""Gamma draws of tiny shape, each with a Brownian motion run for that long.
+
+Most such draws are far too small to move a price. One uniform tells which, and only the others are listed and
+worked out, densely, from their side streams.
+"""
+
+import math
+
+from numpy import uint64
+
+from levydask.numerics.arrays import LANES, Floats, Words
+from levydask.numerics.elementary import exp, log, sin_cos
+from levydask.numerics.gamma import (
+    DRAW,
+    POSITION,
+    RETRY,
+    SEED,
+    SHAPE,
+    SMALL_SHAPE,
+    VECTOR_WIDTH,
+    attempt_small,
+    squeezed,
+)
+from levydask.numerics.intrinsics import bits_of, float_of, fma, lowest_bit
+from levydask.numerics.jit import inline, routine
+from levydask.numerics.streams import next_word, side_uniform, uniform
+
+# A draw below exp(this) is taken as 0. The move that it would bring is under 1e-13 of the volatility.
+LOG_NEGLIGIBLE = -60.0
+# Above this mean shape, listing costs more than it saves. It is not round, so that no everyday step is on it.
+_SPARSE_SHAPE = 0.01437
+
+
+@inline
+def mostly_negligible(shapes: Floats) -> bool:
+    total = 0.0
+    for shape in shapes:
+        total += shape
+    return total < min(_SPARSE_SHAPE * len(shapes), SMALL_SHAPE)
+
+
+@routine
+def list_gammas(state: Words, shapes: Floats, queue: Floats, spare: Floats, ends: Floats) -> None:
+    """List the draws of each shape that matter. `ends` gets where each shape's entries end.
+
+    An entry has its lane in the low bits of POSITION, its gamma in DRAW, and √gamma × a normal in SEED.
+    """
+    count = uint64(0)
+    for row in range(len(shapes)):
+        count = _list_row(state, shapes[row], queue, spare, count)
+        ends[row] = count
+    padded = -(-int(count) // VECTOR_WIDTH) * VECTOR_WIDTH
+    _draw_listed(queue[SHAPE], queue[SEED], queue[DRAW], int(count), padded)
+    _move_listed(queue[SHAPE], queue[SEED], queue[DRAW], padded)
+
+
+@inline
+def _list_row(state: Words, shape: float, queue: Floats, seeds: Floats, count: uint64) -> uint64:
+    lanes, shapes, listed = queue[POSITION], queue[SHAPE], queue[SEED]
+    least = exp(shape * LOG_NEGLIGIBLE) / fma(shape, 1 / math.e, 1.0)
+    for lane in range(LANES):
+        seeds[lane] = uniform(next_word(state, lane))
+    for first in range(0, LANES, 64):
+        large, part = uint64(0), seeds[first:]
+        for bit in range(64):
+            large |= uint64(part[bit] > least) << uint64(bit)
+        while large:
+            place = uint64(first + lowest_bit(large))
+            large &= large - uint64(1)
+            lanes[count], shapes[count], listed[count] = float_of(bits_of(1.0) | place), shape, seeds[place]
+            count += uint64(1)
+    return count
+
+
+@routine
+def _draw_listed(shapes: Floats, seeds: Floats, draws: Floats, count: int, padded: int) -> None:
+    for entry in range(padded):
+        draws[entry] = log(fma(shapes[entry], 1 / math.e, 1.0) * seeds[entry]) / shapes[entry]
+    for entry in range(padded):
+        draws[entry] = squeezed(draws[entry], seeds[entry])
+    for entry in range(count):
+        seed = seeds[entry]
+        while draws[entry] == RETRY:
+            draws[entry], seed = attempt_small(shapes[entry], seed), side_uniform(seed, 5)
+
+
+@routine
+def _move_listed(spare: Floats, seeds: Floats, draws: Floats, padded: int) -> None:
+    for entry in range(padded):
+        spare[entry] = math.sqrt(abs(2.0 * log(side_uniform(seeds[entry], 6)) * draws[entry]))
+    for entry in range(padded):
+        seeds[entry] = spare[entry] * sin_cos(side_uniform(seeds[entry], 7))[1]
