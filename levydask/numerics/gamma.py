@@ -108,13 +108,14 @@ def _first_small(state: Words, shape: float, out: Floats, seeds: Floats) -> None
     for lane in range(LANES):
         out[lane] = power * log(mass * seeds[lane])
     for lane in range(LANES):
+        out[lane] = _flushed_exp(out[lane])
+    for lane in range(LANES):
         out[lane] = squeezed(out[lane], seeds[lane])
 
 
 @inline
-def squeezed(log_draw: float, seed: float) -> float:
+def squeezed(draw: float, seed: float) -> float:
     """The draw, if a lower bound on its chance of acceptance is enough to accept it."""
-    draw = _flushed_exp(log_draw)
     passes = (draw <= 1.0) & (side_uniform(seed, 1) <= polynomial(draw, _EXP_LOWER_BOUND))
     return draw if passes else RETRY
 

@@ -77,6 +77,8 @@ def _draw_listed(shapes: Floats, seeds: Floats, draws: Floats, count: int, padde
     for entry in range(padded):
         draws[entry] = log(fma(shapes[entry], 1 / math.e, 1.0) * seeds[entry]) / shapes[entry]
     for entry in range(padded):
+        draws[entry] = exp(draws[entry])
+    for entry in range(padded):
         draws[entry] = squeezed(draws[entry], seeds[entry])
     for entry in range(count):
         seed = seeds[entry]

@@ -81,6 +81,7 @@ def advance(
             row, level = tile[step * assets + asset], position[asset]
             for lane in range(LANES):
                 level[lane] += row[lane]
+            for lane in range(LANES):
                 row[lane] = exp(level[lane])
             for direction in range(len(directions)):
                 tilt, total = directions[direction, (start + step) * assets + asset], projections[direction]
