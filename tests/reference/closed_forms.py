@@ -1,4 +1,4 @@
-"""Black-Scholes and Merton prices by formula or quadrature, undiscounted. They share no code with the package."""
+"""Undiscounted Black-Scholes and Merton prices, which share no code with the package."""
 
 import itertools
 
