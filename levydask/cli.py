@@ -67,6 +67,26 @@ def check(job: str, trades: tuple[str, ...], models: tuple[str, ...]) -> int:
 
 
 @commands.command()
+@click.argument("quotes")
+@click.option("--market", required=True, metavar="FILE", help="The market file that holds the model.")
+@click.option("--model", required=True, metavar="NAME", help="The model to fit, as in [models.NAME].")
+@click.option("--out", required=True, metavar="FILE", help="The new market file; it may be the old one.")
+@click.option("--activity", is_flag=True, help="Fit the activity curve too, with a speed for each expiry.")
+@click.option("--plot", metavar="FILE", help="Draw the smiles in a .png, .svg or .pdf file.")
+def calibrate(quotes: str, market: str, model: str, out: str, activity: bool, plot: str | None) -> int:
+    """Fit a model to option quotes, and write the new market file.
+
+    QUOTES is a CSV or xlsx file with the columns underlying, expiry, strike, option, and one of price,
+    implied_vol, or bid and ask. The exit code is 3 if some rows are faulty or the fit did not converge.
+    """
+    from levydask.calibration.calibrate import calibrate
+
+    result = calibrate(quotes, market, model, out, activity=activity, plot=plot)
+    click.echo(f"{result}\n\nWrote {inert(out)}{f' and {inert(plot)}' if plot else ''}.")
+    return FINE if result.converged and not result.faults else SOME_TRADES
+
+
+@commands.command()
 @click.argument("job")
 @click.option("--out", required=True, metavar="STORE", help="A folder or a URL, to write or to resume.")
 @click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Start this many workers.")
@@ -113,13 +133,53 @@ def show(store: str, everything: bool) -> None:
 
     folder = Folder(store)
     note = run_in_progress(folder)
-    if note is not None:
-        earlier = f"{summary(read_groups(folder, ['/'])['/'], everything)}\n\n" if attributes(folder) else ""
-        click.echo(
-            earlier + "The results above are from an earlier run.\n" * bool(earlier) + unfinished_run(note)
-        )
+    if note is not None and not attributes(folder):
+        click.echo(unfinished_run(note))
         return
-    click.echo(summary(read_groups(folder, ["/"])["/"], everything))
+    groups = read_groups(folder, ["/", "/portfolio_greeks"])
+    click.echo(summary(groups["/"], everything, groups.get("/portfolio_greeks")))
+    if note is not None:
+        click.echo(f"\nThe results above are from an earlier run.\n{unfinished_run(note)}")
+
+
+@commands.command()
+@click.argument("old")
+@click.argument("new")
+@click.option("--all", "everything", is_flag=True, help="List every change.")
+def diff(old: str, new: str, everything: bool) -> None:
+    """Compare two runs: trades added, gone and changed, and the largest moves."""
+    from levydask.report.diff import difference
+    from levydask.report.source import read_source
+
+    before, after = (read_source(store, ["/"]).groups["/"] for store in (old, new))
+    click.echo(difference(before, after, everything))
+
+
+@commands.command()
+@click.argument("store")
+@click.argument("file")
+@click.option(
+    "--table",
+    metavar="NAME",
+    help="trades, books, portfolio, greeks, book_greeks, portfolio_greeks, scenarios, book_scenarios, "
+    "portfolio_scenarios, run or tilt. The default is trades, or in .xlsx a sheet for each but tilt.",
+)
+def export(store: str, file: str, table: str | None) -> None:
+    """Write a store's results to FILE, a .csv, .xlsx or .parquet."""
+    from levydask.report.export import export_results
+
+    click.echo(export_results(store, file, table))
+
+
+@commands.command()
+@click.argument("store")
+@click.option("--out", required=True, metavar="FILE.html", help="The page to write.")
+def report(store: str, out: str) -> None:
+    """Write a store's results as one page that works offline."""
+    from levydask.report.page.render import write_page
+
+    write_page(store, out)
+    click.echo(f"Wrote {inert(out)}")
 
 
 class _InertFormatter(logging.Formatter):

@@ -16,6 +16,10 @@ class DigitalPayoff(Payoff):
     sign: float
     tie: float = 0.0  # paid when rounding cannot tell the basket from the strike
 
+    @property
+    def single_form(self) -> tuple[Form, float]:
+        return self.regions()[0].needs[0], self.tie
+
     def fold(self) -> tuple[Fold, Floats]:
         return fold, np.array([self.strike, self.sign, self.tie])
 

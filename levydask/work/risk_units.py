@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 from levydask.inputs.book import Book
 from levydask.inputs.case import Case
@@ -13,7 +13,7 @@ from levydask.risk.greeks import FAMILY_OF, greek_questions
 from levydask.risk.plan import RiskPlan
 from levydask.risk.planner import RiskPlanner
 from levydask.risk.questions import Questions
-from levydask.risk.scenarios import Scenario, scenario_questions
+from levydask.risk.scenarios import Scenario, is_small, scenario_questions
 from levydask.simulation.sums import PartialSums
 from levydask.work.units import Entry, PriceUnit, Unit
 
@@ -22,7 +22,10 @@ from levydask.work.units import Entry, PriceUnit, Unit
 class RiskUnit(Unit):
     design: Design
     blocks: int
-    small_changes: ClassVar[bool]
+
+    @property
+    def small_changes(self) -> bool:
+        return True
 
     @abstractmethod
     def questions(self) -> Questions: ...
@@ -49,7 +52,6 @@ class RiskUnit(Unit):
 @dataclass(frozen=True, eq=False)
 class GreekUnit(RiskUnit):
     family: str
-    small_changes = True
 
     @property
     def _subject(self) -> object:
@@ -68,7 +70,10 @@ class GreekUnit(RiskUnit):
 class ScenarioUnit(RiskUnit):
     shocked: Case
     fx_ratio: float
-    small_changes = False
+
+    @property
+    def small_changes(self) -> bool:
+        return is_small(self.case, self.shocked)
 
     @property
     def _subject(self) -> object:

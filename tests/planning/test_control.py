@@ -11,7 +11,9 @@ from tests.pricing import case_of, market_of, run_case
 from tests.reference.catalogue import MODELS, PAPER, contract, paper_asian, paper_basket
 
 CLOCKED = [
-    contract(m, t) for m in ("black_scholes", "variance_gamma", "nig") for t in ("spread", "floating asian")
+    contract(m, t)
+    for m in ("black_scholes", "variance_gamma", "nig")
+    for t in ("spread", "floating asian", "digital basket")
 ]
 
 
