@@ -11,7 +11,6 @@ def fault(reason):
     return pytest.mark.xfail(strict=True, reason=reason)
 
 
-@fault("the contour's anchor is too far out, where the transform is huge, and the integral is accepted")
 @pytest.mark.parametrize(
     ("days", "parameters"),
     [
