@@ -2,6 +2,7 @@
 
     python -m benchmarks.coverage strikes     a dozen contracts from deep out of the money to deep in
     python -m benchmarks.coverage products    every product in every model
+    python -m benchmarks.coverage short       five products in the jump models, a week from expiry
 
 Each contract is run at the fewest paths of each way that `auto` prices it.
 """
@@ -20,7 +21,12 @@ from tests.reference import catalogue
 
 # The loosest accuracy gets the tilt alone, the default gets a widened control, and a number of paths gets
 # the sharpest control.
-ACCURACIES = {"loosest": {"rel_error": 0.9}, "default": {"rel_error": 1e-3}, "one path": {"paths": 1}}
+ACCURACIES = {
+    "loosest": {"rel_error": 0.9},
+    "1%": {"rel_error": 1e-2},
+    "default": {"rel_error": 1e-3},
+    "one path": {"paths": 1},
+}
 REFERENCE_SEED = 10**9
 
 
@@ -45,6 +51,30 @@ def products():
         for model in catalogue.MODELS
         if (contract := catalogue.contract(model, trade))
     }
+
+
+def short():
+    """A week from expiry, where jumps are rare and large."""
+    near = {
+        "basket call": {"strike": 305},
+        "asian put": {"strike": 99, "observations": 5},
+        "floating asian": {"observations": 5},
+        "knock-out call": {"barrier": 95, "observations": 5},
+        "lookback put": {"strike": 98, "observations": 5},
+    }
+    return {
+        f"{trade}, {model}": (*contract, "auto")
+        for trade, terms in near.items()
+        for model in list(catalogue.MODELS)[1:]
+        if (contract := catalogue.contract(model, trade, expiry="1W", **terms))
+    }
+
+
+STUDIES = {
+    "strikes": (strikes, 1000, 0.91, ["loosest", "default", "one path"]),
+    "products": (products, 400, 0.90, ["loosest", "1%", "one path"]),
+    "short": (short, 400, 0.90, ["loosest", "1%", "one path"]),
+}
 
 
 def coverage(market, trade, estimator, accuracies, runs):
@@ -81,14 +111,13 @@ def _study(arguments):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("study", choices=("strikes", "products"))
-    parser.add_argument("--runs", type=int, help="default: 1000 for strikes, 400 for products")
+    parser.add_argument("study", choices=STUDIES)
+    parser.add_argument("--runs", type=int, help="default: 1000 for strikes, or else 400")
     parser.add_argument("--only", default="", help="contracts whose name has this text")
     parser.add_argument("--processes", type=int)
     args = parser.parse_args()
-    contracts, runs, floor = (strikes(), 1000, 0.91) if args.study == "strikes" else (products(), 400, 0.90)
-    contracts = {name: contract for name, contract in contracts.items() if args.only in name}
-    names = list(ACCURACIES) if args.study == "strikes" else ["loosest", "one path"]
+    contracts, runs, floor, names = STUDIES[args.study]
+    contracts = {name: contract for name, contract in contracts().items() if args.only in name}
     asked = [ACCURACIES[name] for name in names]
     with multiprocessing.Pool(args.processes) as pool:
         found = pool.map(

@@ -117,8 +117,9 @@ def run(
     mode, inputs = mode_of(update, overwrite), inputs_of(job)
     cluster = inputs.settings.cluster.overridden(workers, scheduler)
     inputs = dataclasses.replace(inputs, settings=inputs.settings.model_copy(update={"cluster": cluster}))
-    results = price(inputs, out, None, mode, stop_at, progress=True)["/"]
-    click.echo(summary(results))
+    groups = price(inputs, out, None, mode, stop_at, progress=True)
+    results = groups["/"]
+    click.echo(summary(results, greeks=groups.get("/portfolio_greeks")))
     return SOME_TRADES if needs_attention(results) else FINE
 
 

@@ -102,7 +102,7 @@ class Trade(Schema):
 
     id: Annotated[str, Field(min_length=1)]
     book: str = ""
-    quantity: Number = 1.0
+    quantity: Annotated[Number, Field(ge=-1e18, le=1e18)] = 1.0
     product: str
     option: Literal["call", "put"]
     underlyings: Annotated[Several[str], Field(max_length=MOST_ASSETS)]

@@ -20,7 +20,7 @@ from levydask.products.payoff import Payoff
 from levydask.simulation.plan import GROUPS, NO_SLAB, Part, Sampling
 
 # Untilted paths in a mixture can pay far more than its peaks do, and their fourth powers must not overflow.
-_LOG_SMALLEST_UNIT = -150.0
+_LOG_SMALLEST_UNIT = -100.0
 _SLIVER = 0.15  # deviations of Y, at a width of 1
 
 
@@ -105,7 +105,7 @@ def _aims_at(peaks: Sequence[Peak], share: float) -> list[_Aim]:
 
 
 def _unit(log_size: float, size: float) -> float:
-    return math.exp(max(log_size, math.log(size) + _LOG_SMALLEST_UNIT))
+    return size * math.exp(min(max(log_size - math.log(size), _LOG_SMALLEST_UNIT), 20.0))
 
 
 def _mixture(

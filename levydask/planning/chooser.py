@@ -16,7 +16,7 @@ from levydask.planning.estimate import Estimate, estimate
 from levydask.planning.fourier import Mean, NoConvergenceError, whole_mean
 from levydask.planning.goal import LEAST_BLOCKS, Goal, blocks_to_start, blocks_wanted, paths_to_trust
 from levydask.planning.peaks import Peak, can_happen
-from levydask.planning.tails import tail_of
+from levydask.planning.tails import Tail, beyond_the_kernel, tail_of
 from levydask.planning.walk import Walk
 from levydask.products.forms import Control
 from levydask.products.payoff import Payoff
@@ -29,6 +29,7 @@ _NARROWEST = 0.1  # of the widest sliver
 _SHORT_RUN = 24  # blocks, which no further pilot could repay
 # A Fourier integral holds a few complex numbers for each term at each node.
 _MOST_CONTROL_TERMS = 1_000_000
+_NO_CONTROL = "a control overflowed, so it was left out"
 _NO_INTEGRAL = "the control's Fourier integral did not converge, so it was left out"
 
 
@@ -90,6 +91,10 @@ class Chooser:
         finite = tail_of(self.walk, self.payoff.growth, []).moments >= 2
         return replace(self.base, tilt=tilt, plain_is_finite=finite)
 
+    @cached_property
+    def _beyond_the_kernel(self) -> bool:
+        return beyond_the_kernel(self.walk, self.payoff.growth)
+
     def _settled(self) -> float | None:
         """The mean of a payoff that is certain, or that always or never pays."""
         if not any(map(can_happen, self.payoff.regions())):
@@ -131,17 +136,16 @@ class Chooser:
 
     def _with_controls(self, best: _Trial, notes: list[str]) -> _Trial:
         for index, control in enumerate(self._controls):
-            slab = slab_for(self.walk, control)
-            trial = self._try_control(control, slab, best.pilot.price) if slab else None
-            if trial is None or (trial.design.sampling and self._rank(trial) >= self._rank(best)):
-                continue
-            assert slab is not None
             try:
+                slab = slab_for(self.walk, control)
+                trial = self._try_control(control, slab, best.pilot.price) if slab else None
+                if not slab or not trial or (trial.design.sampling and self._rank(trial) >= self._rank(best)):
+                    continue
                 best = self._with_mean(
                     trial._replace(design=replace(trial.design, control=index)), control, slab
                 )
-            except NoConvergenceError:
-                notes.append(_NO_INTEGRAL)
+            except ArithmeticError as error:
+                notes.append(_NO_INTEGRAL if isinstance(error, NoConvergenceError) else _NO_CONTROL)
                 continue
             # Later controls are cruder than one that matches the payoff.
             if best.design.sampling is None or (not control.rest and not any(self._rank(best)[:2])):
@@ -188,13 +192,15 @@ class Chooser:
     def _try(self, candidate: Design, price: float | None = None, blocks: int = 1) -> _Trial:
         assert candidate.sampling is not None
         plan = self._plan(candidate.sampling)
+        bounded = candidate.method == "control" and math.isfinite(candidate.bound)
+        capped = not bounded and self._beyond_the_kernel
         design = replace(
             self._shared,
             method=candidate.method,
             sampling=candidate.sampling,
             known=self.payoff.locked,
             bound=candidate.bound,
-            tail=candidate.tail,
+            tail=Tail(moments=1) if capped else candidate.tail,
             block_cost=plan.block_cost,
         )
         return self._judged(design, simulate(plan, 0, blocks), price)

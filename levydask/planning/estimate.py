@@ -54,7 +54,7 @@ def estimate(design: Design, sums: PartialSums) -> Estimate:
     )
     ratio = plain / deviation / deviation if deviation and plain > 0 else np.nan
     return Estimate(
-        price=design.discount * value,
+        price=design.discount * max(value, design.locked),  # noise can take a control's sum below any payoff
         stderr=design.discount * max(stderr, 4 * math.ulp(value)),
         paths=paths,
         hits=int(hits),

@@ -21,6 +21,7 @@ from levydask.simulation.plan import tail_sums
 
 _TOLERANCE = 1e-9
 _WORST_ERROR = 1e-8  # of a form's size: beyond it, the contour has let large terms cancel
+_ROUNDING = 1e-13
 _HALVINGS = 4
 _MOST_NODES = 20_000
 _LAST_PARAMETER = 45.0  # the contour is 1e19 widths long by then
@@ -76,6 +77,9 @@ class Transform:
 
     def means_above(self, level: float, forms: Sequence[Form]) -> list[Mean]:
         """The forms have the terms of this transform's own, with any coefficients."""
+        if abs(level - self.drift) < _ROUNDING * np.abs(self.psi).max():
+            # A pure jump law can have real mass within rounding of its drift. Let the check see that.
+            level = self.drift
         contour, step = self._contour(level), self.cone / 16
         coefficients = np.column_stack([self._coefficients(form) for form in forms])
 

@@ -12,6 +12,7 @@ LEAST_BLOCKS = 4
 # What a run aims to have seen. A control's remainder is far more skewed than a payoff, so it also needs
 # enough paths behind its variance.
 _HITS, _CONTROL_HITS, _CONTROL_CARRIERS = 300, 500, 60
+_ENOUGH_CARRIERS = 10
 # Paths spent on a contract whose error bar could not be believed at any size.
 _HOPELESS_PATHS = 2**20
 # Paths after which a contract that has never paid is given up.
@@ -129,6 +130,8 @@ def blocks_next(design: Design, result: Estimate, goal: Goal) -> int:
         return 0
     blocks = result.paths // design.block_paths
     reached = result.trusted and result.stderr <= goal.target(result.price, design.size)
+    # One large sample can pass a target by luck, or miss it. Dilute it, but not without end.
+    reached &= result.from_bound or result.carriers >= _ENOUGH_CARRIERS or blocks >= 8 * design.blocks
     as_asked = bool(goal.paths) and design.method != "control"
     barren = not result.hits and not result.trusted and result.paths >= _BARREN_PATHS
     if reached or as_asked or barren or goal.hopeless(design):

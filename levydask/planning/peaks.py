@@ -22,7 +22,7 @@ from levydask.products.forms import Form, Region
 from levydask.simulation.plan import tail_sums
 
 # A region worth less than exp(this) of its gains is taken not to happen.
-_LOG_NEGLIGIBLE = -300.0
+_LOG_NEGLIGIBLE = -250.0
 # Untilted paths find the other ways into a region unless its chance is below about exp(this).
 LOG_RARE = -4.0
 _SAME_LAW = 0.02
@@ -57,6 +57,10 @@ def _region_peaks(walk: Walk, region: Region) -> list[Peak]:
     main = _climb(walk, region, walk.origin)
     if main and main.log_height > log_tangent(region.pays.gains, walk.origin).intercept + 1.5 * LOG_RARE:
         return [main]
+    # If a part of the region's conditions is already out of reach, no search of the whole is needed.
+    simple = [form for form in (region.pays, *region.needs) if form.gains.terms == 1 and form.costs.terms]
+    if region.needs and any(_climb(walk, Region(form), walk.origin) is None for form in simple):
+        return []
     # A sum of gains can also be carried by one asset alone.
     gains = [form.gains for form in (region.pays, *region.needs)]
     carriers = np.any([form.weights.any(axis=0) & (form.terms > 1) for form in gains], axis=0)

@@ -11,6 +11,7 @@ import numpy as np
 
 from levydask.numerics.arrays import Floats
 from levydask.planning.walk import Walk
+from levydask.simulation.kernel import HIGHEST_X
 from levydask.simulation.plan import tail_sums
 
 _ORDERS = np.array([2.0, 3.0, 4.0])
@@ -34,6 +35,15 @@ class Tail(NamedTuple):
 def tail_of(walk: Walk, growth: Floats, tilts: Sequence[Floats]) -> Tail:
     """The tail of a payoff under a mixture of these tilts and an untilted part."""
     return _summary(_best_moments(walk, growth, tilts))
+
+
+def beyond_the_kernel(walk: Walk, growth: Floats) -> bool:
+    """Whether paths that the kernel caps could carry a part of an asset's forward, by Chernoff's bound."""
+    excess = np.array([0.03, 0.1, 1.0])[:, None]
+    cumulants = walk.law.cumulant((1 + excess[..., None]) * np.eye(walk.law.assets))
+    return bool(
+        ((walk.dt.sum() * cumulants - excess * HIGHEST_X).min(axis=0) > -16)[(growth > 0).any(axis=0)].any()
+    )
 
 
 def guards_for(walk: Walk, growth: Floats, tilts: Sequence[Floats]) -> tuple[list[Floats], Tail]:

@@ -33,8 +33,8 @@ def total(holdings: Iterable[Holding]) -> Total:
         else:
             by_contract[holding.contract].append(holding)
     nets = [(math.fsum(holding.quantity for holding in same), same[0]) for same in by_contract.values()]
-    variance = math.fsum((net * unit.stderr) ** 2 for net, unit in nets)
-    return Total(math.fsum(net * unit.value for net, unit in nets) + 0.0, math.sqrt(variance), missing)
+    stderr = math.hypot(*sorted(abs(net * unit.stderr) for net, unit in nets))
+    return Total(math.fsum(net * unit.value for net, unit in nets) + 0.0, stderr, missing)
 
 
 def totals_by(labelled: Iterable[tuple[Label, Holding]]) -> Mapping[Label, Total]:

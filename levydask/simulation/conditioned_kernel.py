@@ -18,7 +18,7 @@ from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import MATRIX, VECTOR, WORD_MATRIX, routine
 from levydask.numerics.streams import next_word, start_lanes, uniform
 from levydask.products.payoff import CONTROL, PAYOFF
-from levydask.simulation.kernel import CUBE, accumulate, sum_in_place, weigh
+from levydask.simulation.kernel import CUBE, HIGHEST_X, accumulate, sum_in_place, weigh
 
 SIGNATURE = numba.void(
     *(FunctionType(SAMPLER_SIGNATURE), MATRIX, CUBE),
@@ -126,7 +126,7 @@ def _evaluate(terms: Floats, constant: float, paths: Floats, lanes: Floats) -> N
     for term in range(len(terms)):
         level, covariance, weight = paths[0, term + assets], paths[1, term + assets], terms[term, WEIGHT]
         for lane in range(LANES):
-            value = weight * exp(min(fma(covariance[lane], slide[lane], level[lane]), 300.0))
+            value = weight * exp(min(fma(covariance[lane], slide[lane], level[lane]), HIGHEST_X))
             form[lane] += value
             slope[lane] = fma(value, covariance[lane], slope[lane])
 

@@ -24,6 +24,9 @@ from levydask.simulation.sums import (
     WEIGHTS,
 )
 
+# A tilt next to the edge of the domain draws jumps whose exp overflows. Their weights are as good as 0.
+HIGHEST_X = 600.0
+
 CUBE = numba.float64[:, :, ::1]
 SIGNATURE = numba.void(
     *(FunctionType(SAMPLER_SIGNATURE), MATRIX, CUBE),
@@ -82,7 +85,7 @@ def advance(
             for lane in range(LANES):
                 level[lane] += row[lane]
             for lane in range(LANES):
-                row[lane] = exp(level[lane])
+                row[lane] = exp(min(level[lane], HIGHEST_X))
             for direction in range(len(directions)):
                 tilt, total = directions[direction, (start + step) * assets + asset], projections[direction]
                 if tilt != 0.0:

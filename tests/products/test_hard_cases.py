@@ -7,10 +7,6 @@ from tests.pricing import market_of, price
 from tests.reference.closed_forms import merton
 
 
-def fault(reason):
-    return pytest.mark.xfail(strict=True, reason=reason)
-
-
 @pytest.mark.parametrize(
     ("days", "parameters"),
     [
@@ -31,7 +27,6 @@ HEAVY_UPSIDE = {"type": "cgmy", "C": 0.023, "G": 0.26, "M": 2.8, "Y": 0}
 LOOKBACK = {"product": "lookback", "strike": 100, "expiry": "2D", "observations": 2}
 
 
-@fault("the simulated payoffs overflow")
 @pytest.mark.parametrize(
     ("estimator", "model", "terms"),
     [
@@ -47,7 +42,6 @@ def test_a_call_tilted_towards_a_heavy_tail(estimator, model, terms):
     assert abs(tilted.price - plain.price) <= 4.5 * (tilted.stderr + plain.stderr)
 
 
-@fault("a spread that cannot pay in practice is unconverged, as no path pays and no bound is known")
 def test_a_spread_barrier_far_out_of_the_money_is_worthless():
     market = market_of({"type": "black_scholes", "sigma": [0.06, 0.04], "correlation": 0.5}, [100.0, 80.0])
     trade = {"product": "barrier", "option": "put", "weights": [1, -1], "strike": -130, "expiry": "7D"}
@@ -55,3 +49,18 @@ def test_a_spread_barrier_far_out_of_the_money_is_worthless():
     result = price(market, trade, accuracy={"max_paths": 1_000_000})
     assert result.status == "ok"
     assert np.abs(result.price) < 1e-9
+
+
+def test_a_digital_struck_on_the_drift_is_not_priced_by_rounding():
+    """The clock has barely moved on most paths, and they are as likely above the strike as below."""
+    market = market_of({"type": "variance_gamma", "sigma": 0.2, "theta": -0.02, "nu": 0.4})
+    result = price(market, {"product": "digital", "option": "call", "strike": 100, "expiry": "7D"})
+    assert result.price.item() == pytest.approx(0.499, abs=0.003)
+
+
+def test_a_forward_carried_by_paths_beyond_floating_point_is_not_passed_as_ok():
+    market = market_of(
+        {"type": "kou", "sigma": 0.1, "intensity": 0.01, "p_up": 0.5, "eta_up": 1.002, "eta_down": 5}
+    )
+    call = {"product": "european", "option": "call", "strike": 100, "expiry": 0.2}
+    assert price(market, call, estimator="esscher", accuracy={"paths": 10_000}).status == "unconverged"
