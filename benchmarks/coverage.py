@@ -72,13 +72,13 @@ def short():
 
 STUDIES = {
     "strikes": (strikes, 1000, 0.91, ["loosest", "default", "one path"]),
-    "products": (products, 400, 0.90, ["loosest", "1%", "one path"]),
-    "short": (short, 400, 0.90, ["loosest", "1%", "one path"]),
+    "products": (products, 400, 0.90, ["loosest", "one path"]),
+    "short": (short, 400, 0.90, ["1%", "one path"]),
 }
 
 
 def coverage(market, trade, estimator, accuracies, runs):
-    """A Coverage for each accuracy, against a reference with a tenth of the smallest typical error."""
+    """A Coverage for each accuracy, against a reference with a tenth of the smallest errors."""
     case = case_of(market, trade)
     results = [
         np.array(
@@ -89,7 +89,7 @@ def coverage(market, trade, estimator, accuracies, runs):
         ).T
         for asked in accuracies
     ]
-    tenth = min(np.median(errors) for _, errors, _ in results) / 10
+    tenth = min(np.quantile(errors, 0.05) for _, errors, _ in results) / 10
     _, reference = run_case(case, REFERENCE_SEED, abs_error=float(tenth))
     return [
         Coverage(

@@ -6,6 +6,7 @@ function of X at time 1, and `psi` is an Esscher tilt with assets along its last
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numba
@@ -78,6 +79,22 @@ class Law(ABC):
         """G(u psi) as (node, step), and G(u psi + e_i) as (node, step, asset)."""
         scaled = u[:, None, None] * psi
         return self.cumulant(scaled), np.stack([self.cumulant(scaled + e) for e in np.eye(self.assets)], -1)
+
+    @cached_property
+    def large_jump(self) -> float:
+        """The rough size of a large jump in any asset, or 0: √(κ6 / κ4 / 2), of the cumulants."""
+        angles, sizes = np.pi * (np.arange(8) + 0.5) / 8, [0.0]
+        for alone in np.eye(self.assets):
+            low, high = self.reach(0 * alone[None], alone[None])
+            radius = min(-low / 2, high / 2, 2.0)
+            # Cauchy's formula on a half circle gives the cumulant's Taylor terms at this radius.
+            values = self.cumulant(radius * np.exp(1j * angles)[:, None] * alone)
+            second, fourth, sixth = (
+                float(np.mean(values * np.exp(-1j * n * angles)).real) for n in (2, 4, 6)
+            )
+            if fourth > 1e-11 * second > 0:
+                sizes.append(np.sqrt(15 * max(sixth, 0.0) / fourth) / radius)
+        return float(max(sizes))
 
     def variances(self) -> Floats:
         """The variance of each asset's X at time 1."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from levydask.numerics.arrays import Floats
 from levydask.planning.design import Design
 from levydask.planning.goal import Goal, rung
 
@@ -19,16 +20,26 @@ def allocate(designs: Sequence[Design], exposures: Sequence[float], goal: Goal, 
     variances = np.array(
         [(q * d.deviation) ** 2 / d.block_paths for d, q in zip(designs, exposures, strict=True)]
     )
-    shares = np.sqrt(variances / [design.block_cost for design in designs])
+    lurking = np.array(
+        [q * d.discount * d.lurking / d.block_paths for d, q in zip(designs, exposures, strict=True)]
+    )
+    costs = np.array([design.block_cost for design in designs])
+    shares = np.sqrt(variances / costs)
     least, most = np.array([(design.blocks, goal.most_blocks(design)) for design in designs], dtype=float).T
     allowed = goal.portfolio_error**2 / (_FIRST_MARGIN * _MARGIN_EACH_ROUND**round_)
+
+    def blocks_at(log_factor: float) -> Floats:
+        """The allowance for unseen jumps falls as 1 / blocks², and so has an optimum of its own."""
+        for_jumps = np.cbrt(2 * lurking**2 / costs) * np.exp(2 * log_factor / 3)
+        return np.asarray(np.clip(np.maximum(np.exp(log_factor) * shares, for_jumps), least, most))
 
     low, high = -300.0, 300.0  # the log of the constant of proportion
     for _ in range(40):
         middle = (low + high) / 2
-        reached = (variances / np.clip(np.exp(middle) * shares, least, most)).sum() <= allowed
+        blocks = blocks_at(middle)
+        reached = (variances / blocks + (lurking / blocks) ** 2).sum() <= allowed
         low, high = (low, middle) if reached else (middle, high)
-    wanted = np.clip(np.exp(high) * shares, least, most)
+    wanted = blocks_at(high)
     if high == 300.0:
         # The target is out of reach. Stop where the capped contracts leave little to gain from the others.
         capped = np.max(variances / most)

@@ -78,14 +78,30 @@ def controlled(walk: Walk, payoff: Payoff, control: Control, slab: Slab, size: f
     return _mixture(design, walk, aims, growth, (slab.low, slab.high), _unit(log_unit, size))
 
 
+def lurking(walk: Walk, sampling: Sampling) -> float:
+    """A large jump bends a sum away from its tangent by about jump² / 8, which is far above the usual gap.
+
+    Near expiry such paths can carry the remainder's variance, and yet be missing from a run of millions.
+    """
+    gap = min(walk.law.large_jump**2 / 8, 0.2)
+    if sampling.conditioned:
+        gap *= min(1.0, 0.4 * gap / _deviation(walk, sampling))
+    return sampling.unit * gap
+
+
+def _deviation(walk: Walk, sampling: Sampling) -> float:
+    return math.sqrt(max(walk.moments(sampling.directions[0], sampling.parts[0].scale)[1], 1e-200))
+
+
 def widened(walk: Walk, sampling: Sampling, width: float) -> Sampling:
     """With the level moved off the region's boundary, which leaves a sliver of frequent small hits.
 
     The variance is higher, but an error bar can be believed after far fewer paths.
     """
-    deviation = math.sqrt(max(walk.moments(sampling.directions[0], sampling.parts[0].scale)[1], 0.0))
     inwards = 1.0 if sampling.parts[0].scale > 0 else -1.0
-    return replace(sampling, slab=(sampling.slab[0] - inwards * width * _SLIVER * deviation, np.inf))
+    return replace(
+        sampling, slab=(sampling.slab[0] - inwards * width * _SLIVER * _deviation(walk, sampling), np.inf)
+    )
 
 
 def _other_ways(walk: Walk, control: Control, scale: float, slab: Slab) -> list[Peak]:

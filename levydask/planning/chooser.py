@@ -12,7 +12,7 @@ from levydask.models.black_scholes import BlackScholesLaw
 from levydask.planning import candidates
 from levydask.planning.control import Slab, conditions_of, is_a_slab, mean_on, slab_for
 from levydask.planning.design import Design
-from levydask.planning.estimate import Estimate, estimate
+from levydask.planning.estimate import Estimate, error_at, estimate
 from levydask.planning.fourier import Mean, NoConvergenceError, whole_mean
 from levydask.planning.goal import LEAST_BLOCKS, Goal, blocks_to_start, blocks_wanted, paths_to_trust
 from levydask.planning.peaks import Peak, can_happen
@@ -164,20 +164,21 @@ class Chooser:
             return None if trial.pilot.effective_paths else trial._replace(design=self._shared)
         if slab.exact:
             return self._try(design, price)
-        best = self._try(replace(design, sampling=candidates.widened(self.walk, tight, 1.0)), price)
+
+        def attempt(sampling: Sampling, blocks: int) -> _Trial:
+            lurking = 0.0 if math.isfinite(design.bound) else candidates.lurking(self.walk, sampling)
+            return self._try(replace(design, sampling=sampling, lurking=lurking), price, blocks)
+
+        best = attempt(candidates.widened(self.walk, tight, 1.0), 1)
         if self.goal.has_target and best.wanted > 2 * LEAST_BLOCKS:
             # A sliver's variance goes as the cube of its width, and its hits as the width. Balance the two.
             trust = paths_to_trust(best.design, best.pilot) / tight.block_paths
             if _NARROWEST < (width := (trust / best.wanted) ** 0.25) < 0.8:
-                narrow = replace(design, sampling=candidates.widened(self.walk, tight, width))
-                best = min(best, self._try(narrow, price, 2), key=self._rank)
+                best = min(best, attempt(candidates.widened(self.walk, tight, width), 2), key=self._rank)
         if self.goal.has_target and not self._rank(best)[2] and best.wanted <= _SHORT_RUN:
             return best
         conditioned = self.conditioning and can_condition(self.walk.law, self.payoff, tight)
-        sharp = self._try(
-            replace(design, sampling=replace(tight, conditioned=conditioned)), price, _LONG_PILOT
-        )
-        return min(best, sharp, key=self._rank)
+        return min(best, attempt(replace(tight, conditioned=conditioned), _LONG_PILOT), key=self._rank)
 
     def _with_mean(self, trial: _Trial, control: Control, slab: Slab) -> _Trial:
         if sampling := trial.design.sampling:
@@ -200,6 +201,7 @@ class Chooser:
             sampling=candidate.sampling,
             known=self.payoff.locked,
             bound=candidate.bound,
+            lurking=candidate.lurking,
             tail=Tail(moments=1) if capped else candidate.tail,
             block_cost=plan.block_cost,
         )
@@ -220,8 +222,15 @@ class Chooser:
         too_long = trial.wanted > min(usual, goal.most_blocks(design))
         cost = trial.seconds
         if too_long or not goal.has_target:
-            error = pilot.stderr if pilot.from_bound or pilot.hits >= 10 else design.size
-            cost = 2 * math.log(error) + math.log(design.block_cost * trial.sums.blocks)
+            blocks = min(trial.wanted, goal.most_blocks(design))
+            scale = math.sqrt(trial.sums.blocks / blocks)
+            error = (
+                pilot.stderr * scale
+                if pilot.from_bound
+                else error_at(design, pilot, blocks * design.block_paths)
+            )
+            error = error if pilot.from_bound or pilot.hits >= 10 else design.size
+            cost = 2 * math.log(max(error, 1e-300)) + math.log(design.block_cost * blocks)
         return goal.hopeless(design), design.tail.moments < 3, too_long, cost
 
     def _sized(self, trial: _Trial) -> Design:

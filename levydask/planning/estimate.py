@@ -40,7 +40,7 @@ def estimate(design: Design, sums: PartialSums) -> Estimate:
     deviation = unit * math.sqrt(squares / (paths * (1 - 1 / LANES)))
     carriers = min(squares / fourth_powers * squares, hits) if fourth_powers else 0.0
 
-    stderr = deviation / math.sqrt(paths)
+    stderr = math.hypot(deviation / math.sqrt(paths), design.lurking / paths)
     from_bound = math.isfinite(design.bound) and (hits < LEAST_HITS or carriers < LEAST_CARRIERS)
     if from_bound:
         # As if the paths that matter, and three more, were each as large as a path can be.
@@ -65,6 +65,11 @@ def estimate(design: Design, sums: PartialSums) -> Estimate:
         from_bound=from_bound,
         trusted=from_bound or seen,
     )
+
+
+def error_at(design: Design, seen: Estimate, paths: float) -> float:
+    """The error that another number of paths would have, if their variance were that of those seen."""
+    return math.hypot(seen.deviation / math.sqrt(paths), design.discount * design.lurking / paths)
 
 
 def _plain_variance(mean: float, weight: float, payoff: float, square: float) -> float:
