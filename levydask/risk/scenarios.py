@@ -53,7 +53,10 @@ def is_small(case: Case, shocked: Case) -> bool:
     years = np.array([case.contract.expiry / DAYS_IN_YEAR])
     moves = np.sqrt(before.law.variances() * before.activity.model_time(years))
     shifts = np.log([after.forwards(time) / before.forwards(time) for time in (0 * years, years)])
-    old, new = ([*parameters_of(quotes.model).values(), quotes.activity.speeds] for quotes in (before, after))
+    old, new = (
+        [*parameters_of(quotes.model).values(), np.array(quotes.activity.speeds)]
+        for quotes in (before, after)
+    )
     similar = all(np.allclose(a, b, rtol=0.05, atol=0) for a, b in zip(old, new, strict=True))
     return similar and bool(np.all(np.abs(shifts) <= 0.1 * moves))
 
