@@ -7,7 +7,8 @@ from levydask.errors import InputError, LevydaskError, RunError
 from levydask.version import __version__
 
 if TYPE_CHECKING:
-    from levydask.inputs.job import TLS, Accuracy, Cluster, Job
+    from levydask.inputs.cluster import TLS, Cluster, Slurm
+    from levydask.inputs.job import Accuracy, Job
     from levydask.inputs.market import Currency, Market, Underlying
     from levydask.inputs.trade import Fixing, Trade
     from levydask.models import CGMY, NIG, BlackScholes, Kou, Merton, VarianceGamma
@@ -29,6 +30,7 @@ __all__ = [
     "Market",
     "Merton",
     "RunError",
+    "Slurm",
     "Trade",
     "Underlying",
     "VarianceGamma",
@@ -38,7 +40,7 @@ __all__ = [
 ]
 
 # Loaded on first use, so that a worker or `levydask --help` imports only what it needs.
-_HOMES = ("inputs.trade", "models", "inputs.market", "inputs.job", "pipeline")
+_HOMES = ("inputs.cluster", "inputs.trade", "models", "inputs.market", "inputs.job", "pipeline")
 
 
 def __getattr__(name: str) -> Any:

@@ -14,7 +14,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
 
 from levydask.errors import InputError, RunError
-from levydask.inputs.job import TLS, Cluster
+from levydask.inputs.cluster import TLS, Cluster
 from levydask.store.folder import without_credentials
 
 logger = logging.getLogger("levydask")

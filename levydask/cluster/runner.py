@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
-from levydask.inputs.job import Cluster
+from levydask.inputs.cluster import Cluster
 from levydask.work.agenda import Agenda, Ledger, Progress
 from levydask.work.units import Unit
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
+from levydask.inputs.cluster import Cluster
 from levydask.inputs.market import Market
 from levydask.inputs.trade import Fixing, Trade
 from levydask.schema import NonNegative, Positive, Schema, Whole
@@ -40,39 +41,6 @@ class Accuracy(Schema):
         if self.paths and self.max_paths and self.paths > self.max_paths:
             raise ValueError(f"paths is above max_paths, which is {self.max_paths:,}")
         return self
-
-
-class TLS(Schema):
-    """The files for mutual TLS with a scheduler. `key` may be left out if `cert` holds it."""
-
-    ca_file: Path
-    cert: Path
-    key: Path | None = None
-
-
-class Cluster(Schema):
-    """Where to run. The default is a local cluster on the available cores."""
-
-    workers: Annotated[Whole, Field(ge=1)] | None = None
-    scheduler: str | None = None
-    tls: TLS | None = None
-    wait: Positive | None = None  # seconds without a scheduler, or without any worker, before giving up
-
-    @model_validator(mode="after")
-    def _one_place(self) -> Self:
-        if self.scheduler and self.workers:
-            raise ValueError("workers sizes a cluster that levydask starts, so it cannot go with scheduler")
-        return self
-
-    def overridden(self, workers: int | None, scheduler: str | None) -> "Cluster":
-        """With the command line's choice in place of the job's."""
-        if scheduler:
-            return Cluster(scheduler=scheduler, tls=self.tls, wait=self.wait)
-        return Cluster(workers=workers, wait=self.wait) if workers else self
-
-    @property
-    def patience(self) -> float:
-        return self.wait or 60.0
 
 
 def _path_or(schema: Any) -> PlainValidator:
