@@ -3,7 +3,7 @@
 import hashlib
 import json
 import logging
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 
 from levydask.store.folder import Folder
@@ -14,6 +14,9 @@ from levydask.work.packing import pack, unpack
 from levydask.work.units import NUMERICS
 
 _ENTRIES_PER_FILE = 10_000
+_FILES_PER_READ = 32
+# A night of checkpoints would take minutes to list and read.
+_MANY_FILES, _MOST_FILES = 100, 1000
 _DIGEST_BYTES = 32
 logger = logging.getLogger("levydask")
 
@@ -21,27 +24,30 @@ logger = logging.getLogger("levydask")
 class Checkpoints:
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
-        self._names = [name for name in folder.names(CHECKPOINTS) if name.isdecimal()]
-        self._next = int(self._names[-1]) + 1 if self._names else 0
+        numbers = sorted((name for name in folder.names(CHECKPOINTS) if name.isdecimal()), key=int)
+        self._names = [f"{CHECKPOINTS}/{number}" for number in numbers]
+        self._next = int(numbers[-1]) + 1 if numbers else 0
         self._code = fingerprint(*NUMERICS, "work")
+        self._stored = 0  # entries in all the files, with those that later ones replace
+        self._unusable = False  # whether any file is
 
     def load(self) -> Ledger:
         ledger, outdated = Ledger(), False
-        for name in self._names:
-            data = self._folder.read(f"{CHECKPOINTS}/{name}") or b""
+        for name, data in self._contents():
             digest, body = data[:_DIGEST_BYTES], data[_DIGEST_BYTES:]
             if hashlib.sha256(body).digest() != digest:
-                logger.warning(
-                    "checkpoint %s of %s is damaged; its work is done again", name, self._folder.name
-                )
+                logger.warning("%s/%s is damaged; its work is done again", self._folder.name, name)
+                self._unusable = True
                 continue
-            line, _, entries = body.partition(b"\n")
+            line, _, packed = body.partition(b"\n")
             header = json.loads(line)
-            if header["code"] == self._code:
-                ledger.entries |= unpack(entries)
-                ledger.misses = header["misses"]
-            else:
-                outdated = True
+            if header["code"] != self._code:
+                outdated = self._unusable = True
+                continue
+            entries = unpack(packed)
+            ledger.entries |= entries
+            ledger.misses = header["misses"]
+            self._stored += len(entries)
         if outdated:
             logger.warning(
                 "%s holds work by another version of levydask, which is done again", self._folder.name
@@ -51,10 +57,25 @@ class Checkpoints:
     def save(self, ledger: Ledger) -> None:
         self._write(ledger, sorted(ledger.unsaved))
         ledger.unsaved.clear()
+        files = len(self._names)
+        if files > _MOST_FILES or (files > _MANY_FILES and self._stored > 3 * len(ledger.entries)):
+            self._rewrite(ledger, ledger.entries)
 
-    def compact(self, ledger: Ledger, keys: Collection[str]) -> None:
-        """Leave only the latest state of these entries."""
+    def tidy(self, ledger: Ledger, keys: Collection[str]) -> None:
+        """Leave only the latest state of these entries, if that frees enough to be worth the time."""
+        if self._unusable or self._stored > 1.5 * len(keys):
+            self._rewrite(ledger, keys)
+
+    def clear(self) -> None:
+        self._rewrite(Ledger(), ())
+
+    def _contents(self) -> Iterator[tuple[str, bytes]]:
+        for first in range(0, len(self._names), _FILES_PER_READ):
+            yield from self._folder.read_all(self._names[first : first + _FILES_PER_READ]).items()
+
+    def _rewrite(self, ledger: Ledger, keys: Iterable[str]) -> None:
         earlier = self._folder.files(CHECKPOINTS)
+        self._names, self._stored, self._unusable = [], 0, False
         self._write(ledger, (key for key in keys if key in ledger.entries))
         self._folder.delete(earlier)
 
@@ -63,5 +84,8 @@ class Checkpoints:
         sound = (key for key in keys if not ledger.entries[key].fault)
         while batch := list(islice(sound, _ENTRIES_PER_FILE)):
             body = header + b"\n" + pack({key: ledger.entries[key] for key in batch})
-            self._folder.write({f"{CHECKPOINTS}/{self._next:08d}": hashlib.sha256(body).digest() + body})
+            name = f"{CHECKPOINTS}/{self._next:08d}"
+            self._folder.write({name: hashlib.sha256(body).digest() + body})
+            self._names.append(name)
             self._next += 1
+            self._stored += len(batch)

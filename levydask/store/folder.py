@@ -3,14 +3,19 @@
 import contextlib
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import TypeVar
 
 import fsspec
 
 from levydask.errors import InputError, RunError
 
+Result = TypeVar("Result")
+
 _PARTIAL = ".partial"
+_AT_ONCE = 16
 
 
 def without_credentials(text: str) -> str:
@@ -39,7 +44,7 @@ class Folder:
 
     def names(self, under: str = "") -> list[str]:
         """What is directly in the folder or in one of its own, sorted. Nothing, if that does not exist."""
-        with self._explained("read"), contextlib.suppress(FileNotFoundError):
+        with self._explained("read"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
             if self.path:
                 return sorted(entry.name for entry in (self.path / under).iterdir())
             prefix = self._key(under).rstrip("/")
@@ -65,39 +70,37 @@ class Folder:
         return None
 
     def read_all(self, names: Iterable[str]) -> dict[str, bytes]:
-        """Those that exist."""
-        if self.path:
-            return {name: data for name in names if (data := self.read(name)) is not None}
-        keys = {self._key(name): name for name in names}
-        with self._explained("read"):
-            found = self._remote.cat(list(keys), on_error="return") if keys else {}
-            for data in found.values():
-                if isinstance(data, Exception) and not isinstance(data, FileNotFoundError):
-                    raise data
-        return {keys[key]: data for key, data in found.items() if isinstance(data, bytes)}
+        """Those that exist, in the order given."""
+        names = list(names)
+        found = map(self.read, names) if self.path else _side_by_side(self.read, names)
+        return {name: data for name, data in zip(names, found, strict=True) if data is not None}
 
     def write(self, files: Mapping[str, bytes], durable: bool = True) -> None:
         """`durable` files also survive a power cut."""
-        with self._explained("write"):
-            if not self.path:
-                self._remote.pipe({self._key(name): data for name, data in files.items()})
-                return
-            for name, data in files.items():
-                _write_whole(self.path / name, data, durable)
 
-    def create(self, name: str, data: bytes) -> bool:
-        """Write to an object store unless the name exists. Of several writers, one succeeds."""
+        def write_one(name: str) -> None:
+            if self.path:
+                _write_whole(self.path / name, files[name], durable)
+            else:
+                self._remote.pipe_file(self._key(name), files[name])
+
+        with self._explained("write"):
+            _side_by_side(write_one, list(files))
+
+    def create(self, name: str, data: bytes) -> None:
+        """Write unless the name exists. Of several writers, one succeeds."""
         with self._explained("write"), contextlib.suppress(FileExistsError):
-            self._remote.pipe_file(self._key(name), data, mode="create")
-            return True
-        return False
+            if self.path:
+                with (self.path / name).open("xb") as file:
+                    file.write(data)
+            else:
+                self._remote.pipe_file(self._key(name), data, mode="create")
 
     def move(self, targets: Mapping[str, str]) -> None:
         """Rename those that exist. On a disk this needs no free space."""
         if not self.path:
             found = self.read_all(targets)
-            if found:
-                self.write({targets[name]: data for name, data in found.items()})
+            self.write({targets[name]: data for name, data in found.items()})
             self.delete(found)
             return
         with self._explained("write"):
@@ -114,9 +117,12 @@ class Folder:
                 for name in names:
                     (self.path / name).unlink(missing_ok=True)
                 self._prune(names)
-            elif names:
-                with contextlib.suppress(FileNotFoundError):
-                    self._remote.rm([self._key(name) for name in names])
+            else:
+                _side_by_side(self._delete_object, names)
+
+    def _delete_object(self, name: str) -> None:
+        with contextlib.suppress(FileNotFoundError):
+            self._remote.rm_file(self._key(name))
 
     def _prune(self, names: Iterable[str]) -> None:
         assert self.path is not None
@@ -141,6 +147,14 @@ class Folder:
 def storage_failure(action: str, name: str, error: Exception) -> RunError:
     reason = without_credentials(str(getattr(error, "strerror", None) or error))
     return RunError(f"cannot {action} {name}: {reason}")
+
+
+def _side_by_side(action: Callable[[str], Result], names: list[str]) -> list[Result]:
+    """Overlap the waits on a network or a disk. fsspec's own bulk calls would read a name as a pattern."""
+    if len(names) < 2:
+        return [action(name) for name in names]
+    with ThreadPoolExecutor(_AT_ONCE) as pool:
+        return list(pool.map(action, names))
 
 
 def _write_whole(path: Path, data: bytes, durable: bool) -> None:

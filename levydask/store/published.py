@@ -1,9 +1,10 @@
 """Replace a store's results so that no reader sees a mixture, and read them back checked.
 
-New files are staged, and their manifest is written last. Then the root's metadata is removed, the files move
-into place, and the root's metadata comes back. Whoever finds a staged manifest can finish that move.
+New files are staged, and their manifest is written last. Then the old metadata is removed, root first, and
+the files move into place, root last. Whoever finds a staged manifest can finish that move.
 """
 
+import contextlib
 import json
 import time
 import zlib
@@ -22,30 +23,55 @@ class DamagedError(InputError):
 
 def publish(folder: Folder, groups: Groups) -> None:
     files = encode(groups)
-    folder.write({f"{STAGED}/{name}": data for name, data in files.items()}, durable=False)
-    folder.write(
-        {STAGED_MANIFEST: json.dumps({name: zlib.crc32(data) for name, data in files.items()}).encode()}
-    )
+    manifest = {name: zlib.crc32(data) for name, data in files.items()}
+    try:
+        folder.write({f"{STAGED}/{name}": data for name, data in files.items()})
+        folder.write({STAGED_MANIFEST: json.dumps(manifest).encode()})
+    except RunError:
+        with contextlib.suppress(RunError):
+            roll_forward(folder)  # gives a full disk its space back
+        raise
     roll_forward(folder)
 
 
 def roll_forward(folder: Folder) -> None:
     """Finish a publication that was complete but not in place, and drop one that was not complete."""
     if manifest := read_json(folder, STAGED_MANIFEST):
-        if folder.read(f"{STAGED}/{ROOT}") is not None:
-            folder.delete([ROOT])
-            folder.delete(read_json(folder, MANIFEST).keys() - manifest.keys())
-            folder.move({f"{STAGED}/{name}": name for name in manifest if name != ROOT})
-            folder.move({f"{STAGED}/{ROOT}": ROOT})
+        waiting = manifest.keys() & {name.removeprefix(f"{STAGED}/") for name in folder.files(STAGED)}
+        if ROOT in waiting:
+            _swap(folder, waiting, stale=_published_names(folder) - manifest.keys())
         folder.move({STAGED_MANIFEST: MANIFEST})
     folder.delete(folder.files(STAGED))
+
+
+def _swap(folder: Folder, waiting: set[str], stale: set[str]) -> None:
+    """No group can be opened while anything below it is changing."""
+    metadata = {name for name in waiting if name.rpartition("/")[2] == ROOT}
+    depths = sorted({name.count("/") for name in metadata})
+    levels = [[name for name in metadata if name.count("/") == depth] for depth in depths]
+    for names in (*levels, stale):
+        folder.delete(names)
+    for names in (waiting - metadata, *reversed(levels)):
+        folder.move({f"{STAGED}/{name}": name for name in names})
+
+
+def _published_names(folder: Folder) -> set[str]:
+    if manifest := read_json(folder, MANIFEST):
+        return set(manifest)
+    # A copy of the Zarr hierarchy alone has no manifest. Write one, as the root will soon be gone.
+    nodes = (read_json(folder, ROOT).get("consolidated_metadata") or {}).get("metadata", {})
+    tops = {node.partition("/")[0] for node in nodes} - {"", ".", "..", WORK}
+    names = {name for top in tops for name in folder.files(top)}
+    if names:
+        folder.write({MANIFEST: json.dumps(dict.fromkeys(names, 0)).encode()})
+    return names
 
 
 def attributes(folder: Folder) -> dict[str, Any]:
     """Those of the results' root, or none if the folder holds no results of ours."""
     name = f"{STAGED}/{ROOT}" if folder.read(STAGED_MANIFEST) and folder.read(f"{STAGED}/{ROOT}") else ROOT
     found = read_json(folder, name).get("attributes")
-    if not isinstance(found, dict) or "levydask_version" not in found:
+    if not isinstance(found, dict) or not {"levydask_version", "format_version"} <= found.keys():
         return {}
     if found["format_version"] > FORMAT_VERSION:
         raise InputError(
@@ -65,10 +91,11 @@ def read_groups(folder: Folder, only: Collection[str] | None = None) -> Groups:
     """The results, or some of their groups. A run may be replacing them meanwhile."""
     for pause in (0.0, 0.2, 1.0):
         time.sleep(pause)
-        if found := attributes(folder):
+        if attributes(folder):
             files, damaged = _checked_files(folder)
             if not damaged and ROOT in files:
-                return decode(files, [path for path in found["groups"] if only is None or path in only])
+                paths = json.loads(files[ROOT])["attributes"]["groups"]
+                return decode(files, [path for path in paths if only is None or path in only])
         elif not folder.names(WORK):
             raise InputError(
                 f"{folder.name} is not a levydask store" if folder.names() else f"{folder.name} not found"
@@ -84,9 +111,9 @@ def read_json(folder: Folder, name: str) -> dict[str, Any]:
         table = json.loads(folder.read(name) or b"{}")
     except ValueError:
         return {}
-    return (
-        table if isinstance(table, dict) and not any(".." in key or key[:1] == "/" for key in table) else {}
-    )
+    # A manifest's keys are files to move and delete, so none may lead out of the store.
+    sound = isinstance(table, dict) and not any({"", ".."} & set(key.split("/")) for key in table)
+    return table if sound else {}
 
 
 def _checked_files(folder: Folder) -> tuple[dict[str, bytes], bool]:

@@ -11,10 +11,9 @@ from levydask.errors import InputError
 from levydask.store.checkpoints import Checkpoints
 from levydask.store.encoding import Groups
 from levydask.store.folder import Folder
-from levydask.store.layout import MANIFEST, RUN, WORK, WORK_GROUP
+from levydask.store.layout import RUN, WORK, WORK_GROUP
 from levydask.store.lock import locked
 from levydask.store.published import DamagedError, attributes, publish, read_groups, read_json, roll_forward
-from levydask.work.agenda import Ledger
 
 Mode = Literal["resume", "update", "overwrite"]
 Identity = Mapping[str, str]  # a digest of each part of the inputs
@@ -52,18 +51,16 @@ class Writer:
         self._folder, self._identity, self._confirm = folder, dict(identity), confirm
         roll_forward(folder)
         self._checkpoints, last = Checkpoints(folder), read_json(folder, RUN)
-        self._was_finished = last.get("state") == "finished" and last.get("inputs") == self._identity
+        same_job = last.get("inputs") == self._identity
+        self._was_finished = same_job and last.get("state") == "finished"
         # The same command resumes, even if it says --overwrite.
         self._afresh = mode == "overwrite"
-        resumed = (
-            last.get("inputs") == self._identity and last.get("afresh") and last.get("state") != "finished"
-        )
+        resumed = same_job and last.get("afresh") and not self._was_finished
         if self._afresh and not resumed:
-            self._checkpoints.compact(Ledger(), ())
+            self._checkpoints.clear()
         self.ledger = self._checkpoints.load()
         self._due = 0.0
         self._changed = False
-        self.seconds_saving = 0.0
 
     def checkpoint(self, progress: Mapping[str, Any], now: bool = False) -> None:
         """Save what has changed, if that is due."""
@@ -75,7 +72,6 @@ class Writer:
             self._note("running", progress)
             took = time.monotonic() - began
             self._due = began + max(_CHECKPOINT_SECONDS, min(took / _CHECKPOINT_SHARE, 30.0))
-            self.seconds_saving += took
 
     def unchanged_results(self, request: str) -> Groups | None:
         """The stored results, if this run has done no work and they answer the same request."""
@@ -90,14 +86,10 @@ class Writer:
         """`keys` are the entries that the results came from."""
         self._confirm()
         self._checkpoints.save(self.ledger)
-        if not read_json(self._folder, MANIFEST) and (old := attributes(self._folder)):
-            # Without a manifest nothing else would remove the files of the results before.
-            listed = {name: 0 for path in old["groups"][1:] for name in self._folder.files(path.strip("/"))}
-            self._folder.write({MANIFEST: json.dumps(listed).encode()})
         publish(self._folder, groups)
         self._note("finished" if finished else "stopped", {})
         if finished:
-            self._checkpoints.compact(self.ledger, keys)
+            self._checkpoints.tidy(self.ledger, keys)
 
     def _note(self, state: str, progress: Mapping[str, Any]) -> None:
         now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
@@ -105,4 +97,4 @@ class Writer:
         files = {RUN: json.dumps(note, indent=1).encode()}
         if not self._due:
             files[WORK_GROUP] = b'{"zarr_format": 3, "node_type": "group"}'
-        self._folder.write(files)
+        self._folder.write(files, durable=False)
