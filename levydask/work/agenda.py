@@ -10,12 +10,14 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from levydask.simulation.sums import PartialSums
-from levydask.work.tasks import Draw, Order, Report, Start, Task
+from levydask.work.tasks import Draw, Order, Report, Start, Task, fault_of
 from levydask.work.units import Entry, Unit
 
 # Modelled seconds in a task. Long ones spare the scheduler, and short ones keep workers busy to the end.
 _SHORTEST_TASK, _LONGEST_TASK = 0.05, 3.0
 _TASKS_PER_THREAD = 6
+# Bounds on the measured seconds of planning for each modelled one.
+_FASTEST_PACE, _SLOWEST_PACE = 0.2, 20.0
 
 
 @dataclass
@@ -45,6 +47,7 @@ class Agenda:
         self._unstarted = 0
         # Modelled seconds: of planning not yet reported, of draws not yet reported, and of all reported.
         self._planning = self._drawing = self._done = self._planned = 0.0
+        self._planning_took = 0.0  # measured seconds
         for unit in units:
             entry = ledger.entries.get(unit.key)
             if entry and entry.plan is not None and not entry.fault and unit.accepts(entry):
@@ -69,27 +72,43 @@ class Agenda:
         return Progress(self._units, self._units - self._unstarted, self._units - len(self._open), share)
 
     @property
+    def seconds_left(self) -> float:
+        """Rough seconds of one thread's work."""
+        return self._remaining + (self._pace - 1) * max(self._planning, 0.0)
+
+    @property
     def _remaining(self) -> float:
         """Units that are not yet planned are taken to need as much, for their size, as those that are."""
         growth = (self._done + self._drawing) / self._planned if self._planned else 1.0
         return max(self._drawing + growth * self._planning, 0.0)
 
+    @property
+    def _pace(self) -> float:
+        """The cost of planning is hard to model, so it is measured. This sizes tasks and nothing else."""
+        return min(max((self._planning_took + 1) / (self._planned + 1), _FASTEST_PACE), _SLOWEST_PACE)
+
     def next_task(self, threads: int) -> Task | None:
-        length = min(max(self._remaining / (_TASKS_PER_THREAD * threads), _SHORTEST_TASK), _LONGEST_TASK)
+        length = min(max(self.seconds_left / (_TASKS_PER_THREAD * threads), _SHORTEST_TASK), _LONGEST_TASK)
         orders: list[Order] = []
         room, spare = length, 0.0
         if self._starts:
-            spare = 0.0 if self._hurried else 0.7 * length
-            room = min(length - spare, self._planning / (2 * threads))
+            spare = 0.0 if self._hurried else 0.5 * length
+            room = min((length - spare) / self._pace, self._planning / (2 * threads))
             while self._starts and (not orders or room >= self._starts[0].cost):
                 orders.append(self._starts.popleft())
                 room -= orders[-1].cost
         elif not (self._hurried and self._unstarted):
             while self._draws and room > 0.2 * length:
-                if (draw := self._draws.popleft()).unit.key in self._open:
+                if self.wants(draw := self._draws.popleft()):
                     orders.append(self._cut(draw, room))
                     room -= orders[-1].cost
+                else:
+                    self._drawing -= len(draw.blocks) * draw.plan.block_cost
         return Task(tuple(orders), spare) if orders else None
+
+    def wants(self, order: Order) -> bool:
+        """False once its unit has failed."""
+        return order.unit.key in self._open
 
     def take(self, order: Order, report: Report) -> None:
         """Each order is reported once."""
@@ -102,7 +121,7 @@ class Agenda:
         else:
             self._drawing -= len(order.blocks) * order.plan.block_cost
             self._done += len(order.blocks) * order.plan.block_cost
-        if unit.key not in self._open:
+        if not self.wants(order):
             return
         if isinstance(outcome, str):
             self._fail(unit, outcome)
@@ -114,7 +133,9 @@ class Agenda:
         else:
             entry = self._ledger.entries[unit.key] = outcome
             gaps = entry.sums.gaps(entry.target)
-            self._done += entry.sums.blocks * entry.plan.block_cost
+            drawn = entry.sums.blocks * entry.plan.block_cost
+            self._done += drawn
+            self._planning_took += max(seconds - drawn, 0.0)
         entry.seconds += seconds
         self._queue(unit, entry, gaps)
 
@@ -122,8 +143,8 @@ class Agenda:
         if entry.complete and entry.target:
             try:
                 entry.target = max(unit.next_target(entry), entry.target)
-            except ArithmeticError as error:
-                self._fail(unit, f"it could not be priced: {error}")
+            except Exception as error:
+                self._fail(unit, fault_of(error))
                 return
             gaps = entry.sums.gaps(entry.target)
         if entry.complete:

@@ -26,9 +26,11 @@ def allocation_rounds(
             math.hypot(*(size * estimate(e.plan, e.sums).stderr for size, e in live)) > goal.portfolio_error
         )
 
-    if name not in ledger.misses and not missed():
+    if not entries or (name not in ledger.misses and not missed()):
         return
+    known_to_miss = False
     for misses in range(ledger.misses.get(name, 0), _MOST_MISSES):
+        # Saved with the targets, so that a resumed run takes up the same round.
         ledger.misses = {name: misses}
         for (key, entry), blocks in zip(entries.items(), allocate(designs, sizes, goal, misses), strict=True):
             if blocks > entry.target:
@@ -36,5 +38,6 @@ def allocation_rounds(
                 ledger.unsaved.add(key)
         if not all(entry.complete or entry.fault for entry in entries.values()):
             yield
-        if not missed():
+            known_to_miss = False
+        if not (known_to_miss := known_to_miss or missed()):
             return

@@ -61,12 +61,17 @@ def perform(task: Task) -> list[Report]:
                     outcome = order.unit.simulator(order.plan)(order.blocks.start, order.blocks.stop)
                 else:
                     outcome, spare = _start(order, spare)
-        except OSError:
+        except (OSError, ImportError):
             raise  # the machine's fault, not the contract's
         except Exception as error:
-            outcome = f"it could not be priced: {error or 'out of memory'} ({type(error).__name__})"
+            outcome = fault_of(error)
         reports.append((outcome, time.perf_counter() - began))
     return reports
+
+
+def fault_of(error: Exception) -> str:
+    reason = str(error) or ("out of memory" if isinstance(error, MemoryError) else "no reason is known")
+    return f"it could not be priced: {reason} ({type(error).__name__})"
 
 
 def _start(order: Start, spare: float) -> tuple[Entry, float]:
