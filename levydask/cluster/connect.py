@@ -1,121 +1,63 @@
-"""Start the cluster that a job asks for, or connect to it."""
+"""Start the cluster that a job asks for, or connect to it.
+
+Dask takes a second to import, which a run with nothing to do need not spend. So each branch imports its own.
+"""
 
 import contextlib
-import importlib.machinery
-import logging
-import sys
-import tempfile
-import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
-import dask.config
-from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Security
+from levydask.cluster.fleet import Fleet
+from levydask.errors import InputError
+from levydask.inputs.cluster import Cluster
 
-from levydask.errors import InputError, RunError
-from levydask.inputs.cluster import TLS, Cluster
-from levydask.store.folder import without_credentials
-
-logger = logging.getLogger("levydask")
-
-# For clusters that we start. The dispatcher does its own retries, and a silent worker is restarted.
-OWN_CLUSTER = {
-    "distributed.scheduler.allowed-failures": 0,
-    "distributed.scheduler.worker-ttl": "60s",
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
-    "distributed.admin.tick.limit": "1h",
-    "distributed.admin.system-monitor.gil.enabled": False,
-}
+if TYPE_CHECKING:
+    from distributed import Client
 
 
-@contextlib.contextmanager
-def connected(cluster: Cluster, should_stop: Callable[[], bool]) -> Iterator[Client | None]:
-    """A client that is closed afterwards, with any cluster started for it. None if told to stop first."""
-    with contextlib.ExitStack() as stack:
-        if cluster.scheduler:
-            client = _dial(cluster, should_stop)
-        else:
-            stack.enter_context(dask.config.set(OWN_CLUSTER))
-            client = Client(stack.enter_context(_local(cluster.workers or CPU_COUNT)), set_as_default=False)
-        if client:
-            stack.callback(_close, client)
-        yield client
+def check_cluster(settings: Cluster, client: "Client | None" = None) -> None:
+    """Raises InputError for what can be seen to be wrong before anything is started or written."""
+    if client is not None:
+        from distributed import Client
 
+        if not isinstance(client, Client):
+            raise InputError(f"client must be a distributed.Client, not a {type(client).__name__}")
+        if client.asynchronous or client.status in ("closing", "closed"):
+            raise InputError("client must be open, and not asynchronous")
+        return
+    if settings.tls or (settings.scheduler and settings.endpoint[0] == "tls"):
+        from levydask.cluster.tls import security_from
 
-def _close(closable: Any) -> None:
-    # The run's work is saved by now, and a scheduler that has gone cannot say goodbye.
-    with contextlib.suppress(Exception):
-        closable.close(timeout=3)
+        security_from(settings.tls)
+    if settings.slurm:
+        from levydask.cluster.slurm import check_slurm
+
+        check_slurm(settings)
 
 
 @contextlib.contextmanager
-def _local(workers: int) -> Iterator[LocalCluster]:
-    with _main_script_hidden(), tempfile.TemporaryDirectory(prefix="levydask-") as scratch:
-        try:
-            local = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                processes=True,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                memory_limit=0,
-                local_directory=scratch,
-                silence_logs=logging.CRITICAL + 1,
-            )
-        except (OSError, RuntimeError) as error:
-            raise RunError(f"cannot start a local cluster: {error.__cause__ or error}") from None
-        try:
-            yield local
-        finally:
-            _close(local)
+def connected(
+    settings: Cluster, client: "Client | None", should_stop: Callable[[], bool]
+) -> Iterator[tuple["Client | None", Fleet]]:
+    """Whatever this starts, it stops. There is no client if it was told to stop first."""
+    if client is not None:
+        from threadpoolctl import threadpool_limits
 
+        # Workers that are threads of this process change its BLAS, and this puts it back.
+        with threadpool_limits(None):
+            yield client, Fleet()
+    elif settings.scheduler:
+        from levydask.cluster.remote import remote_client
 
-@contextlib.contextmanager
-def _main_script_hidden() -> Iterator[None]:
-    """Keep spawned workers from running the user's script, which may have no __main__ guard."""
-    main = sys.modules["__main__"]
-    spec, main.__spec__ = getattr(main, "__spec__", None), importlib.machinery.ModuleSpec("__main__", None)
-    try:
-        yield
-    finally:
-        main.__spec__ = spec
+        with remote_client(settings, should_stop) as remote:
+            yield remote, Fleet()
+    elif settings.slurm:
+        from levydask.cluster.slurm import slurm_cluster
 
+        with slurm_cluster(settings) as started:
+            yield started
+    else:
+        from levydask.cluster.local import local_cluster
 
-def _dial(cluster: Cluster, should_stop: Callable[[], bool]) -> Client | None:
-    assert cluster.scheduler is not None
-    name, security = without_credentials(cluster.scheduler), _security(cluster.tls)
-    until, told = time.monotonic() + cluster.patience, False
-    while not should_stop():
-        try:
-            return Client(cluster.scheduler, security=security, timeout=2, set_as_default=False)
-        except (ValueError, TypeError) as error:
-            raise InputError(f"scheduler = {name!r}: {without_credentials(str(error))}") from None
-        except (OSError, RuntimeError) as error:
-            reason = without_credentials(str(error.__cause__ or error))
-            if time.monotonic() > until:
-                raise RunError(
-                    f"no scheduler answered at {name} in {cluster.patience:g} s: {reason}"
-                ) from None
-            if not told:
-                logger.warning("no scheduler answers at %s; waiting up to %g s", name, cluster.patience)
-            told = True
-            time.sleep(0.2)
-    return None
-
-
-def _security(tls: TLS | None) -> Security | None:
-    if tls is None:
-        return None
-    for key, path in tls:
-        if path and not path.is_file():
-            raise InputError(f"cluster.tls.{key}: {path} not found")
-    secret = str(tls.key) if tls.key else None
-    return Security(
-        tls_ca_file=str(tls.ca_file),
-        tls_client_cert=str(tls.cert),
-        tls_client_key=secret,
-        require_encryption=True,
-    )
+        with local_cluster(settings) as started:
+            yield started

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
+from levydask.cluster.connect import connected
 from levydask.inputs.cluster import Cluster
 from levydask.work.agenda import Agenda, Ledger, Progress
 from levydask.work.units import Unit
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
 
 # It is told the stage and its progress, and whether this is its last chance to save.
 Observer = Callable[[str, Progress, bool], None]
+
+# Signals often come in pairs. Only one that comes this much later means that the checkpoint is stuck.
+_INSISTENT_SECONDS = 5.0
 
 
 class Runner(contextlib.ExitStack):
@@ -35,7 +39,7 @@ class Runner(contextlib.ExitStack):
         super().__init__()
         self._cluster, self._client, self._stop_at, self._observe = cluster, client, stop_at, observe
         self._dispatcher: Dispatcher | None = None
-        self._interrupted = False
+        self._interrupted = 0.0  # when, if at all
         self.ledger = ledger
         self.unfinished: set[str] = set()  # units that the deadline cut short
 
@@ -44,6 +48,11 @@ class Runner(contextlib.ExitStack):
             for number in (signal.SIGINT, signal.SIGTERM):
                 self.callback(signal.signal, number, signal.signal(number, self._interrupt) or signal.SIG_DFL)
         return self
+
+    def __exit__(self, kind: Any, *details: Any) -> None:
+        super().__exit__(kind, *details)
+        if self._interrupted and kind is None:
+            raise KeyboardInterrupt
 
     def finish(self, stage: str, units: Sequence[Unit]) -> bool:
         """False if the deadline came first."""
@@ -65,17 +74,19 @@ class Runner(contextlib.ExitStack):
         return agenda.finished
 
     def _interrupt(self, *_: Any) -> None:
-        self._interrupted = True
+        self._interrupted = self._interrupted or time.monotonic()
+        if time.monotonic() > self._interrupted + _INSISTENT_SECONDS:
+            raise KeyboardInterrupt
 
     def _should_stop(self) -> bool:
-        return self._interrupted or (self._stop_at is not None and time.time() >= self._stop_at)
+        return bool(self._interrupted) or (self._stop_at is not None and time.time() >= self._stop_at)
 
     def _connect(self) -> "Dispatcher | None":
         if self._dispatcher is None:
-            # Dask takes a second to import, which a run with nothing to do need not spend.
-            from levydask.cluster.connect import connected
             from levydask.cluster.dispatch import Dispatcher
 
-            if client := self._client or self.enter_context(connected(self._cluster, self._should_stop)):
-                self._dispatcher = Dispatcher(client, self._cluster.patience)
+            client, fleet = self.enter_context(connected(self._cluster, self._client, self._should_stop))
+            if client:
+                self._dispatcher = Dispatcher(client, self._cluster.patience, fleet)
+                self.callback(self._dispatcher.close)
         return self._dispatcher

@@ -2,6 +2,7 @@
 
 import functools
 import pickle
+from typing import Any
 
 from levydask.version import __version__, fingerprint
 
@@ -9,7 +10,7 @@ CODE = f"levydask {__version__} ({fingerprint()})"
 
 
 def run_task(code: str, payload: bytes) -> tuple[str, str, bytes]:
-    """This worker's address, its code, and if that is the client's code, the task's reports.
+    """This worker's address, what it has, and if that is the client's code, the task's reports.
 
     Tasks travel as bytes, so the scheduler never unpacks them, and nor does a worker with other code.
     """
@@ -18,15 +19,18 @@ def run_task(code: str, payload: bytes) -> tuple[str, str, bytes]:
     address = get_worker().address
     if code != CODE:
         return address, CODE, b""
-    from levydask.work.tasks import perform
+    try:
+        from levydask.work.tasks import perform
 
-    _one_blas_thread()
-    return address, CODE, pickle.dumps(perform(pickle.loads(payload)), pickle.HIGHEST_PROTOCOL)
+        # Dask owns the threads, and a sum's bits may depend on how many BLAS uses.
+        _thread_pools().limit(limits=1, user_api="blas")
+        return address, CODE, pickle.dumps(perform(pickle.loads(payload)), pickle.HIGHEST_PROTOCOL)
+    except (OSError, ImportError) as error:
+        return address, f"a fault ({error})", b""
 
 
 @functools.cache
-def _one_blas_thread() -> None:
-    """Dask owns the threads, and a sum's bits may depend on how many BLAS uses."""
-    from threadpoolctl import threadpool_limits
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
 
-    threadpool_limits(1, "blas")
+    return ThreadpoolController()

@@ -1,0 +1,107 @@
+"""A cluster on this machine.
+
+Its workers are plain subprocesses. Dask's own would run the user's script again, which may have no __main__
+guard, would print a traceback on Ctrl-C, and take seconds to stop.
+"""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+
+from levydask.cluster.fleet import Fleet
+from levydask.cluster.scheduler import ON_LOOPBACK, own_scheduler, scheduler_options
+from levydask.errors import RunError
+from levydask.inputs.cluster import Cluster
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_FALSE_STARTS_PER_WORKER = 3
+
+
+@contextlib.contextmanager
+def local_cluster(settings: Cluster) -> Iterator[tuple[Client, Fleet]]:
+    with (
+        tempfile.TemporaryDirectory(prefix="levydask-", ignore_cleanup_errors=True) as scratch,
+        own_scheduler(
+            LocalCluster,
+            host="127.0.0.1",
+            dashboard_address=ON_LOOPBACK,
+            scheduler_kwargs=scheduler_options(settings.patience)
+            | {"dashboard": False, "local_directory": scratch},
+        ) as (cluster, client),
+        contextlib.closing(_Processes(cluster.scheduler, settings.workers or CPU_COUNT, scratch)) as fleet,
+    ):
+        yield client, fleet
+
+
+@dataclass
+class _Process:
+    popen: subprocess.Popen[bytes]
+    log: Path
+    joined: bool = False
+
+    def kill(self) -> None:
+        with self.popen:
+            self.popen.kill()
+
+
+class _Processes(Fleet):
+    """A worker that ends, or that the scheduler has dropped, is replaced."""
+
+    startup_seconds = 60.0
+
+    def __init__(self, scheduler: Any, workers: int, scratch: str) -> None:
+        self._scheduler, self.threads, self._scratch = scheduler, workers, scratch
+        self._running: dict[str, _Process] = {}
+        self._numbers, self._false_starts = count(), 0
+
+    def tend(self, seconds_left: float) -> None:
+        for name, process in list(self._running.items()):
+            present = name in self._scheduler.aliases
+            if process.popen.poll() is not None or (process.joined and not present):
+                self._retire(name)
+            process.joined |= present
+        while len(self._running) < self.threads:
+            self._start(f"local-{next(self._numbers)}")
+
+    def close(self) -> None:
+        for process in self._running.values():
+            process.kill()
+
+    def _start(self, name: str) -> None:
+        log = Path(self._scratch, f"{name}.log")
+        program = ["-P", "-m", "levydask.cluster.local_worker"]
+        environment = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+        try:
+            with log.open("wb") as output:
+                popen = subprocess.Popen(
+                    [sys.executable, *program, self._scheduler.address, name, self._scratch],
+                    stdin=subprocess.PIPE,
+                    stdout=output,
+                    stderr=output,
+                    env=environment,
+                    process_group=0,  # Ctrl-C is for the client alone
+                )
+        except OSError as error:
+            raise RunError(f"cannot start a worker: {error}") from None
+        self._running[name] = _Process(popen, log)
+
+    def _retire(self, name: str) -> None:
+        process = self._running.pop(name)
+        process.kill()
+        # One that a task killed at once may have come and gone unseen, so the worker itself leaves a mark.
+        started = Path(self._scratch, f"{name}.started").exists()
+        self._false_starts = 0 if started else self._false_starts + 1
+        if self._false_starts >= _FALSE_STARTS_PER_WORKER * self.threads:
+            lines = process.log.read_text(errors="replace").splitlines()
+            reason = lines[-1] if lines else f"exit code {process.popen.returncode}"
+            raise RunError(f"local workers end as they start: {reason}")
