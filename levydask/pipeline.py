@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from levydask.cluster.connect import check_cluster
 from levydask.cluster.runner import Runner
 from levydask.errors import InputError
 from levydask.inputs.book import Book, resolve
@@ -80,6 +81,7 @@ def price(
 ) -> Groups:
     book, record, settings = resolve(inputs), Record.of(inputs), inputs.settings
     book.require_a_valid_trade()
+    check_cluster(settings.cluster, client)
     with contextlib.ExitStack() as stack:
         store = None if out is None else stack.enter_context(writing(Folder(out), record.identity, mode))
         ledger = store.ledger if store else Ledger()
