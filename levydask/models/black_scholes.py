@@ -1,7 +1,7 @@
 """Black-Scholes: correlated Brownian motion on the calendar's clock."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -24,6 +24,9 @@ class BlackScholes(Model):
     def _check(self) -> None:
         self._by_asset("sigma")
         self._check_correlation("correlation")
+
+    def _scaled(self, factors: Floats) -> dict[str, Any]:
+        return self._times(factors, "sigma")
 
     def _law(self, assets: Sequence[int]) -> Law:
         factor = triangular_factor(self._by_asset("sigma")[list(assets)], self._matrix("correlation", assets))
@@ -56,6 +59,7 @@ def sample(state: Words, factor: Floats, steps: Floats, tile: Floats, scratch: F
     for step in range(len(steps)):
         rows = tile[step * assets : (step + 1) * assets]
         fill_correlated(state, factor, rows)
+        scratch[step] = steps[step, 0]
         for asset in range(assets):
             row, root_dt, mean = rows[asset], steps[step, 0], steps[step, 1 + asset]
             for lane in range(LANES):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -78,6 +78,15 @@ class NIG(Model):
         variance = np.array([self.delta / gamma])
         return np.sqrt(variance), self.beta * variance, 1 / (self.delta * gamma)
 
+    def _scaled(self, factors: Floats) -> dict[str, Any]:
+        if self.alpha is None or self.beta is None or self.delta is None:
+            return self._times(factors, "sigma", "theta")
+        return {
+            "alpha": self.alpha / factors[0],
+            "beta": self.beta / factors[0],
+            "delta": self.delta * factors[0],
+        }
+
     def _law(self, assets: Sequence[int]) -> Law:
         sigma, theta, nu = self._on_clock()
         factor = triangular_factor(sigma[list(assets)], self._matrix("correlation", assets))
@@ -121,9 +130,9 @@ class NIGLaw(ClockedBrownian):
 
 
 def sample(state: Words, factor: Floats, steps: Floats, tile: Floats, scratch: Floats, queue: Floats) -> None:
-    assets, roots = len(factor), scratch[0]
+    assets = len(factor)
     for step in range(len(steps)):
-        rows = tile[step * assets : (step + 1) * assets]
+        rows, roots = tile[step * assets : (step + 1) * assets], scratch[step]
         fill_inverse_gaussian(state, steps[step, 0], steps[step, 1], roots)
         fill_correlated(state, factor, rows)
         for lane in range(LANES):
