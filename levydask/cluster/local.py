@@ -98,6 +98,10 @@ class _Processes(Fleet):
     def _retire(self, name: str) -> None:
         process = self._running.pop(name)
         process.kill()
+        if name in self._scheduler.aliases:
+            self._scheduler.loop.add_callback(
+                self._scheduler.remove_worker, name, stimulus_id=f"{name}-ended"
+            )
         # One that a task killed at once may have come and gone unseen, so the worker itself leaves a mark.
         started = Path(self._scratch, f"{name}.started").exists()
         self._false_starts = 0 if started else self._false_starts + 1

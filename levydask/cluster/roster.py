@@ -1,6 +1,7 @@
 """Which workers there are, and which of them may be given work."""
 
 import logging
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -138,7 +139,9 @@ class Roster:
         if self._link.client.status in ("closing", "closed") or silent > max(self._patience, _MOMENT):
             raise RunError(f"the scheduler has stopped answering; the wait for it is {self._patience:g} s")
         # Good workers that have left may come back, but a cluster that never had one is set up wrongly.
-        if self._workers and unstaffed > (self._worker_patience if self._any_passed else _MOMENT):
+        if self._workers and unstaffed > min(
+            self._worker_patience, math.inf if self._any_passed else _MOMENT
+        ):
             found = [f"{worker.name} has {worker.refused_for}" for worker in self._workers.values()]
             raise RunError("\n  ".join([f"no worker can run this client's {CODE}", *found[:_MOST_NAMED]]))
         if unstaffed > self._worker_patience:

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -31,10 +32,11 @@ def scheduler_options(patience: float) -> dict[str, Any]:
 @contextlib.contextmanager
 def own_scheduler(kind: Callable[..., Any], **options: Any) -> Iterator[tuple[Any, Client]]:
     """A Dask cluster with no workers yet, and its client."""
+    silence = False if os.environ.get("LEVYDASK_DEBUG") else logging.CRITICAL + 1
     with contextlib.ExitStack() as stack:
         try:
             with _dask_config, dask.config.set(LEAN):
-                cluster = kind(n_workers=0, silence_logs=logging.CRITICAL + 1, **options)
+                cluster = kind(n_workers=0, silence_logs=silence, **options)
             stack.callback(close_quietly, cluster)
             client = Client(cluster, set_as_default=False)
             stack.callback(close_quietly, client)

@@ -14,7 +14,7 @@ from levydask.work.tasks import Draw, Order, Report, Start, Task, fault_of
 from levydask.work.units import Entry, Unit
 
 # Modelled seconds in a task. Long ones spare the scheduler, and short ones keep workers busy to the end.
-_SHORTEST_TASK, _LONGEST_TASK = 0.05, 3.0
+_SHORTEST_TASK, LONGEST_TASK = 0.05, 3.0
 _TASKS_PER_THREAD = 6
 # Bounds on the measured seconds of planning for each modelled one.
 _FASTEST_PACE, _SLOWEST_PACE = 0.2, 20.0
@@ -88,7 +88,7 @@ class Agenda:
         return min(max((self._planning_took + 1) / (self._planned + 1), _FASTEST_PACE), _SLOWEST_PACE)
 
     def next_task(self, threads: int) -> Task | None:
-        length = min(max(self.seconds_left / (_TASKS_PER_THREAD * threads), _SHORTEST_TASK), _LONGEST_TASK)
+        length = min(max(self.seconds_left / (_TASKS_PER_THREAD * threads), _SHORTEST_TASK), LONGEST_TASK)
         orders: list[Order] = []
         room, spare = length, 0.0
         if self._starts:

@@ -1,0 +1,28 @@
+"""Fixtures that the tests of clusters, stores and services share."""
+
+import pytest
+
+from tests.cluster.jobs import fresh_runs
+from tests.cluster.processes import Processes
+from tests.cluster.sabotage import Saboteur
+
+
+@pytest.fixture(scope="session")
+def undisturbed(tmp_path_factory, client):
+    return fresh_runs(tmp_path_factory, client)
+
+
+@pytest.fixture
+def saboteur(tmp_path):
+    return Saboteur(tmp_path / "sabotage")
+
+
+@pytest.fixture
+def start(tmp_path, saboteur):
+    with Processes(tmp_path, saboteur.environment) as processes:
+        yield processes
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "results.zarr"

@@ -1,0 +1,89 @@
+"""Whatever the order of tasks and however often a run is cut, the sums are the same."""
+
+import copy
+import random
+from dataclasses import replace
+
+import pytest
+
+from levydask.inputs.book import resolve
+from levydask.inputs.load import load
+from levydask.work import portfolio
+from levydask.work.agenda import Agenda, Ledger
+from levydask.work.packing import pack, unpack
+from levydask.work.schedule import work_through
+from levydask.work.tasks import Draw, Start, perform
+from tests.cluster.jobs import write_job
+
+PER_TRADE, PORTFOLIO = "rel_error = 3e-3", "portfolio_error = 0.3"
+
+
+class Bench:
+    """Stands where the cluster would, and reports tasks in a random order."""
+
+    def __init__(self, folder, accuracy):
+        self.inputs, self.handed_out, self.checkpoints = load(write_job(folder, accuracy)), [], []
+
+    def run(self, ledger, threads=1, hurried=False, tamper=lambda order, report: report):
+        def finish(stage, units):
+            agenda, out, chance = Agenda(units, ledger, hurried), [], random.Random(threads)
+            while not agenda.finished:
+                while len(out) < threads and (task := agenda.next_task(threads)):
+                    out.append(task)
+                    self.handed_out += [(order, agenda.progress) for order in task.orders]
+                task = out.pop(chance.randrange(len(out)))
+                for order, report in zip(task.orders, perform(task), strict=True):
+                    agenda.take(order, tamper(order, report))
+                self.checkpoints.append(Ledger(unpack(pack(ledger.entries)), misses=copy.copy(ledger.misses)))
+            return True
+
+        work_through(resolve(self.inputs), self.inputs.settings, [], "job", ledger, finish)
+        return {
+            key: entry.fault or (entry.target, entry.sums.blocks, entry.sums.total().tolist())
+            for key, entry in ledger.entries.items()
+        }
+
+
+@pytest.mark.parametrize("accuracy", [PER_TRADE, PORTFOLIO])
+def test_threads_order_and_haste_change_no_bit(accuracy, tmp_path):
+    bench = Bench(tmp_path, accuracy)
+    assert (
+        bench.run(Ledger()) == bench.run(Ledger(), threads=7) == bench.run(Ledger(), threads=3, hurried=True)
+    )
+
+
+@pytest.mark.parametrize("accuracy", [PER_TRADE, PORTFOLIO])
+def test_a_run_resumed_from_any_checkpoint_ends_the_same(accuracy, tmp_path, monkeypatch):
+    allocate = portfolio.allocate
+
+    def hopeful(designs, *rest):
+        """Pilots that understate the variance make the portfolio miss its error, and take more rounds."""
+        return allocate([replace(design, deviation=0.88 * design.deviation) for design in designs], *rest)
+
+    monkeypatch.setattr(portfolio, "allocate", hopeful)
+    bench, ledger = Bench(tmp_path, accuracy), Ledger()
+    expected = bench.run(ledger, threads=3, hurried=True)
+    assert accuracy == PER_TRADE or min(ledger.misses.values()) > 0
+    assert len(checkpoints := bench.checkpoints[:]) > 4
+    for checkpoint in checkpoints:
+        assert bench.run(checkpoint) == expected
+
+
+def test_in_a_hurry_every_unit_has_a_result_before_any_is_refined(tmp_path):
+    bench = Bench(tmp_path, PER_TRADE)
+    bench.run(Ledger(), threads=3, hurried=True)
+    at_draws = [progress for order, progress in bench.handed_out if isinstance(order, Draw)]
+    assert at_draws
+    assert all(progress.started == progress.units for progress in at_draws)
+    first_results = next(ledger for ledger in bench.checkpoints if len(ledger.entries) == 4)
+    assert all(0 < entry.sums.blocks <= 4 for entry in first_results.entries.values())
+
+
+def test_a_unit_that_fails_in_mid_run_leaves_the_others_alone(tmp_path):
+    def spoil(order, report):
+        spoilt = order.unit.case.contract.strike == 100 and not isinstance(order, Start)
+        return ("it broke", 0.0) if spoilt else report
+
+    bench = Bench(tmp_path, PER_TRADE)
+    expected, found = bench.run(Ledger()), bench.run(Ledger(), threads=5, hurried=True, tamper=spoil)
+    assert [found[key] for key in found if found[key] != expected[key]] == ["it broke"]
