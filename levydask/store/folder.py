@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -119,6 +120,11 @@ class Folder:
                 self._prune(names)
             else:
                 _side_by_side(self._delete_object, names)
+
+    def delete_below(self, name: str) -> None:
+        self.delete(self.files(name))
+        if self.path:
+            shutil.rmtree(self.path / name, ignore_errors=True)  # folders that never got their files
 
     def _delete_object(self, name: str) -> None:
         with contextlib.suppress(FileNotFoundError):

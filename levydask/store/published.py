@@ -41,7 +41,7 @@ def roll_forward(folder: Folder) -> None:
         if ROOT in waiting:
             _swap(folder, waiting, stale=_published_names(folder) - manifest.keys())
         folder.move({STAGED_MANIFEST: MANIFEST})
-    folder.delete(folder.files(STAGED))
+    folder.delete_below(STAGED)
 
 
 def _swap(folder: Folder, waiting: set[str], stale: set[str]) -> None:

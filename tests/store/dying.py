@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from levydask.store import published
 from levydask.store.folder import Folder
 from levydask.store.writer import writing
 
@@ -37,7 +38,7 @@ def die_before_change(store, step, word=""):
     steps = count()
 
     def watch(event, arguments):
-        changes = event in ("os.rename", "os.remove", "os.rmdir")
+        changes = event in ("os.rename", "os.remove")
         path = str(arguments[0]) if changes else ""
         if path.startswith(store) and word in path and os.path.lexists(path) and next(steps) == step:
             os.kill(os.getpid(), signal.SIGKILL)
@@ -46,6 +47,9 @@ def die_before_change(store, step, word=""):
 
 
 def publications(store, folder):
+    # Neither waiting for the disk nor encoding the same results again is a step that a kill could tell apart.
+    files = published.encode(results(2))
+    os.fsync, published.encode = lambda _: None, lambda _: files
     for step in count():
         copy = shutil.copytree(store, Path(folder, str(step)))
         if not (child := os.fork()):

@@ -38,7 +38,8 @@ def test_a_full_disk_keeps_the_old_results_and_resumes(free, disk, tmp_path, cli
 
 def test_a_limit_on_file_size_exits_1_and_resumes(tmp_path, start, store, client, undisturbed):
     """This one needs no root."""
-    program = "import resource, levydask.cli as c; resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)); c.main()"
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))"
+    program = f"{limit}; import levydask.cli; levydask.cli.main()"
     job = write_job(tmp_path, SHORT)
     run = start.python(
         "-B", "-c", program, "run", job, "--out", store, "--scheduler", client.scheduler.address

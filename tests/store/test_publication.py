@@ -1,4 +1,4 @@
-"""kill -9 in mid-write. A reader sees the old results or the new, or for a moment none, and never a mixture."""
+"""kill -9 in mid-write. A reader sees the old results, the new or for a moment none, but no mixture."""
 
 import contextlib
 import json

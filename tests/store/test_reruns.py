@@ -73,9 +73,9 @@ def test_other_inputs_are_refused_unless_updated(finished, tmp_path, client, und
 def test_an_update_leaves_no_stale_variable(tmp_path, store, client):
     job = write_job(tmp_path, SHORT, strikes=[100], keys='greeks = ["delta"]')
     header, row = (tmp_path / "trades.csv").read_text().split()
-    (tmp_path / "trades.csv").write_text(f"{header},desk [etc..]\n{row},a\n")
+    (tmp_path / "trades.csv").write_text(f"{header},desk\n{row},a\n")
     levydask.run(job, store, client)
-    assert {"greeks", "input_desk [etc..]"} <= {path.name for path in store.iterdir()}
+    assert {"greeks", "input_desk"} <= {path.name for path in store.iterdir()}
     groups = levydask.run_groups(write_job(tmp_path, SHORT, strikes=[100]), store, client, update=True)
     expected = {*groups["/"].variables, *(path[1:] for path in groups if path != "/")}
     assert {path.name for path in store.iterdir()} == expected | {"levydask_work", "zarr.json"}

@@ -64,7 +64,8 @@ def test_a_run_resumed_from_any_checkpoint_ends_the_same(accuracy, tmp_path, mon
     bench, ledger = Bench(tmp_path, accuracy), Ledger()
     expected = bench.run(ledger, threads=3, hurried=True)
     assert accuracy == PER_TRADE or min(ledger.misses.values()) > 0
-    assert len(checkpoints := bench.checkpoints[:]) > 4
+    checkpoints = bench.checkpoints[:]
+    assert len(checkpoints) > 4
     for checkpoint in checkpoints:
         assert bench.run(checkpoint) == expected
 
