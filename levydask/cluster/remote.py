@@ -20,7 +20,7 @@ from levydask.inputs.cluster import Cluster
 logger = logging.getLogger("levydask")
 
 _KNOCK_SECONDS = 2.0
-# However short the wait, one attempt is seen through.
+# However short the wait, a scheduler that is there but busy gets this long.
 _LEAST_WAIT = 5.0
 
 
@@ -48,10 +48,10 @@ class _Call:
 
     def wait(self, should_stop: Callable[[], bool]) -> Client | None:
         threading.Thread(target=self._keep_trying, daemon=True).start()
-        began, reason = time.monotonic(), ""
+        began, reason, least = time.monotonic(), "", _LEAST_WAIT
         try:
             while not should_stop():
-                if time.monotonic() - began > max(self._patience, 0.0 if reason else _LEAST_WAIT):
+                if time.monotonic() - began > max(self._patience, least):
                     waited = f"no scheduler answered at {self._address} in {self._patience:g} s"
                     raise RunError(f"{waited}: {reason or 'timed out'}")
                 with contextlib.suppress(queue.Empty):
@@ -65,6 +65,7 @@ class _Call:
                             "no scheduler at %s; waiting up to %g s", self._address, self._patience
                         )
                     reason = str(getattr(answer, "strerror", None) or answer) or type(answer).__name__
+                    least = 0.0 if isinstance(answer, ConnectionRefusedError) else _LEAST_WAIT
             return None
         finally:
             self._over.set()

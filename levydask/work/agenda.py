@@ -14,7 +14,9 @@ from levydask.work.tasks import Draw, Order, Report, Start, Task, fault_of
 from levydask.work.units import Entry, Unit
 
 # Modelled seconds in a task. Long ones spare the scheduler, and short ones keep workers busy to the end.
-_SHORTEST_TASK, LONGEST_TASK = 0.05, 3.0
+_SHORTEST_TASK, _LONGEST_TASK = 0.05, 3.0
+# Beyond this many threads tasks grow, up to a limit, which keeps the scheduler to about 100 of them a second.
+_MANY_THREADS, _MOST_GROWTH = 300, 5.0
 _TASKS_PER_THREAD = 6
 # Bounds on the measured seconds of planning for each modelled one.
 _FASTEST_PACE, _SLOWEST_PACE = 0.2, 20.0
@@ -35,6 +37,12 @@ class Progress(NamedTuple):
     started: int
     finished: int
     share: float  # of the modelled work
+
+
+def task_lengths(threads: int) -> tuple[float, float]:
+    """The shortest and the longest."""
+    longest = _LONGEST_TASK * min(max(threads / _MANY_THREADS, 1.0), _MOST_GROWTH)
+    return min(max(_SHORTEST_TASK, threads / 500), longest), longest
 
 
 class Agenda:
@@ -88,7 +96,8 @@ class Agenda:
         return min(max((self._planning_took + 1) / (self._planned + 1), _FASTEST_PACE), _SLOWEST_PACE)
 
     def next_task(self, threads: int) -> Task | None:
-        length = min(max(self.seconds_left / (_TASKS_PER_THREAD * threads), _SHORTEST_TASK), LONGEST_TASK)
+        shortest, longest = task_lengths(threads)
+        length = min(max(self.seconds_left / (_TASKS_PER_THREAD * threads), shortest), longest)
         orders: list[Order] = []
         room, spare = length, 0.0
         if self._starts:

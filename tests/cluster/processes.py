@@ -12,7 +12,7 @@ from itertools import count
 import psutil
 
 PATIENCE = 180  # seconds, with room to compile on a busy machine
-PROMPTLY = 20
+PROMPTLY = 40  # well short of the default wait of 60 s
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 

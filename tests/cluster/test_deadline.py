@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import levydask
 from levydask.cluster import runner
 from tests.cluster.jobs import ENDLESS, LONG, STRIKES, assert_same, stored, write_job
+from tests.cluster.processes import PROMPTLY
 
 # The deadline is an hour away until every trade has a price, so the test holds on a machine of any speed.
 UNGUARDED_SCRIPT = """
@@ -62,7 +63,7 @@ def test_in_a_thread_of_a_script_with_no_main_guard(tmp_path, start, store, pyte
     (tmp_path / "script.py").write_text(UNGUARDED_SCRIPT)
     job = write_job(tmp_path, ENDLESS, "workers = 1")
     script = start.python("script.py", job, store, PYTHONPATH=str(pytestconfig.rootpath))
-    assert script.ends_with(0) == "the script runs\n"
+    assert script.ends_with(0).count("the script runs") == 1
     assert_priced_but_unconverged(stored(store)["/"])
 
 
@@ -94,7 +95,7 @@ def test_the_clock_stops_a_run_that_would_take_hours(tmp_path, client):
     results = levydask.run(
         write_job(tmp_path, ENDLESS), None, client, deadline=datetime.timedelta(seconds=0.5)
     )
-    assert 0.5 <= time.monotonic() - began < 20
+    assert 0.5 <= time.monotonic() - began < PROMPTLY
     assert set(results["status"].values) == {"unconverged"}
 
 

@@ -9,7 +9,7 @@ import pytest
 from levydask.inputs.book import resolve
 from levydask.inputs.load import load
 from levydask.work import portfolio
-from levydask.work.agenda import Agenda, Ledger
+from levydask.work.agenda import Agenda, Ledger, task_lengths
 from levydask.work.packing import pack, unpack
 from levydask.work.schedule import work_through
 from levydask.work.tasks import Draw, Start, perform
@@ -78,6 +78,13 @@ def test_in_a_hurry_every_unit_has_a_result_before_any_is_refined(tmp_path):
     assert all(progress.started == progress.units for progress in at_draws)
     first_results = next(ledger for ledger in bench.checkpoints if len(ledger.entries) == 4)
     assert all(0 < entry.sums.blocks <= 4 for entry in first_results.entries.values())
+
+
+@pytest.mark.parametrize("threads", [1, 300, 1000, 1500])
+def test_a_large_cluster_gets_tasks_long_enough_for_its_scheduler(threads):
+    shortest, longest = task_lengths(threads)
+    assert threads / longest <= 100
+    assert shortest < longest <= 15
 
 
 def test_a_unit_that_fails_in_mid_run_leaves_the_others_alone(tmp_path):
