@@ -1,0 +1,184 @@
+"""Large books of distinct, mixed, cheap trades, from files to a store; and the cores a run can feed."""
+
+import argparse
+import contextlib
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import cycle
+from pathlib import Path
+from unittest.mock import patch
+
+from dask.system import CPU_COUNT
+
+import levydask
+from benchmarks.timing import print_table
+from levydask.cluster.dispatch import Dispatcher
+from levydask.store.checkpoints import Checkpoints
+from levydask.store.writer import Writer
+from levydask.work import agenda
+
+MARKET = """
+date = 2026-12-21
+rate = 0.03
+underlyings = { A.spot = 100.0, B.spot = 100.0, C.spot = 100.0, D.spot = 100.0 }
+[models.jumpy]
+type = "variance_gamma"
+underlyings = ["A", "B"]
+sigma = [0.2, 0.25]
+theta = -0.15
+nu = 0.3
+correlation = 0.5
+[models.smooth]
+type = "black_scholes"
+underlyings = ["C", "D"]
+sigma = [0.2, 0.3]
+correlation = 0.4
+"""
+GOLDEN = (5**0.5 - 1) / 2  # its multiples spread the strikes evenly, and never repeat
+COLUMNS = "id,book,option,strike,expiry,product,underlyings,weights,observations,barrier,barrier_type"
+TERMS = (
+    "european,A,,,,",
+    "european,C,,,,",
+    "digital,B,,,,",
+    "european,A|B,0.5|0.5,,,",
+    "asian,A,,12,,",
+    "asian,D,,12,,",
+    "barrier,C,,12,70,down_out",
+    "lookback,B,,4,,",
+    "worst_of,C|D,,,,",
+)
+
+
+def write_book(folder, trades, accuracy, workers, terms=TERMS):
+    rows = [
+        f"{i},book-{i % 20},{('call', 'put')[i % 2]},{90 + 20 * (i * GOLDEN % 1):.7f},{6 + i % 19}M,{term}"
+        for i, term in zip(range(trades), cycle(terms))
+    ]
+    (folder / "market.toml").write_text(MARKET)
+    (folder / "trades.csv").write_text("\n".join([COLUMNS, *rows]))
+    (folder / "job.toml").write_text(
+        f'market = "market.toml"\ntrades = "trades.csv"\n{accuracy}\ncluster.workers = {workers}\n'
+    )
+
+
+class Meter(contextlib.ExitStack):
+    """Totals for the client process, which holds the scheduler too, from its first report to its last."""
+
+    def __init__(self):
+        super().__init__()
+        self.seconds, self.reports = Counter(), []
+        for owner, name in ((Writer, "checkpoint"), (Checkpoints, "tidy")):
+            self.enter_context(patch.object(owner, name, self._timed(getattr(owner, name))))
+        receive = Dispatcher._receive
+
+        def counted(dispatcher, errand, *arguments):
+            receive(dispatcher, errand, *arguments)
+            self.seconds["modelled"] += errand.task.cost
+            self.reports.append(time.process_time())
+
+        self.enter_context(patch.object(Dispatcher, "_receive", counted))
+
+    def _timed(self, method):
+        def timed(*arguments, **options):
+            began = time.perf_counter()
+            method(*arguments, **options)
+            self.seconds["checkpoints"] += time.perf_counter() - began
+
+        return timed
+
+
+def measure(trades, accuracy, workers, terms=TERMS, task_lengths=agenda.task_lengths):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Meter() as meter,
+        patch.object(agenda, "task_lengths", task_lengths),
+    ):
+        write_book(Path(folder), trades, accuracy, workers, terms)
+        began = time.perf_counter()
+        results = levydask.run(folder, Path(folder, "results.zarr"))
+        elapsed = time.perf_counter() - began
+    if len(set(results["contract"].values)) < trades or "failed" in results["status"].values:
+        raise SystemExit("Some trades failed, or are not distinct.")
+    return {
+        "elapsed": elapsed,
+        "work": float(results["seconds"].sum()),
+        "checkpoints": meter.seconds["checkpoints"],
+        "modelled": meter.seconds["modelled"],
+        "tasks": len(meter.reports),
+        "feeding": meter.reports[-1] - meter.reports[0],
+        "memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        * (1 if sys.platform == "darwin" else 1024),
+    }
+
+
+def very_short(threads):
+    return 0.005, 0.005
+
+
+def in_a_new_process(function):
+    """So that the peak memory is this run's own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function).result()
+
+
+def book_row(trades, run, workers):
+    return (
+        f"{trades:,}",
+        f"{run['elapsed']:.1f}",
+        f"{1e3 * run['elapsed'] / trades:.2f}",
+        f"{run['memory'] / 2**30:.2f}",
+        f"{run['work'] / workers / run['elapsed']:.1%}",
+        f"{run['checkpoints'] / run['elapsed']:.1%}",
+    )
+
+
+def feeding_row(name, run, task_seconds):
+    cost = run["feeding"] / run["tasks"]
+    return (
+        name,
+        f"{run['tasks']:,}",
+        f"{task_seconds:.2f}",
+        f"{1e3 * cost:.2f}",
+        f"{task_seconds / cost:,.0f}",
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.scale", description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="small books, whose time is mostly start-up")
+    parser.add_argument("--trades", type=int, nargs="+", metavar="N", help="the sizes of the books")
+    options = parser.parse_args()
+    sizes = options.trades or ((100, 1000) if options.quick else (10_000, 100_000))
+    workers, cheap = CPU_COUNT, "accuracy.rel_error = 1e-2"
+
+    measure(2 * len(TERMS), cheap, workers)  # fills the compile cache
+    books = {size: in_a_new_process(partial(measure, size, cheap, workers)) for size in sizes}
+    print(f"{workers} workers. The time runs from reading the files to the finished store.\n")
+    print_table(
+        ("Trades", "Seconds", "ms a trade", "Client's peak, GiB", "Workers busy", "Checkpoints"),
+        [book_row(size, run, workers) for size, run in books.items()],
+    )
+
+    # What a long contract's task costs the client does not depend on its length, so short ones measure it.
+    paths = f'estimator = "esscher"\naccuracy.paths = {(2 if options.quick else 10) * 10**7}'
+    long = in_a_new_process(partial(measure, 4, paths, workers, ["asian,A,,12,,"], very_short))
+    full_length = agenda.task_lengths(1000)[1] * min(long["work"] / long["modelled"], 1.0)
+    tiny = books[max(sizes)]
+    print("The cores that a run can feed: a task's work over its cost to the client and the scheduler.\n")
+    print_table(
+        ("Tasks of", "Measured", "Work, s", "Cost, ms", "Cores"),
+        [
+            feeding_row("long contracts, as sized for 1,000 cores", long, full_length),
+            feeding_row("packs of tiny ones", tiny, tiny["work"] / tiny["tasks"]),
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()
