@@ -7,9 +7,12 @@ from levydask.errors import InputError, LevydaskError, RunError
 from levydask.version import __version__
 
 if TYPE_CHECKING:
+    from levydask.calibration.calibrate import calibrate
+    from levydask.calibration.result import Calibration
     from levydask.inputs.cluster import TLS, Cluster, Slurm
     from levydask.inputs.job import Accuracy, Job
     from levydask.inputs.market import Currency, Market, Underlying
+    from levydask.inputs.quotes_file import Quote
     from levydask.inputs.trade import Fixing, Trade
     from levydask.models import CGMY, NIG, BlackScholes, Kou, Merton, VarianceGamma
     from levydask.pipeline import run, run_groups
@@ -20,6 +23,7 @@ __all__ = [
     "TLS",
     "Accuracy",
     "BlackScholes",
+    "Calibration",
     "Cluster",
     "Currency",
     "Fixing",
@@ -29,18 +33,28 @@ __all__ = [
     "LevydaskError",
     "Market",
     "Merton",
+    "Quote",
     "RunError",
     "Slurm",
     "Trade",
     "Underlying",
     "VarianceGamma",
     "__version__",
+    "calibrate",
     "run",
     "run_groups",
 ]
 
 # Loaded on first use, so that a worker or `levydask --help` imports only what it needs.
-_HOMES = ("inputs.cluster", "inputs.trade", "models", "inputs.market", "inputs.job", "pipeline")
+_HOMES = (
+    "inputs.cluster",
+    "inputs.trade",
+    "models",
+    "inputs.market",
+    "inputs.job",
+    "pipeline",
+    "calibration.calibrate",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -9,7 +9,7 @@ from levydask.errors import InputError
 _QUOTED_FILE = re.compile(r'(=[ \t]*)"([^"\n]*\\[^"\n]*\.\w{1,5})"')
 _MEANT_ESCAPE = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}")
 _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*""")
-_ODD_SPACE = re.compile(f"({_STRING_OR_COMMENT.pattern})|[\u00a0\u2007\u2009\u202f\u3000\u200b]")
+ODD_SPACE = re.compile(f"({_STRING_OR_COMMENT.pattern})|[\u00a0\u2007\u2009\u202f\u3000\u200b]")
 _WHOLE_NUMBER_LIST = re.compile(r"\[[-+\d, ]+\]")
 _DECIMAL_COMMA = "write numbers with a decimal point and no thousands separator, as in 0.25 or 1_000_000"
 # Tried in order on a faulty line, without its strings and its comment.
@@ -31,7 +31,7 @@ _CAUSES = {
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
     lines = text.split("\n")
-    mended = _ODD_SPACE.sub(lambda match: match[1] or " ", _QUOTED_FILE.sub(_literal_path, text))
+    mended = ODD_SPACE.sub(lambda match: match[1] or " ", _QUOTED_FILE.sub(_literal_path, text))
     try:
         keys = tomllib.loads(mended)
     except tomllib.TOMLDecodeError as error:

@@ -22,6 +22,10 @@ class LinearPayoff(Payoff):
     def form(self) -> Form:
         return Form(-self.strike, self.weights) * self.sign
 
+    @property
+    def single_form(self) -> tuple[Form, None]:
+        return self.form, None
+
     def fold(self) -> tuple[Fold, Floats]:
         return fold, np.array([self.strike, self.sign])
 

@@ -11,7 +11,7 @@ from levydask.numerics.arrays import LANES, Floats
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import MATRIX, VECTOR, routine
 from levydask.products.contract import Contract, Timeline
-from levydask.products.forms import Control, Region
+from levydask.products.forms import Control, Form, Region
 
 # fold(tile, table, terms, first, last, carry) takes exp(X) on the dates whose rows of the table it is
 # given. `first` and `last` mark the tiles that begin and end the path. After the last, `carry` holds the
@@ -55,6 +55,14 @@ class Payoff(ABC):
     @abstractmethod
     def ceiling(self) -> float:
         """The most it can pay, which may be infinite."""
+
+    @property
+    def single_form(self) -> tuple[Form, float | None] | None:
+        """If it pays where one weighted sum is positive: that form, and what it pays in a tie.
+
+        The second is None for a payoff that pays the form itself, and not 1.
+        """
+        return None
 
     @property
     def growth(self) -> Floats:

@@ -10,6 +10,7 @@ from levydask.inputs.case import Case, Quotes
 from levydask.inputs.job import Shock
 from levydask.inputs.market import Asset, MarketData
 from levydask.inputs.names import folded
+from levydask.market.dates import DAYS_IN_YEAR
 from levydask.models import FAMILIES
 from levydask.models.changes import CORRELATIONS, changed, parameters_of, scaled
 from levydask.models.parameters import Model
@@ -44,6 +45,17 @@ class Scenario:
 def scenario_questions(case: Case, shocked: Case, fx_ratio: float) -> Questions:
     """The change in one unit's value, over the unshocked fx."""
     return Questions([case, shocked], [Question("pnl", terms=((1, fx_ratio), (0, -1.0)))])
+
+
+def is_small(case: Case, shocked: Case) -> bool:
+    """Whether the price's own design will still do, which keeps the most of the common random numbers."""
+    before, after = case.quotes, shocked.quotes
+    years = np.array([case.contract.expiry / DAYS_IN_YEAR])
+    moves = np.sqrt(before.law.variances() * before.activity.model_time(years))
+    shifts = np.log([after.forwards(time) / before.forwards(time) for time in (0 * years, years)])
+    old, new = ([*parameters_of(quotes.model).values(), quotes.activity.speeds] for quotes in (before, after))
+    similar = all(np.allclose(a, b, rtol=0.05, atol=0) for a, b in zip(old, new, strict=True))
+    return similar and bool(np.all(np.abs(shifts) <= 0.1 * moves))
 
 
 def scenarios_of(shocks: Mapping[str, Mapping[str, Shock]], market: MarketData) -> list[Scenario]:

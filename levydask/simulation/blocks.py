@@ -11,8 +11,7 @@ from levydask.numerics.arrays import LANES, TILE_ROWS, Floats, Words
 from levydask.numerics.gamma import QUEUE_ROWS
 from levydask.numerics.jit import compiled, pointer_to
 from levydask.numerics.streams import STATE_WORDS, block_seeds
-from levydask.products.linear import LinearPayoff
-from levydask.products.payoff import CARRY_ROWS, FOLD_SIGNATURE
+from levydask.products.payoff import CARRY_ROWS, FOLD_SIGNATURE, ROUNDING
 from levydask.simulation import conditioned_kernel, kernel
 from levydask.simulation.plan import Plan, step_lengths, tail_sums
 from levydask.simulation.sums import COLUMNS, PartialSums, add_subtree, subtrees
@@ -47,9 +46,10 @@ def _ordinary(plan: Plan) -> Callable[[Words, Floats], None]:
 def _conditioned(plan: Plan) -> Callable[[Words, Floats], None]:
     law, payoff, (direction,) = plan.law, plan.payoff, plan.sampling.directions
     assert isinstance(law, ClockedBrownian)
-    assert isinstance(payoff, LinearPayoff)
+    assert payoff.single_form is not None
     (sample, constants), (steps, mixture), psi = law.sampler(), plan.tables, tail_sums(direction)
-    loadings, form = psi @ law.covariance, payoff.form
+    loadings, (form, tie) = psi @ law.covariance, payoff.single_form
+    drift = step_lengths(payoff.times) @ psi @ law.drift
     paths = aligned(2 * (direction.size + law.assets), LANES).reshape(2, -1, LANES)
     paths[:, : law.assets] = 0.0
     return partial(
@@ -57,7 +57,7 @@ def _conditioned(plan: Plan) -> Callable[[Words, Floats], None]:
         *(pointer_to(sample, SAMPLER_SIGNATURE), constants, steps),
         np.column_stack([form.weights.ravel(), direction.ravel(), loadings.ravel()]),
         np.column_stack([psi @ law.theta, np.maximum(np.vecdot(psi, loadings), 0.0)]),
-        np.array([form.constant, step_lengths(payoff.times) @ psi @ law.drift]),
+        np.array([form.constant, drift, tie is not None, tie or 0.0, ROUNDING * np.abs(form.weights).sum()]),
         *(mixture, np.array(plan.sampling.slab), paths, aligned(conditioned_kernel.LANE_ROWS, LANES)),
         *workspace_for(plan),
     )

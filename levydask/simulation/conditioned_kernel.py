@@ -55,9 +55,8 @@ def run_blocks(
     seeds: Words,
     sums: Floats,
 ) -> None:
-    """`rates` has Y's mean and variance for a unit of each step's clock. `numbers` are the form's constant
-    and Y's drift. `paths` keeps X and Cov(X, Y) for each term.
-    """
+    """`rates` has Y's mean and variance for a unit of each step's clock. `paths` keeps X and Cov(X, Y)."""
+    constant, drift, cash, tie, rounding = numbers[0], numbers[1], numbers[2] != 0.0, numbers[3], numbers[4]
     tile, scratch, position, projections, carry, spare, lane_sums, queue = workspace
     dates, tile_steps, projection = len(rates), len(tile) // len(position), projections[0]
     for block in range(len(seeds)):
@@ -66,21 +65,23 @@ def run_blocks(
         for part in range(len(mixture)):
             for _ in range(int(mixture[part, 3])):
                 projection[:] = 0.0
-                lanes[_MEAN] = numbers[1]
+                lanes[_MEAN] = drift
                 lanes[_VARIANCE] = 1e-200
                 for start in range(0, dates, tile_steps):
                     stop = min(start + tile_steps, dates)
                     sample(state, constants, steps[part][start:stop], tile, scratch, queue)
                     _record(tile, scratch, start, stop, terms, rates, paths, lanes, projection)
                 _slide_to(slab[0], mixture[part, 1], projection, lanes)
-                _evaluate(terms, numbers[0], paths, lanes)
+                _evaluate(terms, constant, paths, lanes)
                 _redraw(state, slab[0], mixture[part, 1], projection, lanes)
-                _evaluate(terms, numbers[0], paths, lanes)
+                _evaluate(terms, constant, paths, lanes)
                 weigh(mixture, projections, spare[0])
                 weights, form, ratio = spare[0], lanes[_FORM], lanes[_RATIO]
                 for lane in range(LANES):
                     weights[lane] *= ratio[lane]
-                    carry[CONTROL, lane], carry[PAYOFF, lane] = form[lane], max(form[lane], 0.0)
+                    digital = 1.0 if form[lane] > rounding else tie if form[lane] >= -rounding else 0.0
+                    carry[PAYOFF, lane] = digital if cash else max(form[lane], 0.0)
+                    carry[CONTROL, lane] = 1.0 if cash else form[lane]
                 accumulate(carry, projection, slab, spare, lane_sums)
         for column in range(len(lane_sums)):
             sums[block, column] = sum_in_place(lane_sums[column])
@@ -89,7 +90,7 @@ def run_blocks(
 @routine
 def _record(
     tile: Floats,
-    roots: Floats,
+    clocks: Floats,
     start: int,
     stop: int,
     terms: Floats,
@@ -101,9 +102,8 @@ def _record(
     """The first rows of `paths`, one for each asset, are the start, and stay zero."""
     assets, mean, variance = len(terms) // len(rates), lanes[_MEAN], lanes[_VARIANCE]
     for step in range(start, stop):
-        clock, mean_rate, variance_rate = roots[step - start], rates[step, 0], rates[step, 1]
+        clock, mean_rate, variance_rate = clocks[step - start], rates[step, 0], rates[step, 1]
         for lane in range(LANES):
-            clock[lane] *= clock[lane]
             mean[lane] = fma(mean_rate, clock[lane], mean[lane])
             variance[lane] = fma(variance_rate, clock[lane], variance[lane])
         for term in range(step * assets, (step + 1) * assets):
@@ -143,7 +143,7 @@ def _slide_to(level: float, scale: float, projection: Floats, lanes: Floats) -> 
 
 @routine
 def _redraw(state: Words, level: float, scale: float, projection: Floats, lanes: Floats) -> None:
-    """The remainder falls linearly to 0 across the gap, and so does the new density of Y."""
+    """An option's remainder falls linearly to 0 across the gap, and so does the new density of Y."""
     mean, variance, slide, ratio = lanes[_MEAN], lanes[_VARIANCE], lanes[_SLIDE], lanes[_RATIO]
     form, slope = lanes[_FORM], lanes[_SLOPE]
     for lane in range(LANES):
