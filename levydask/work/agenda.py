@@ -61,10 +61,11 @@ class Agenda:
             if entry and entry.plan is not None and not entry.fault and unit.accepts(entry):
                 self._queue(unit, entry, entry.sums.gaps(entry.target))
                 continue
-            self._starts.append(Start(unit, entry if entry and entry.plan is not None else None))
+            earlier = entry if entry and entry.plan is not None else None
+            self._starts.append(Start(unit, earlier))
             self._open.add(unit.key)
             self._unstarted += 1
-            self._planning += unit.planning_cost
+            self._planning += self._starts[-1].cost
 
     @property
     def finished(self) -> bool:

@@ -1,7 +1,7 @@
 """What a worker is sent, and what it does with it. The clock decides only who draws a block, not its sums."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,10 @@ class Start:
 
     unit: Unit
     earlier: Entry | None
+    cost: float = field(init=False)  # read too often to work out each time
 
-    @property
-    def cost(self) -> float:
-        return self.unit.planning_cost
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cost", self.unit.planning_cost)
 
 
 @dataclass(frozen=True, slots=True)
