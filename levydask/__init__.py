@@ -9,7 +9,8 @@ from levydask.version import __version__
 if TYPE_CHECKING:
     from levydask.calibration.calibrate import calibrate
     from levydask.calibration.result import Calibration
-    from levydask.inputs.job import TLS, Accuracy, Cluster, Job
+    from levydask.inputs.cluster import TLS, Cluster, Slurm
+    from levydask.inputs.job import Accuracy, Job
     from levydask.inputs.market import Currency, Market, Underlying
     from levydask.inputs.quotes_file import Quote
     from levydask.inputs.trade import Fixing, Trade
@@ -34,6 +35,7 @@ __all__ = [
     "Merton",
     "Quote",
     "RunError",
+    "Slurm",
     "Trade",
     "Underlying",
     "VarianceGamma",
@@ -44,7 +46,15 @@ __all__ = [
 ]
 
 # Loaded on first use, so that a worker or `levydask --help` imports only what it needs.
-_HOMES = ("inputs.trade", "models", "inputs.market", "inputs.job", "pipeline", "calibration.calibrate")
+_HOMES = (
+    "inputs.cluster",
+    "inputs.trade",
+    "models",
+    "inputs.market",
+    "inputs.job",
+    "pipeline",
+    "calibration.calibrate",
+)
 
 
 def __getattr__(name: str) -> Any:

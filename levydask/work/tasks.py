@@ -1,7 +1,7 @@
 """What a worker is sent, and what it does with it. The clock decides only who draws a block, not its sums."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,10 @@ class Start:
 
     unit: Unit
     earlier: Entry | None
+    cost: float = field(init=False)  # read too often to work out each time
 
-    @property
-    def cost(self) -> float:
-        return self.unit.planning_cost
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cost", self.unit.planning_cost)
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,12 +61,17 @@ def perform(task: Task) -> list[Report]:
                     outcome = order.unit.simulator(order.plan)(order.blocks.start, order.blocks.stop)
                 else:
                     outcome, spare = _start(order, spare)
-        except OSError:
+        except (OSError, ImportError):
             raise  # the machine's fault, not the contract's
         except Exception as error:
-            outcome = f"it could not be priced: {error or 'out of memory'} ({type(error).__name__})"
+            outcome = fault_of(error)
         reports.append((outcome, time.perf_counter() - began))
     return reports
+
+
+def fault_of(error: Exception) -> str:
+    reason = str(error) or ("out of memory" if isinstance(error, MemoryError) else "no reason is known")
+    return f"it could not be priced: {reason} ({type(error).__name__})"
 
 
 def _start(order: Start, spare: float) -> tuple[Entry, float]:
