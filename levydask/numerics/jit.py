@@ -11,6 +11,8 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -32,6 +34,7 @@ _COMPILED_PACKAGES = ("numerics", "models", "products", "simulation")
 # Compiled code never allocates. Turning numba's runtime off removes an atomic reference count from each
 # array slice and call.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_waiting = threading.local()
 
 
 def inline(function: Function) -> Function:
@@ -58,9 +61,15 @@ def pointer_to(function: Callable[..., None], signature: Any) -> Any:
     return code
 
 
+def seconds_compiling() -> float:
+    """How long this thread has spent on compiling and loading machine code."""
+    return float(getattr(_waiting, "seconds", 0.0))
+
+
 def _through_cache(decorator: Any, function: Callable[..., None], kind: str) -> Any:
     # numba files both kinds of one function under one key, and crashes if it loads the wrong one.
     folder = cache_folder() / kind
+    began = time.perf_counter()
     # numba's cache is not safe for two writers, and its folder is a global that it reads at decoration.
     with FileLock(folder.parent / "compile.lock"):
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
@@ -68,6 +77,7 @@ def _through_cache(decorator: Any, function: Callable[..., None], kind: str) -> 
             return decorator(function)
         finally:
             numba.config.CACHE_DIR = previous
+            _waiting.seconds = seconds_compiling() + time.perf_counter() - began
 
 
 @functools.cache

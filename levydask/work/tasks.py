@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from levydask.numerics.jit import seconds_compiling
 from levydask.planning.goal import LEAST_BLOCKS
 from levydask.simulation.sums import PartialSums
 from levydask.work.units import Entry, Unit
@@ -53,7 +54,7 @@ def perform(task: Task) -> list[Report]:
     reports: list[Report] = []
     spare = task.spare
     for order in task.orders:
-        began = time.perf_counter()
+        began = _clock()
         outcome: Entry | PartialSums | str
         try:
             with np.errstate(all="ignore"):
@@ -65,8 +66,13 @@ def perform(task: Task) -> list[Report]:
             raise  # the machine's fault, not the contract's
         except Exception as error:
             outcome = fault_of(error)
-        reports.append((outcome, time.perf_counter() - began))
+        reports.append((outcome, _clock() - began))
     return reports
+
+
+def _clock() -> float:
+    """It stops while code compiles, which is no cost of the contract that happens to need it first."""
+    return time.perf_counter() - seconds_compiling()
 
 
 def fault_of(error: Exception) -> str:

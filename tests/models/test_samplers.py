@@ -57,6 +57,12 @@ def test_cgmy_draws_are_continuous_at_the_limits(y, limit, dt):
     np.testing.assert_allclose(near, at, atol=1e-9)
 
 
+@pytest.mark.parametrize("shape", [1e-4, 0.004, 0.014])
+def test_variance_gamma_on_steps_so_short_that_most_clocks_stand_still(shape):
+    spec = MODELS["variance_gamma"]
+    assert_matches_transform(spec, shape * spec["nu"], np.array([[-3.0]]), draws=4_000_000)
+
+
 @pytest.mark.parametrize("dt", [1e-4, 1])
 def test_nig_is_scipys(dt):
     spec, psi = MODELS["nig alpha"], -1.5

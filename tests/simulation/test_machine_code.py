@@ -8,7 +8,7 @@ import pytest
 
 from levydask.models import black_scholes, variance_gamma
 from levydask.models.law import SAMPLER_SIGNATURE
-from levydask.numerics import gamma, jit, normal
+from levydask.numerics import gamma, jit, normal, sparse_gamma
 from levydask.products import linear, payoff
 from levydask.simulation import conditioned_kernel as conditioned
 from levydask.simulation import kernel
@@ -21,6 +21,7 @@ ENTRY_POINTS = {
         [
             *(variance_gamma.sample, normal.fill_normal, normal.fill_correlated),
             *(gamma._first_small, gamma._first_boosted, gamma._retry),
+            *(sparse_gamma.list_gammas, sparse_gamma._move_listed),
         ],
     ),
     linear.fold: (payoff.FOLD_SIGNATURE, [linear.fold, payoff.add_basket]),

@@ -1,0 +1,65 @@
+"""The manual's examples run, and its links lead somewhere. The inputs and calibration pages have their own tests."""
+
+import re
+import shlex
+import tomllib
+
+import pytest
+import xarray as xr
+
+import levydask
+from levydask.inputs.cluster import Cluster
+from levydask.starter import write_starter
+from tests import command
+
+PAGES = [command.ROOT / "README.md", *sorted((command.ROOT / "docs").glob("*.md"))]
+
+
+def examples(page, language):
+    text = (command.ROOT / page).read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_readmes_commands(tmp_path):
+    lines = examples("README.md", "sh")[1].splitlines()
+    assert [command.levydask(*shlex.split(line)[1:]).returncode for line in lines] == [0] * 4
+    assert "asian-put" in command.levydask("show", "my-job/results.zarr").stdout
+    assert (tmp_path / "my-job" / "report.html").stat().st_size > 10_000
+
+
+def test_the_python_page():
+    names = {}
+    exec(examples("docs/python.md", "python")[0], names)
+    assert names["results"]["status"].values.tolist() == ["ok", "ok"]
+    assert (names["greeks"]["value"] < 0).sum() == 3
+
+
+def test_the_risk_page_adds_to_a_finished_store_and_the_results_page_reads_it(tmp_path, client):
+    job, store = write_starter(tmp_path), "out/overnight.zarr"
+    before = levydask.run(job, store, client)
+    job.write_text(examples("docs/risk.md", "toml")[0], encoding="utf-8")
+    levydask.run(job, store, client)
+    names = {}
+    exec(examples("docs/results.md", "python")[0], names)
+    assert set(names["greeks"]["greek"]) == {"delta", "gamma", "vega", "rho", "theta", "model"}
+    assert names["results"]["scenario"].values.tolist() == ["crash", "acme"]
+    for name in ("price", "seconds"):
+        assert names["results"][name].values.tolist() == before[name].values.tolist()
+    # Asked again, it has nothing to do: its Greeks were checkpointed too.
+    xr.testing.assert_identical(levydask.run(job, store, client=object()), names["results"].load())
+
+
+def test_the_operations_pages_clusters():
+    tables = [tomllib.loads(text)["cluster"] for text in examples("docs/operations.md", "toml")]
+    assert [bool(Cluster(**table).slurm) for table in tables] == [False, True]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
