@@ -1,4 +1,4 @@
-"""The manual's examples run, and its links lead somewhere. The inputs and calibration pages have their own tests."""
+"""The manual's examples run, and its links lead somewhere. Inputs and calibration are tested apart."""
 
 import re
 import shlex
