@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,19 +40,20 @@ class Book:
     positions: list[Position]
     cases: list[Case]  # each once, however many trades share it
 
-    def net_positions(self) -> dict[str, float]:
-        """Quantity × fx for each contract, by its key."""
-        held: dict[str, list[float]] = {}
-        for position in self.positions:
-            if position.case:
-                held.setdefault(position.case.contract.key, []).append(position.row.quantity * position.fx)
-        return {key: math.fsum(sizes) for key, sizes in held.items()}
-
     def require_a_valid_trade(self) -> None:
         faults = [position.fault for position in self.positions if position.fault]
         if len(faults) == len(self.positions):
             more = [f"and {len(faults) - 10:,} more"] if len(faults) > 10 else []
             raise InputError("\n  ".join(["no trade can be priced", *faults[:10], *more]))
+
+
+def net_positions(positions: Iterable[Position]) -> dict[str, float]:
+    """Quantity × fx for each contract, by its key."""
+    held: dict[str, list[float]] = {}
+    for position in positions:
+        if position.case:
+            held.setdefault(position.case.contract.key, []).append(position.row.quantity * position.fx)
+    return {key: math.fsum(sizes) for key, sizes in held.items()}
 
 
 def resolve(inputs: Inputs) -> Book:

@@ -173,7 +173,7 @@ class _Builder:
         self.owners: dict[str, list[tuple[str, tuple[Model, Activity] | str]]] = {}
         for name, table in source["models"].items():
             model = self._model(name, table)
-            for underlying in _listed(table):
+            for underlying in listed_underlyings(table):
                 self.owners.setdefault(underlying, []).append((name, model))
                 if underlying not in source["underlyings"]:
                     unknown = unknown_name("underlying", underlying, source["underlyings"])
@@ -242,7 +242,7 @@ def _validated_model(table: Any, where: str) -> Model:
         raise InputError(f"{where}: {error}") from None
 
 
-def _listed(table: Any) -> list[str]:
+def listed_underlyings(table: Any) -> list[str]:
     """The underlyings of a model that may itself be invalid."""
     names = table.get("underlyings", []) if isinstance(table, Mapping) else []
     return list(dict.fromkeys(map(str, names if isinstance(names, list | tuple) else [names])))

@@ -86,6 +86,11 @@ def _on_fine_enough_grid(
             return replace(design, known=design.known + correction, bias=design.bias + bias)
 
 
+def grid_correction(case: Case, steps: int) -> float:
+    """What `auto` adds to a continuous average's undiscounted price on this grid."""
+    return (_control_mean(case, steps) - _control_mean(case, steps // 2)) / 3
+
+
 def _control_mean(case: Case, steps: int) -> float:
     payoff = case.payoff(steps)
     walk, control = Walk.on(case.quotes.law, payoff.times), payoff.controls()[0]

@@ -45,6 +45,10 @@ def summary(results: xr.Dataset, everything: bool = False, greeks: xr.Dataset | 
         sections += [_greeks(grid, everything) for grid in greek_grids(totals)]
     if "scenario" in results.dims:
         sections.append(_scenarios(results, everything))
+    if count := results.attrs.get("risk_messages"):
+        sections.append(
+            [f"{count:,} of the Greeks and scenario cells have a message; the report and exports list them."]
+        )
     value = plus_minus(float(results["portfolio_value"]), float(results["portfolio_stderr"]))
     missing = left_out(int(results["portfolio_missing"]))
     portfolio = f"Portfolio value: {value} {inert(results.attrs['reporting_currency'])}".rstrip()

@@ -59,9 +59,20 @@ def assemble(
         "seed": str(settings["seed"]) if settings["seed"] >= 2**63 else settings["seed"],
         "accuracy": settings["accuracy"],
         "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "risk_messages": _risk_messages(groups),
         "cut_short": bool(unfinished),
         "inputs": record.identity,
         "request": request_of(record),
         "groups": list(groups),
     }
     return groups
+
+
+def _risk_messages(groups: Groups) -> int:
+    """How many Greeks and scenario cells of priced trades have something to say."""
+    results, count = groups["/"], 0
+    if "/greeks" in groups:
+        count += int((groups["/greeks"]["message"].values != "").sum())
+    if "scenario" in results.dims:
+        count += int(((results["scenario_message"] != "") & results["price"].notnull()).sum())
+    return count

@@ -6,12 +6,13 @@ from typing import NamedTuple, get_type_hints
 import numpy as np
 import xarray as xr
 
-from levydask.inputs.book import Position
+from levydask.inputs.book import Position, net_positions
 from levydask.planning.estimate import estimate
 from levydask.planning.goal import Goal
 from levydask.planning.verdict import verdict
 from levydask.results.columns import table, text
 from levydask.results.totals import Holding, total, totals_by
+from levydask.work.tasks import fault_of
 from levydask.work.units import Entry
 
 CUT_SHORT = "the deadline came first; run the job again to continue"
@@ -40,7 +41,10 @@ def priced(entry: Entry | None, goal: Goal, finished: bool) -> Priced:
         return Priced("failed", entry.fault)
     if entry is None or not entry.has_result:
         return Priced("unconverged", f"it has no price yet: {CUT_SHORT}")
-    design, result = entry.plan, estimate(entry.plan, entry.sums)
+    try:
+        design, result = entry.plan, estimate(entry.plan, entry.sums)
+    except ArithmeticError as error:
+        return Priced("failed", fault_of(error))
     converged, message = verdict(design, result, goal) if finished else (False, CUT_SHORT)
     if not np.isfinite([result.price, result.stderr]).all():
         return Priced("failed", "it could not be priced: its value overflows")
@@ -106,16 +110,15 @@ def _blamed(
     """Mark the trades that keep the portfolio from its error: those at or near `max_paths`."""
     if any(CUT_SHORT in trade.message for trade in trades):
         return trades
-    most = 0.9 * max(
-        trade.paths for position, trade in zip(positions, trades, strict=True) if position.row.quantity
-    )
-    factor = (stderr / target) ** 2
+    net = net_positions(positions)
+    paths = [trade.paths * bool(net.get(contract_key(p))) for p, trade in zip(positions, trades, strict=True)]
+    most, factor = 0.9 * max(paths), (stderr / target) * (stderr / target)
     message = f"the portfolio's error is {stderr:.3g}; {target:g} would take {factor:.2g} times max_paths"
     return [
         trade._replace(status="unconverged", message=message)
-        if trade.status == "ok" and trade.paths >= most and position.row.quantity
+        if trade.status == "ok" and count >= most
         else trade
-        for position, trade in zip(positions, trades, strict=True)
+        for count, trade in zip(paths, trades, strict=True)
     ]
 
 

@@ -13,7 +13,9 @@ from levydask.planning.estimate import Estimate
 from levydask.results.columns import table, text
 from levydask.results.prices import CUT_SHORT, contract_key, holding
 from levydask.results.totals import Holding, Total, total, totals_by
+from levydask.risk.greeks import FAMILY_OF
 from levydask.risk.plan import Answer, answers
+from levydask.risk.questions import Question
 from levydask.risk.scenarios import Scenario
 from levydask.work.risk_units import FxOnly, RiskUnit, RiskUnits
 from levydask.work.units import Entry
@@ -123,8 +125,14 @@ class Risk:
         entry = self.entries.get(unit.key)
         if entry is None or not entry.has_result:
             reason = entry.fault if entry and entry.fault else CUT_SHORT
-            return [
-                Answer(q.measure, q.factor, np.nan, np.nan, q.bump, reason) for q in unit.questions().asked
-            ]
+            try:
+                asked = unit.questions().asked
+            except ArithmeticError:  # the same fault as on the worker
+                asked = [
+                    Question(greek)
+                    for greek, family in FAMILY_OF.items()
+                    if family == getattr(unit, "family", "")
+                ]
+            return [Answer(q.measure, q.factor, np.nan, np.nan, q.bump, reason) for q in asked]
         found = answers(entry.plan, entry.sums, unit.case, self.prices[unit.case.contract.key])
         return found if entry.complete else [answer._replace(message=CUT_SHORT) for answer in found]

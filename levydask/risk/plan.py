@@ -24,7 +24,10 @@ class Variant(NamedTuple):
     discount: float
     known: float
     sampling: Sampling | None = None  # with no directions, if it has those of the plan
-    bound: float = 0.0  # on a weighted sample, if the variant has a design of its own
+    # From its design, if it has one of its own.
+    bound: float = 0.0
+    lurking: float = 0.0
+    note: str = ""
     fault: str = ""
 
 
@@ -98,13 +101,17 @@ def _answer(
     # Few paths may differ, or none. Allow for three more, of the size that the price's own paths suggest.
     shift = 1.0 if PRODUCTS[case.contract.product].jumps else question.shift
     unseen = max(abs(c) for c, _ in used) * shift * price.stderr * math.sqrt(3 / max(price.hits, 3))
-    stderr, message = math.hypot(stderr, unseen * price.paths / paths), ""
+    lurking = sum(abs(coefficient) * variant.discount * variant.lurking for coefficient, variant in used)
+    stderr = math.hypot(stderr, unseen * price.paths / paths, lurking / paths)
+    message = next((variant.note for _, variant in used if variant.note), "")
     if hits < LEAST_HITS:
         bound = sum(abs(coefficient) * variant.discount * variant.bound for coefficient, variant in used)
         if math.isfinite(bound):
             stderr = max(stderr, bound * math.sqrt(hits + 3) / paths)
         else:
             message = f"only {hits:.0f} of {paths:,} paths changed, so the error is rough"
+    if not price.trusted:
+        message = "the price's own error is no guide, and so nor is this one"
     if not math.isfinite(value + stderr):
         return answer._replace(message="the simulated payoffs overflow")
     return answer._replace(value=value, stderr=stderr, message=message)

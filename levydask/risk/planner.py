@@ -11,12 +11,12 @@ from levydask.inputs.job import Estimator
 from levydask.planning.design import Design
 from levydask.planning.fourier import NoConvergenceError
 from levydask.planning.goal import Goal
-from levydask.planning.planner import chooser_for, pilot_stream
+from levydask.planning.planner import chooser_for, grid_correction, pilot_stream
 from levydask.risk.kept import Keeper
 from levydask.risk.plan import RiskPlan, Variant
 from levydask.risk.questions import Questions
 from levydask.simulation.paired import paired_block_cost, simulate_paired
-from levydask.simulation.plan import Plan, Sampling
+from levydask.simulation.plan import Plan
 
 _SHARED_DIRECTIONS = np.zeros((0, 0, 0))
 _PILOT_BLOCKS = 4
@@ -43,7 +43,7 @@ class RiskPlanner:
                 variants[index], wanted = self._own(cases[index])
                 blocks = max(blocks, wanted)
         groups = max((v.sampling.groups for v in variants.values() if v.sampling), default=0)
-        ordered = [variants[index] for index in range(len(cases))]
+        ordered = self._extrapolated([variants[index] for index in range(len(cases))], cases)
         padded = tuple(v._replace(sampling=v.sampling.padded(groups)) if v.sampling else v for v in ordered)
         directions = self.design.sampling.directions if self.design.sampling else _SHARED_DIRECTIONS
         plan = RiskPlan(
@@ -57,6 +57,16 @@ class RiskPlanner:
         if self.goal.paths or self.design.sampling is None:
             return 0
         return min(_FEWEST_GREEK_BLOCKS, self.goal.most_blocks(self.design))
+
+    def _extrapolated(self, variants: list[Variant], cases: Sequence[Case]) -> list[Variant]:
+        """The price's grid is only fine enough with its correction, so each variant needs its own."""
+        if self.design.steps and self.estimator == "auto":
+            with contextlib.suppress(NoConvergenceError):
+                return [
+                    variant._replace(known=variant.known + grid_correction(case, self.design.steps))
+                    for variant, case in zip(variants, cases, strict=True)
+                ]
+        return variants
 
     def _kept(self, questions: Questions, indices: Sequence[int]) -> dict[int, Variant]:
         if self.design.sampling is None:
@@ -105,11 +115,14 @@ class RiskPlanner:
         estimator = "esscher" if self.design.method == "esscher" else self.estimator
         chooser = chooser_for(case, self.seed, estimator, self.goal, self.design.steps)
         design = replace(chooser, conditioning=False).choose(with_tilt=False)
-        sampling: Sampling | None = design.sampling
-        if sampling and self.goal.hopeless(design):
-            return Variant(
-                design.discount, 0.0, fault="in the changed model its samples have no usable variance"
-            ), 0
+        variant = Variant(design.discount, design.known)
+        if design.sampling is None:
+            return variant, 0
+        paths = max(design.blocks, self.blocks) * design.block_paths
+        if self.goal.hopeless(design) or paths < design.tail.least_paths:
+            return variant._replace(fault="in the changed model its payoff is too skewed for an error bar"), 0
+        capped = self.goal.per_trade and design.blocks >= self.goal.most_blocks(design)
+        note = "max_paths keeps the changed price from the accuracy asked" if capped else ""
         return Variant(
-            design.discount, design.known, sampling, design.bound if sampling else 0.0
+            design.discount, design.known, design.sampling, design.bound, design.lurking, note
         ), design.blocks

@@ -8,7 +8,7 @@ import numpy as np
 from levydask.errors import InputError
 from levydask.inputs.case import Case, Quotes
 from levydask.inputs.job import Shock
-from levydask.inputs.market import Asset, MarketData
+from levydask.inputs.market import Asset, MarketData, listed_underlyings
 from levydask.inputs.names import folded
 from levydask.market.dates import DAYS_IN_YEAR
 from levydask.models import FAMILIES
@@ -80,6 +80,11 @@ class _Shocker:
         assets = self.market.assets | {
             asset.name: self._asset(asset, models[asset.model_name]) for asset in self.assets
         }
+        for key in self.shocks:
+            if key in _PARAMETERS and key != "activity" and not self.touched[key] and not self._invalid(key):
+                raise InputError(
+                    f"{self.where}: {key} touches nothing: the shock is relative, and the parameter is 0"
+                )
         alone = {
             key: sorted(self.models.keys() - self.touched[key]) for key in self.shocks if key in _PARAMETERS
         }
@@ -97,9 +102,7 @@ class _Shocker:
             if key not in (*_MARKET_KEYS, *_PARAMETERS):
                 raise InputError(f"{self.where}: {unknown_name('key', key, (*_MARKET_KEYS, *_PARAMETERS))}")
             if not (targets := self._targets(key)):
-                lack = (
-                    "the market has no other currency" if key == "fx" else "no valid model has this parameter"
-                )
+                lack = "the market has no other currency" if key == "fx" else "no model has this parameter"
                 raise InputError(f"{self.where}: {key} touches nothing: {lack}")
             known = set(map(folded, targets))
             for name, size in shock.items() if isinstance(shock, dict) else [(None, shock)]:
@@ -107,8 +110,10 @@ class _Shocker:
                     raise InputError(
                         f"{self.where}: {key} touches nothing: {unknown_name('name', name, targets)}"
                     )
-                lowest, highest = {"rate": (-1, 1), "dividend": (-1, 1)}.get(key, (-1, 10))
-                if key in _MARKET_KEYS and not lowest < size < highest:
+                lowest, highest = {"rate": (-1, 1), "dividend": (-1, 1)}.get(
+                    key, (-1 if key in _MARKET_KEYS else -10, 10)
+                )
+                if not lowest < size < highest:
                     advice = (
                         "a price or volatility cannot fall to 0"
                         if size == -1
@@ -124,7 +129,7 @@ class _Shocker:
         if key in _MARKET_KEYS:
             return [*self.market.assets, *self.market.source["models"]]
         if key == "activity":
-            return list(self.models)
+            return list(self.market.source["models"])
         found = {name: parameters_of(model).get(key) for name, model in self.models.items()}
         owners = [(name, values.ndim) for name, values in found.items() if values is not None]
         by_asset = [
@@ -132,7 +137,15 @@ class _Shocker:
             for n, rank in owners
             if rank == 1 or len(self.models[n].underlyings) == 1
         ]
-        return [name for name, _ in owners] + [name for names in by_asset for name in names]
+        return (
+            [name for name, _ in owners] + [name for names in by_asset for name in names] + self._invalid(key)
+        )
+
+    def _invalid(self, key: str) -> list[str]:
+        """Bad models that have a parameter, and their underlyings. Their trades fail, and not the job."""
+        tables = self.market.source["models"].items()
+        bad = [(n, t) for n, t in tables if n not in self.models and isinstance(t, dict) and key in t]
+        return [name for model, table in bad for name in (model, *listed_underlyings(table))]
 
     def _size(self, key: str, *names: str) -> float:
         """The shock for the first of these names that has one. The last is a model's, or a currency's."""
@@ -154,8 +167,11 @@ class _Shocker:
                 sizes = np.array([self._size(key, asset, name) for asset in model.underlyings])
             else:
                 sizes = np.array(self._size(key, *model.underlyings[: len(model.underlyings) == 1], name))
-            if sizes.any():
-                updates[key] = values * (1 + sizes * (1 - np.eye(len(values)) if key in CORRELATIONS else 1))
+            shocked = values * (1 + sizes * (1 - np.eye(len(values)) if key in CORRELATIONS else 1))
+            if (shocked != values).any():
+                updates[key] = shocked
+            elif sizes.any():
+                self.touched[key].discard(name)  # a share of zero is zero
         factors = np.array([1 + self._size("vol", asset, name) for asset in model.underlyings])
         try:
             model = changed(model, **updates) if updates else model

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from levydask.inputs.book import Book
@@ -35,7 +35,7 @@ class RiskUnit(Unit):
         """What the answers depend on, of the price's own run."""
         design, sampling = self.design, self.design.sampling
         paths = (sampling.parts, sampling.slab, sampling.unit) if sampling else None
-        return design.method, design.steps, design.known, paths, self.blocks, self.goal
+        return design.method, design.steps, design.known, paths, self.blocks, replace(self.goal, guide=0.0)
 
     def start(self, earlier: Entry | None) -> Entry:
         planner = RiskPlanner(self.design, self.blocks, self.seed, self.estimator, self.goal)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from levydask.inputs.book import Book
+from levydask.inputs.book import Book, net_positions
 from levydask.inputs.job import Settings
 from levydask.planning.goal import Goal
 from levydask.risk.scenarios import Scenario
@@ -30,7 +30,7 @@ def work_through(
     book: Book, settings: Settings, scenarios: Sequence[Scenario], job: str, ledger: Ledger, finish: Finish
 ) -> Work:
     """`job` is the same for the same inputs."""
-    goal, net = Goal.of(settings.accuracy), book.net_positions()
+    goal, net = Goal.of(settings.accuracy), net_positions(book.positions)
     prices = [
         PriceUnit(
             case, settings.seed, settings.estimator, goal.for_position(net[case.contract.key], len(net))

@@ -38,3 +38,9 @@ def test_a_portfolio_error_out_of_reach_names_the_trades_that_hold_it_up():
     results = price(MARKET, trades, accuracy={"portfolio_error": 0.01, "max_paths": 200_000})
     assert results["status"].values.tolist() == ["unconverged", "ok"]
     assert "max_paths" in results["message"].values[0]
+
+
+def test_a_pair_that_nets_to_zero_is_not_blamed():
+    trades = [WORST_OF, *(WORST_OF | {"strike": 80, "quantity": quantity} for quantity in (1, -1))]
+    results = price(MARKET, trades, accuracy={"portfolio_error": 1e-200, "max_paths": 16_384})
+    assert results["status"].values.tolist() == ["unconverged", "ok", "ok"]

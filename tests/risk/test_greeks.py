@@ -248,3 +248,13 @@ def test_totals_are_by_book_and_factor_in_the_reporting_currency():
     assert books["stderr"].values == pytest.approx([5 * error] * 2)
     assert (books["missing"].values.tolist(), whole["missing"].item()) == ([0, 1], 1)
     assert (whole["value"].item(), whole["stderr"].item()) == (pytest.approx(12.5 * vanilla), 0)
+
+
+def test_a_greek_that_overflows_fails_alone():
+    market = market_of(MODELS["black_scholes"], [100.0, 1e-160])
+    call = {"product": "european", "option": "call", "strike": 100, "expiry": 1.0}
+    rows = groups_of(job_of(market, [call | {"underlyings": name} for name in "AB"], greeks=["delta"]))[
+        "/greeks"
+    ]
+    assert np.isnan(rows["value"].values).tolist() == [False, True]
+    assert "OverflowError" in rows["message"].values[1]

@@ -2,9 +2,10 @@ import copy
 
 import numpy as np
 import pytest
+import tomlkit
 
-from levydask import InputError
-from tests.pricing import market_of, price
+from levydask import InputError, Job
+from tests.pricing import groups_of, market_of, price
 from tests.reference.catalogue import MODELS, contract
 from tests.risk.closed_forms import black_scholes, cumulant_of, lewis
 
@@ -92,9 +93,52 @@ def test_an_invalid_model_fails_only_its_own_cells():
         ({"nu": {"flat": 0.1}}, "touches nothing"),
         ({"fx": {"USD": 0.1}}, "touches nothing"),
         ({"spot": -20}, "for -20% write -0.2"),
+        ({"nu": 50}, "for 50% write 0.5"),
         ({"rate": 1}, "for 1% write 0.01"),
     ],
 )
 def test_a_shock_that_makes_no_sense_is_refused(shock, said):
     with pytest.raises(InputError, match=said):
         price(MARKET, TRADES, scenarios={"s": shock})
+
+
+def test_a_continuous_average_keeps_its_grids_correction():
+    """Kemna and Vorst: the continuous geometric mean is lognormal, with a third of the variance."""
+
+    def value(sigma):
+        return black_scholes("european", 1, 108, sigma=sigma / 3**0.5, dividend=0.02 + sigma**2 / 12)
+
+    market, trade = contract(
+        "black_scholes", "geometric", option="call", strike=108, observations="continuous"
+    )
+    result = price(market, trade, scenarios={"s": {"vol": 1.0}})
+    assert result["scenario_pnl"].item() == pytest.approx(value(0.5) - value(0.25), abs=2e-5)
+
+
+def test_a_shock_that_makes_the_payoff_too_skewed_gives_no_number():
+    market = market_of({"type": "black_scholes", "sigma": 1.0})
+    result = price(market, CALL, scenarios={"s": {"vol": 1.8}}, estimator="plain", accuracy={"paths": 20_000})
+    assert np.isnan(result["scenario_pnl"].item())
+    assert "too skewed" in result["scenario_message"].item()
+    assert result.attrs["risk_messages"] == 1
+
+
+def test_a_doubtful_price_makes_its_scenarios_doubtful():
+    market = market_of(MODELS["kou"] | {"eta_up": 1.5})
+    result = price(
+        market, CALL, scenarios={"s": {"spot": 0.001}}, estimator="plain", accuracy={"paths": 20_000}
+    )
+    assert "no guide" in result["scenario_message"].item()
+
+
+@pytest.mark.parametrize("shock", [{"nu": 0.5}, {"nu": {"jumpy": 0.5}}, {"theta": {"A": 0.5}}])
+def test_a_shock_to_a_bad_model_fails_its_trades_and_not_the_job(shock, tmp_path):
+    (tmp_path / "market.toml").write_text(tomlkit.dumps(MARKET).replace("nu = 0.4", "nu = -0.4"))
+    trades = [{"id": str(number), **trade} for number, trade in enumerate(TRADES)]
+    results = groups_of(Job(market=tmp_path / "market.toml", trades=trades, scenarios={"s": shock}))["/"]
+    assert results["status"].values.tolist() == ["ok", "failed"]
+
+
+def test_a_relative_shock_to_a_zero_is_refused():
+    with pytest.raises(InputError, match="the parameter is 0"):
+        price(market_of(MODELS["nig"] | {"theta": 0.0}), CALL, scenarios={"s": {"theta": 0.5}})
