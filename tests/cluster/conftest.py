@@ -1,1 +1,1 @@
-from tests.cluster.fixtures import saboteur, start, store, undisturbed  # noqa: F401
+from tests.cluster.fixtures import planned, saboteur, start, store, undisturbed  # noqa: F401

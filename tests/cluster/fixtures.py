@@ -2,6 +2,8 @@
 
 import pytest
 
+from levydask.work.agenda import Agenda
+from levydask.work.tasks import Start
 from tests.cluster.jobs import fresh_runs
 from tests.cluster.processes import Processes
 from tests.cluster.sabotage import Saboteur
@@ -21,6 +23,20 @@ def saboteur(tmp_path):
 def start(tmp_path, saboteur):
     with Processes(tmp_path, saboteur.environment) as processes:
         yield processes
+
+
+@pytest.fixture
+def planned(monkeypatch):
+    """The strikes of the contracts that runs in this process have planned."""
+    strikes, take = [], Agenda.take
+
+    def watched(agenda, order, report):
+        if isinstance(order, Start):
+            strikes.append(order.unit.case.contract.strike)
+        take(agenda, order, report)
+
+    monkeypatch.setattr(Agenda, "take", watched)
+    return strikes
 
 
 @pytest.fixture

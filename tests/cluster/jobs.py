@@ -42,11 +42,11 @@ def fresh_runs(tmp_path_factory, client):
     """A function from `write_job`'s settings to the results of an undisturbed run."""
 
     @functools.cache
-    def results(accuracy=LONG, **settings):
+    def results(accuracy, **settings):
         job = write_job(tmp_path_factory.mktemp("undisturbed"), accuracy, **settings)
         return levydask.run_groups(job, client=client)
 
-    return results
+    return lambda accuracy=LONG, **settings: results(accuracy, **settings)
 
 
 def stored(store):

@@ -80,7 +80,9 @@ class Processes(contextlib.ExitStack):
 
     def start(self, *words, **environment):
         log = self._folder / f"process-{next(self._numbers)}.log"
-        process = Process(list(map(str, words)), log, os.environ | self._environment | environment)
+        # Without cached bytecode, each of these many processes would compile levydask again.
+        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | self._environment | environment
+        process = Process(list(map(str, words)), log, environment)
         self.callback(_end, process)
         return process
 

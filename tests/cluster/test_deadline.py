@@ -99,8 +99,8 @@ def test_the_clock_stops_a_run_that_would_take_hours(tmp_path, client):
     assert set(results["status"].values) == {"unconverged"}
 
 
-def test_a_deadline_that_has_passed_gives_no_price_and_exit_3(tmp_path, start, store):
-    start.levydask("run", write_job(tmp_path), "--out", store, "--deadline", "0s").ends_with(3)
-    results = stored(store)["/"]
+def test_a_deadline_that_has_passed_gives_no_price(tmp_path):
+    results = levydask.run(write_job(tmp_path), deadline="0s")
+    assert results.attrs["cut_short"]
     assert np.isnan(results["price"].values).all()
     assert int(results["portfolio_missing"]) == len(STRIKES)

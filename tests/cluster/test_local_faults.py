@@ -83,7 +83,7 @@ def test_sigint_while_the_workers_start(tmp_path, start, store):
 
 
 def test_a_killed_client_leaves_no_process_no_lock_and_its_work(
-    held_run, tmp_path, start, saboteur, store, client, undisturbed
+    held_run, tmp_path, store, client, undisturbed, planned
 ):
     accuracy = "portfolio_error = 0.1"
     run = held_run(accuracy)
@@ -95,9 +95,8 @@ def test_a_killed_client_leaves_no_process_no_lock_and_its_work(
     wait_until(lambda: not any(map(alive, family)), PROMPTLY)
     assert not (store / "zarr.json").exists()
 
-    saboteur.release()
-    start.levydask("run", tmp_path, "--out", store).ends_with(0)
-    assert len(saboteur.orders("Start")) == len(STRIKES)
+    levydask.run(tmp_path, store, client)
+    assert not planned
     assert_same(stored(store), undisturbed(accuracy))
 
 

@@ -6,7 +6,9 @@ import subprocess
 import pytest
 
 import levydask
-from tests.cluster.jobs import LONG, SHORT, assert_same, stored, write_job
+from tests.cluster.jobs import SHORT, assert_same, stored, write_job
+
+TIGHTER = "rel_error = 3e-3"
 
 
 @pytest.fixture
@@ -29,11 +31,11 @@ def test_a_full_disk_keeps_the_old_results_and_resumes(free, disk, tmp_path, cli
     levydask.run(write_job(tmp_path, SHORT), store, client)
     fill(disk, free)
     with pytest.raises(levydask.RunError, match=r"^cannot write \S+results.zarr: No space left on device$"):
-        levydask.run(write_job(tmp_path, LONG), store, client)
+        levydask.run(write_job(tmp_path, TIGHTER), store, client)
     assert_same(stored(store), undisturbed(SHORT))
     assert not (store / "levydask_work" / "staged").exists()
     (disk / "ballast").unlink()
-    assert_same(levydask.run_groups(tmp_path, store, client), undisturbed(LONG))
+    assert_same(levydask.run_groups(tmp_path, store, client), undisturbed(TIGHTER))
 
 
 def test_a_limit_on_file_size_exits_1_and_resumes(tmp_path, start, store, client, undisturbed):

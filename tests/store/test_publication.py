@@ -53,12 +53,12 @@ def test_the_command_is_killed_as_it_replaces_results(word, tmp_path, start, sto
 
 
 def test_the_command_is_killed_as_it_writes_a_checkpoint(tmp_path, start, store, client, undisturbed):
-    command = "run", write_job(tmp_path), "--out", store, "--scheduler", client.scheduler.address
+    command = "run", write_job(tmp_path, SHORT), "--out", store, "--scheduler", client.scheduler.address
     start.python(dying.__file__, "command", store, "checkpoints/", *command).ends_with(-signal.SIGKILL)
     assert list(store.rglob("*.partial"))
     with pytest.raises(levydask.RunError, match="has no results yet"):
         read_groups(Folder(store))
-    assert_same(levydask.run_groups(tmp_path, store, client), undisturbed())
+    assert_same(levydask.run_groups(tmp_path, store, client), undisturbed(SHORT))
     assert not list(store.rglob("*.partial"))
 
 

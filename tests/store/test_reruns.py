@@ -7,8 +7,6 @@ import pytest
 import xarray as xr
 
 import levydask
-from levydask.work.agenda import Agenda
-from levydask.work.tasks import Start
 from tests.cluster.jobs import LONG, SHORT, STRIKES, assert_same, snapshot, stored, write_job
 
 
@@ -22,20 +20,6 @@ def first_run(tmp_path_factory, client):
 @pytest.fixture
 def finished(first_run, store):
     return shutil.copytree(first_run, store)
-
-
-@pytest.fixture
-def planned(monkeypatch):
-    """The strikes of the contracts that workers plan."""
-    strikes, take = [], Agenda.take
-
-    def watched(agenda, order, report):
-        if isinstance(order, Start):
-            strikes.append(order.unit.case.contract.strike)
-        take(agenda, order, report)
-
-    monkeypatch.setattr(Agenda, "take", watched)
-    return strikes
 
 
 def test_xarray_opens_a_store_with_no_warning(finished):
