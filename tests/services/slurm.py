@@ -27,7 +27,9 @@ def drain():
     wait_until(lambda: not slurm("squeue", "--noheader"))
 
 
-def cluster_table(cluster="", **keys):
-    keys = {"cores": 1, "memory": '"1GB"', "scheduler_options": '{host = "127.0.0.1"}'} | keys
+def cluster_table(cluster="", worker_flags=(), **keys):
+    flags = ["--host", "127.0.0.1", *worker_flags]
+    loopback = {"scheduler_options": '{host = "127.0.0.1"}', "worker_extra_args": flags}
+    keys = {"cores": 1, "memory": '"1GB"'} | loopback | keys
     lines = [f"{key} = {value}" for key, value in keys.items() if value]
-    return "\n".join([cluster, "[cluster.slurm]", 'worker_extra_args = ["--host", "127.0.0.1"]', *lines])
+    return "\n".join([cluster, "[cluster.slurm]", *lines])

@@ -49,6 +49,16 @@ def test_it_grows_to_its_limit_and_a_signal_cancels_every_job(tmp_path, start, s
     assert not jobs()
 
 
+def test_a_job_whose_workers_retire_is_replaced(tmp_path, start, store):
+    table = cluster_table(worker_flags=["--lifetime", "5s", "--lifetime-stagger", "0s"])
+    run = start.levydask("run", write_job(tmp_path, ENDLESS, table), "--out", store)
+    first = run.until(jobs)
+    run.until(lambda: jobs().keys() - first.keys())
+    run.send_signal(signal.SIGINT)
+    run.ends_with(1, PROMPTLY)
+    assert not jobs()
+
+
 def test_a_small_job_takes_one_worker_of_those_allowed(tmp_path, start, saboteur, store):
     start.levydask(
         "run", write_job(tmp_path, SHORT, cluster_table("workers = 50")), "--out", store
