@@ -8,7 +8,7 @@ demo: .venv/run.stamp
 	$(BIN)/levydask run jobs/paper/job.toml --out out/paper.zarr --update
 
 test: .venv/test.stamp
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/lint.stamp
 	$(BIN)/ruff check

@@ -61,7 +61,7 @@ def main():
     quick = parser.parse_args().quick
     models, measure = (
         ["nig"] if quick else list(MODELS),
-        partial(compare, paths=10**5 if quick else 10**6, repeats=5),
+        partial(compare, paths=10**5 if quick else 4 * 10**5, repeats=5),
     )
     ordinary, rare = {}, {}
     with threadpool_limits(1):

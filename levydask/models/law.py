@@ -36,6 +36,8 @@ class Law(ABC):
 
     # The transform E exp(u X) decays within this angle of the imaginary axis. At 0, a contour cannot bend.
     cone: float = np.pi / 4
+    # Whether G grows without bound towards the edge of its domain, so that no minimum lies on it.
+    infinite_at_edge = False
     # The term of G that is linear far from the origin, one value for each asset.
     drift: Floats
 

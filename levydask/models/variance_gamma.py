@@ -47,6 +47,8 @@ class VarianceGamma(Model):
 
 
 class VarianceGammaLaw(ClockedBrownian):
+    infinite_at_edge = True
+
     def __init__(self, theta: Floats, factor: Floats, nu: float) -> None:
         self.nu = nu
         super().__init__(theta, factor)

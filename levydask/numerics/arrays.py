@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Words = NDArray[np.uint64]
-Integers = NDArray[np.int64]
 Numbers = NDArray[Any]  # real or complex
 
 # Paths stepped side by side. Every hot loop runs over this many lanes, so LLVM turns it into vector code.

@@ -22,7 +22,7 @@ QUEUE_ROWS = 4
 LOG_SMALLEST = -300.0
 # The two methods cost the same near here. The value is not round, so that everyday steps do not sit on it:
 # a bump across it would change the method and lose the common random numbers.
-SMALL_SHAPE = 0.2237
+_SMALL_SHAPE = 0.2237
 RETRY = -1.0
 _EXP_LOWER_BOUND = (1.0, -1.0, 1 / 2, -1 / 6)
 VECTOR_WIDTH = 8
@@ -33,7 +33,7 @@ def fill_gamma(state: Words, shapes: Floats, out: Floats, queue: Floats, spare: 
     """Fill a row of `out` with gamma draws of unit scale for each shape. `spare` is two rows of lanes."""
     small = True
     for shape in shapes:
-        small &= shape < SMALL_SHAPE
+        small &= shape < _SMALL_SHAPE
     waiting = 0
     for row in range(len(shapes)):
         if small:

@@ -16,7 +16,6 @@ from levydask.numerics.gamma import (
     RETRY,
     SEED,
     SHAPE,
-    SMALL_SHAPE,
     VECTOR_WIDTH,
     attempt_small,
     squeezed,
@@ -27,16 +26,18 @@ from levydask.numerics.streams import next_word, side_uniform, uniform
 
 # A draw below exp(this) is taken as 0. The move that it would bring is under 1e-13 of the volatility.
 LOG_NEGLIGIBLE = -60.0
-# Above this mean shape, listing costs more than it saves. It is not round, so that no everyday step is on it.
+# Above this shape, listing costs more than it saves. It is not round, so that no everyday step is on it.
 _SPARSE_SHAPE = 0.01437
 
 
 @inline
 def mostly_negligible(shapes: Floats) -> bool:
-    total = 0.0
+    """Most shapes are tiny, and the others are no more than a long weekend's."""
+    tiny, large = 0, 0
     for shape in shapes:
-        total += shape
-    return total < min(_SPARSE_SHAPE * len(shapes), SMALL_SHAPE)
+        tiny += shape < _SPARSE_SHAPE
+        large += shape > 4 * _SPARSE_SHAPE
+    return not large and 2 * tiny > len(shapes)
 
 
 @routine

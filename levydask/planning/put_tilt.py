@@ -20,7 +20,7 @@ from levydask.simulation.plan import step_lengths, tail_sums
 # A price below exp(LOG_NEGLIGIBLE) times the strike is zero. That ends the search also where the put cannot
 # pay at all, and the problem has no minimum.
 LOG_NEGLIGIBLE = -600.0
-# θ* stops short of the edge of the domain by this share of its length. On the edge there is no tilted law.
+# Where G is finite on the edge of the domain, θ* stops short of it by this share of its length.
 EDGE_MARGIN = 1e-6
 _BARRIERS = np.logspace(0, -8, 9)
 _TOLERANCE = 1e-11
@@ -43,7 +43,8 @@ def optimal_put_tilt(law: Law, put: LinearPayoff) -> PutTilt:
         u = start
         for barrier in _BARRIERS:
             u, _, converged = replace(problem, barrier=barrier).minimise(u)
-        u = u * min(1.0, (1 - EDGE_MARGIN) * problem.reach(u))
+        if not law.infinite_at_edge:
+            u = u * min(1.0, (1 - EDGE_MARGIN) * problem.reach(u))
         value = problem.objective(u)
     return PutTilt(-u, value, converged)
 

@@ -79,5 +79,5 @@ class PartialSums:
             self.add(first, blocks, sums)
 
     def total(self) -> Floats:
-        first, *others = (self.nodes[node] for node in sorted(self.nodes))
+        first, *others = [self.nodes[node] for node in sorted(self.nodes)] or [np.zeros(len(COLUMNS))]
         return sum(others, first)

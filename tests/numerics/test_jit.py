@@ -2,6 +2,7 @@ import numba
 import numpy as np
 import pytest
 
+from levydask import version
 from levydask.numerics import jit
 
 
@@ -44,8 +45,8 @@ def test_an_unusable_cache_falls_back_to_a_temporary_one(tmp_path, cache_folder_
 
 @pytest.mark.parametrize("package", ["numerics", "models", "products", "simulation"])
 def test_an_edit_to_compiled_source_leaves_the_old_cache(tmp_path, monkeypatch, cache_folder_in, package):
-    monkeypatch.setattr(jit, "__file__", str(tmp_path / "numerics" / "jit.py"))
-    monkeypatch.setattr(jit, "kernel_fingerprint", jit.kernel_fingerprint.__wrapped__)
+    monkeypatch.setattr(version, "__file__", str(tmp_path / "version.py"))
+    monkeypatch.setattr(jit, "fingerprint", version.fingerprint.__wrapped__)
     source = tmp_path / package / "callee.py"
     source.parent.mkdir()
     source.write_text("SCALE = 1")

@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,6 +10,7 @@ from hypothesis import given, settings
 from levydask.simulation.blocks import simulate
 from levydask.simulation.plan import Sampling
 from levydask.simulation.sums import PartialSums
+from tests.command import ROOT
 from tests.reference.contracts import PAPER_MODEL, UNEVEN_MODEL, average_put, law_for, uneven_put
 from tests.simulation.packings import packings
 from tests.simulation.readings import plan_for
@@ -56,7 +59,9 @@ def test_a_plan_sent_to_a_worker_gives_the_same_bits():
 
 
 def test_memory_does_not_grow_with_the_paths():
-    simulate(EUROPEAN, 0, 1)  # compile first
-    few, many = peak_bytes(512), peak_bytes(8192)
+    # In a process of its own, because tracemalloc also counts other threads, such as a Dask client's.
+    script = "from tests.simulation.test_blocks import *; simulate(EUROPEAN, 0, 1)"
+    script += "; print(peak_bytes(512), peak_bytes(8192))"
+    few, many = map(int, subprocess.check_output([sys.executable, "-c", script], cwd=ROOT).split())
     assert many < few + 8192  # less than a byte for each block
     assert many < 500_000
