@@ -1,7 +1,6 @@
 """The files in deploy/: checked against their schemas, and run with local paths and addresses."""
 
 import configparser
-import importlib.metadata
 import os
 import re
 import shlex
@@ -38,9 +37,7 @@ def closed(schema):
 
 
 def test_the_kubernetes_job_fits_the_operators_schema():
-    definition = yaml.safe_load(
-        importlib.metadata.distribution("dask-kubernetes").locate_file(CRD).read_text()
-    )
+    definition = yaml.safe_load((ROOT / ".venv/operator" / CRD).read_text())
     manifest, (version,) = (
         yaml.safe_load((DEPLOY / "kubernetes.yaml").read_text()),
         definition["spec"]["versions"],
