@@ -51,6 +51,7 @@ def init(folder: Path) -> None:
 )
 def check(job: str, trades: tuple[str, ...], models: tuple[str, ...]) -> int:
     """List every problem in a job's inputs, without simulating."""
+    from levydask.cluster.connect import check_cluster
     from levydask.inputs.book import resolve
     from levydask.pipeline import inputs_of
     from levydask.report.inspection import model_behaviour, problems, trade_dates
@@ -62,6 +63,7 @@ def check(job: str, trades: tuple[str, ...], models: tuple[str, ...]) -> int:
     sections += [model_behaviour(inputs.market, model) for model in models]
     click.echo("\n\n".join("\n".join(lines).rstrip() for lines in (*sections, problems(book))))
     scenarios_of(inputs.settings.scenarios, inputs.market)
+    check_cluster(inputs.settings.cluster)
     faults = sum(bool(position.fault) for position in book.positions)
     return BAD_INPUT if faults == len(book.positions) else SOME_TRADES if faults else FINE
 

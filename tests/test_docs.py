@@ -51,7 +51,9 @@ def test_the_risk_page_adds_to_a_finished_store_and_the_results_page_reads_it(tm
     for name in ("price", "seconds"):
         assert names["results"][name].values.tolist() == before[name].values.tolist()
     # Asked again, it has nothing to do: its Greeks were checkpointed too.
-    xr.testing.assert_identical(levydask.run(job, store, client=object()), names["results"].load())
+    written = (tmp_path / store / "zarr.json").stat().st_mtime_ns
+    xr.testing.assert_identical(levydask.run(job, store, client), names["results"].load())
+    assert (tmp_path / store / "zarr.json").stat().st_mtime_ns == written
 
 
 def test_the_operations_pages_clusters():

@@ -1,9 +1,11 @@
 """The groups beside the prices: θ*, the partial sums, and the inputs."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from levydask.inputs.case import Case
 from levydask.inputs.record import Record
@@ -19,13 +21,13 @@ def tilt_dataset(planned: Planned) -> xr.Dataset:
     names = sorted({name for case, _ in planned for name in case.contract.underlyings})
     places = {name: place for place, name in enumerate(names)}
     tilts = [entry.plan.tilt for _, entry in planned]
-    times = [np.repeat(entry.plan.times, entry.plan.tilt.shape[1]) for _, entry in planned]
-    assets = [
-        np.tile(
-            np.array([places[name] for name in case.contract.underlyings], np.int32), len(entry.plan.times)
-        )
-        for case, entry in planned
-    ]
+    times = [entry.plan.times.repeat(entry.plan.tilt.shape[1]) for _, entry in planned]
+
+    @functools.cache
+    def by_date(underlyings: tuple[str, ...], dates: int) -> NDArray[np.int32]:
+        return np.tile(np.array([places[name] for name in underlyings], np.int32), dates)
+
+    assets = [by_date(case.contract.underlyings, len(entry.plan.times)) for case, entry in planned]
     sizes = [tilt.size for tilt in tilts]
     return xr.Dataset(
         {
