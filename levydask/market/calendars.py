@@ -10,6 +10,7 @@ from levydask.errors import TradeError
 from levydask.schema import unknown_name
 
 Dates = NDArray[np.datetime64]
+DAY = np.timedelta64(1, "D")
 # Calendars take time to build, so they are built for whole spans of years and shared between trades.
 _SPAN = 16
 
@@ -44,7 +45,7 @@ def _common_days(calendars: frozenset[str | None], span: int) -> Dates:
 def _days(name: str | None, span: int) -> Dates:
     first, last = datetime.date(span * _SPAN, 1, 1), datetime.date((span + 1) * _SPAN - 1, 12, 31)
     if name is None:
-        days = np.arange(np.datetime64(first), np.datetime64(last) + 1)
+        days = np.arange(np.datetime64(first), np.datetime64(last) + DAY, DAY)
         return days[np.is_busday(days)]
     import exchange_calendars
 

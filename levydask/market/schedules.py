@@ -6,10 +6,11 @@ import math
 import numpy as np
 
 from levydask.errors import TradeError
-from levydask.market.calendars import Dates, trading_days
+from levydask.market.calendars import DAY, Dates, trading_days
 from levydask.market.dates import DAY_DECIMALS
 from levydask.numerics.arrays import Floats
 
+_MONTH = np.timedelta64(1, "M")
 _MONTHS = {"monthly": 1, "quarterly": 3}
 # No exchange closes for longer, so the nearest trading day is within this many days.
 _LONGEST_CLOSURE = 40
@@ -46,17 +47,19 @@ class Calendar:
     def _counted_back(self, frequency: str, expiry: int, start: float) -> Floats:
         if frequency == "weekly":
             return np.arange(expiry - 7.0, start, -7.0)
-        end = np.datetime64(self.today) + expiry
+        end = np.datetime64(self.today) + expiry * DAY
         step = _MONTHS[frequency]
-        months = end.astype("datetime64[M]") - np.arange(step, (expiry - start) / 28 + 1, step, dtype=int)
+        months = (
+            end.astype("datetime64[M]") - np.arange(step, (expiry - start) / 28 + 1, step, dtype=int) * _MONTH
+        )
         day_of_month = end - end.astype("datetime64[M]").astype("datetime64[D]")
-        month_ends = (months + 1).astype("datetime64[D]") - 1
+        month_ends = (months + _MONTH).astype("datetime64[D]") - DAY
         dates = np.minimum(months.astype("datetime64[D]") + day_of_month, month_ends)
         days = (dates - np.datetime64(self.today)).astype(np.float64)
         return np.asarray(days[days > start])
 
     def _modified_following(self, days: Floats) -> Floats:
-        month_end = (self._month(np.array(days.max())) + 1).astype("datetime64[D]") - 1
+        month_end = (self._month(np.array(days.max())) + _MONTH).astype("datetime64[D]") - DAY
         last = float((month_end - np.datetime64(self.today)).astype(np.float64))
         candidates = self.open_days(days.min() - _LONGEST_CLOSURE, last)
         if not len(candidates):
@@ -66,7 +69,7 @@ class Calendar:
         return np.where((self._month(following) == self._month(days)) | (after == 0), following, preceding)
 
     def _month(self, days: Floats) -> Dates:
-        return np.asarray((np.datetime64(self.today) + days.astype(np.int64)).astype("datetime64[M]"))
+        return np.asarray((np.datetime64(self.today) + days.astype(np.int64) * DAY).astype("datetime64[M]"))
 
 
 def equally_spaced(count: int, start: float, expiry: float) -> Floats:
