@@ -144,7 +144,7 @@ class _Resolver:
         return np.asarray((days == 0) | ((days == days.round()) & np.array(listed, dtype=bool)))
 
     def _dates(self, days: Floats) -> list[datetime.date]:
-        return list((np.datetime64(self.market.date) + days.astype(np.int64)).tolist())
+        return list((np.datetime64(self.market.date) + days.astype("timedelta64[D]")).tolist())
 
     def _fixings(self, name: str, days: Floats) -> Floats:
         known = self.fixings.values.get(folded(name), {})
