@@ -115,6 +115,8 @@ def _other_ways(walk: Walk, control: Control, scale: float, slab: Slab) -> list[
 
 
 def _aims_at(peaks: Sequence[Peak], share: float) -> list[_Aim]:
+    # In order of worth, a small bump could swap two parts and lose the common random numbers.
+    peaks = sorted(peaks, key=lambda peak: peak.place)
     # Laplace's estimates are rough, so lean only half way towards them.
     leanings = np.exp([(peak.log_worth - max(p.log_worth for p in peaks)) / 2 for peak in peaks])
     return [_Aim(p.tilt, 1.0, share * lean / leanings.sum()) for p, lean in zip(peaks, leanings, strict=True)]

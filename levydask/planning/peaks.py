@@ -11,7 +11,7 @@ of Genin and Tankov.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,11 +34,13 @@ class Peak:
     log_height: float  # of the weighted payoff near the peak
     log_worth: float  # Laplace's estimate of the region's mean payoff
     highest: bool  # no path of the region has a weighted payoff above the height
+    place: int = 0  # in the payoff's own order, which no bump changes
 
 
 def peaks_of(walk: Walk, regions: Iterable[Region]) -> list[Peak]:
     """The distinct peaks that are worth sampling, the main one first. Empty if no region can happen."""
     found = [peak for region in regions if can_happen(region) for peak in _region_peaks(walk, region)]
+    found = [replace(peak, place=place) for place, peak in enumerate(found)]
     kept: list[Peak] = []
     for peak in sorted(found, key=lambda peak: -peak.log_worth):
         if kept and peak.log_worth < kept[0].log_worth - 14:

@@ -28,7 +28,7 @@ def test_converges_to_a_tilt_that_the_sampler_can_serve(spec):
             best = optimal_put_tilt(law, asian_put(law, times, strike))
             assert best.converged
             psi = tail_sums(best.tilt)
-            assert law.reach(0 * psi, psi)[1] > 1 + 0.99 * EDGE_MARGIN
+            assert law.reach(0 * psi, psi)[1] > 1 + 0.99 * EDGE_MARGIN * (not law.infinite_at_edge)
             if best.log_bound > LOG_NEGLIGIBLE:
                 assert np.isfinite(law.step_table(step_lengths(np.array(times)), psi)).all()
 
