@@ -37,6 +37,8 @@ def compare(case, paths, repeats):
         name: time / 16 / runs[name][0].block_paths for name, time in best_times(timed, repeats).items()
     }
     ratio = (runs["plain"][1].deviation / runs["auto"][1].deviation) ** 2
+    if runs["plain"][1].hits < 1000:  # too few to measure its own variance
+        ratio = runs["auto"][1].variance_ratio
     return ratio, 1e9 * seconds["auto"], ratio * seconds["plain"] / seconds["auto"]
 
 
