@@ -12,9 +12,9 @@ from benchmarks.timing import best_times, print_table
 from levydask.numerics.streams import stream_key
 from levydask.planning.put_tilt import optimal_put_tilt
 from levydask.simulation.blocks import simulate
-from levydask.simulation.plan import BLOCK_PATHS, Plan, Sampling
+from levydask.simulation.plan import Plan, Sampling
 from levydask.simulation.sums import SAMPLES
-from tests.reference.contracts import PAPER_BASKET_MODEL, PAPER_MODEL, average_put, law_for
+from tests.reference.contracts import BLOCK_PATHS, PAPER_BASKET_MODEL, PAPER_MODEL, average_put, law_for
 from tests.reference.numpy_estimator import estimate_put
 
 CONTRACTS = {

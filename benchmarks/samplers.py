@@ -16,8 +16,9 @@ from levydask.numerics.streams import stream_key
 from levydask.planning.put_tilt import optimal_put_tilt
 from levydask.products.linear import LinearPayoff
 from levydask.simulation.blocks import simulate
-from levydask.simulation.plan import BLOCK_PATHS, Plan, Sampling
+from levydask.simulation.plan import Plan, Sampling
 from levydask.simulation.sums import SAMPLES, SQUARES
+from tests.reference.contracts import BLOCK_PATHS
 from tests.reference.numpy_samplers import BATCH, asian_put
 
 DATES = 52

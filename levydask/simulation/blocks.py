@@ -1,9 +1,10 @@
 """Run blocks of a plan through the compiled kernel, in memory that does not grow with their number."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from levydask.models.brownian import ClockedBrownian
 from levydask.models.law import SAMPLER_SIGNATURE, SCRATCH_ROWS
@@ -31,16 +32,25 @@ def simulate(plan: Plan, start: int, stop: int) -> PartialSums:
     return result
 
 
-def _ordinary(plan: Plan) -> Callable[[Words, Floats], None]:
-    (sample, constants), (fold, terms) = plan.law.sampler(), plan.payoff.fold()
-    directions, (steps, mixture) = plan.sampling.directions, plan.tables
-    return partial(
-        compiled(kernel.run_blocks, kernel.SIGNATURE),
-        *(pointer_to(sample, SAMPLER_SIGNATURE), constants, steps),
-        *(pointer_to(fold, FOLD_SIGNATURE), contiguous(plan.payoff.table), terms),
-        *(contiguous(directions.reshape(len(directions), -1)), mixture, np.array(plan.sampling.slab)),
-        *workspace_for(plan),
+def scene_arguments(plans: Sequence[Plan]) -> tuple[object, ...]:
+    """The values of `kernel.SCENE_ARGUMENTS`, for plans that have the same paths and kind of payoff."""
+    plan, folds = plans[0], [each.payoff.fold() for each in plans]
+    (sample, constants), (steps, mixture) = plan.law.sampler(), plan.tables
+    scene = kernel.Scene(
+        constants=constants,
+        steps=steps,
+        directions=_stacked([direction.ravel() for direction in plan.sampling.directions]),
+        mixture=mixture,
+        tables=_stacked([each.payoff.table for each in plans]),
+        terms=_stacked([terms for _, terms in folds]),
+        slabs=_stacked([each.sampling.slab for each in plans]),
     )
+    functions = pointer_to(sample, SAMPLER_SIGNATURE), pointer_to(folds[0][0], FOLD_SIGNATURE)
+    return *functions, scene, *workspace_for(plan, len(plans))
+
+
+def _ordinary(plan: Plan) -> Callable[[Words, Floats], None]:
+    return partial(compiled(kernel.run_blocks, kernel.SIGNATURE), *scene_arguments([plan]))
 
 
 def _conditioned(plan: Plan) -> Callable[[Words, Floats], None]:
@@ -63,10 +73,11 @@ def _conditioned(plan: Plan) -> Callable[[Words, Floats], None]:
     )
 
 
-def workspace_for(plan: Plan) -> tuple[tuple[Floats, ...], Words]:
+def workspace_for(plan: Plan, payoffs: int = 1) -> tuple[kernel.Workspace, Words]:
+    """The tile, scratch, X, each Y, the carries, spare rows, sums by lane and the queue; and the streams."""
     assets, directions, queue_row = plan.law.assets, len(plan.sampling.directions), TILE_ROWS + 1
     tile_rows = max(TILE_ROWS // assets, 1) * assets
-    rows = [tile_rows, SCRATCH_ROWS, assets, directions, CARRY_ROWS, 3, len(COLUMNS), STATE_WORDS]
+    rows = [tile_rows, SCRATCH_ROWS, assets, directions, payoffs * CARRY_ROWS, 3, len(COLUMNS), STATE_WORDS]
     buffer = aligned(sum(rows) + QUEUE_ROWS * queue_row, LANES)
     *matrices, state, queue = np.split(buffer, np.cumsum(rows))
     return (*matrices, queue.reshape(QUEUE_ROWS, -1)), state.view(np.uint64)
@@ -79,5 +90,5 @@ def aligned(rows: int, columns: int) -> Floats:
     return buffer[offset : offset + rows * columns].reshape(rows, columns)
 
 
-def contiguous(array: Floats) -> Floats:
-    return np.require(array, np.float64, ["C_CONTIGUOUS", "WRITEABLE"])
+def _stacked(items: Sequence[ArrayLike]) -> Floats:
+    return np.array(items, np.float64, order="C")

@@ -18,13 +18,12 @@ from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import MATRIX, VECTOR, WORD_MATRIX, routine
 from levydask.numerics.streams import next_word, start_lanes, uniform
 from levydask.products.payoff import CONTROL, PAYOFF
-from levydask.simulation.kernel import CUBE, HIGHEST_X, accumulate, sum_in_place, weigh
+from levydask.simulation.kernel import CUBE, HIGHEST_X, WORKSPACE, Workspace, accumulate, close_block, weigh
 
 SIGNATURE = numba.void(
     *(FunctionType(SAMPLER_SIGNATURE), MATRIX, CUBE),
     *(MATRIX, MATRIX, VECTOR, MATRIX, VECTOR),
-    *(CUBE, MATRIX),
-    numba.types.UniTuple(MATRIX, 8),
+    *(CUBE, MATRIX, WORKSPACE),
     *(WORD_MATRIX, WORD_MATRIX, MATRIX),
 )
 # Columns of `terms`, which has a row for each date and asset. A loading is Cov(X, Y) for a unit of clock.
@@ -50,7 +49,7 @@ def run_blocks(
     slab: Floats,
     paths: Floats,
     lanes: Floats,
-    workspace: tuple[Floats, ...],
+    workspace: Workspace,
     state: Words,
     seeds: Words,
     sums: Floats,
@@ -83,8 +82,7 @@ def run_blocks(
                     carry[PAYOFF, lane] = digital if cash else max(form[lane], 0.0)
                     carry[CONTROL, lane] = 1.0 if cash else form[lane]
                 accumulate(carry, projection, slab, spare, lane_sums)
-        for column in range(len(lane_sums)):
-            sums[block, column] = sum_in_place(lane_sums[column])
+        close_block(lane_sums, sums[block])
 
 
 @routine

@@ -12,7 +12,6 @@ from levydask.numerics.arrays import LANES, Floats
 from levydask.products.payoff import Payoff
 
 GROUPS = 32  # passes over the lanes in one block, unless a mixture of many parts needs more
-BLOCK_PATHS = GROUPS * LANES
 NO_SLAB = (np.inf, np.inf)
 _MOST_CONDITIONED_TERMS = 4000
 

@@ -12,8 +12,9 @@ from levydask.numerics.gamma import QUEUE_ROWS
 from levydask.numerics.jit import MATRIX, WORD_MATRIX, pointer_to
 from levydask.numerics.streams import STATE_WORDS, block_seeds, stream_key
 from levydask.simulation.blocks import simulate
-from levydask.simulation.plan import BLOCK_PATHS, Plan, Sampling
+from levydask.simulation.plan import Plan, Sampling
 from levydask.simulation.sums import SAMPLES, SQUARES, WEIGHTS
+from tests.reference.contracts import BLOCK_PATHS
 
 CORRELATION = [[1, 0.6, -0.3], [0.6, 1, 0.2], [-0.3, 0.2, 1]]
 JUMP_CORRELATION = [[1, 0.8, 0.2], [0.8, 1, 0.3], [0.2, 0.3, 1]]

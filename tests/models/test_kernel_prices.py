@@ -4,7 +4,7 @@ import pytest
 from levydask.models import FAMILIES
 from levydask.planning.put_tilt import optimal_put_tilt
 from levydask.products.linear import LinearPayoff
-from levydask.simulation.plan import BLOCK_PATHS, Plan, Sampling, step_lengths, tail_sums
+from levydask.simulation.plan import Plan, Sampling, step_lengths, tail_sums
 from tests.models import formulas
 from tests.models.support import (
     DEGENERATE,
@@ -16,6 +16,7 @@ from tests.models.support import (
     model_of,
     tilt_towards,
 )
+from tests.reference.contracts import BLOCK_PATHS
 from tests.reference.numpy_samplers import asian_put
 
 LIMIT = 4.5

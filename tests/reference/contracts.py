@@ -6,6 +6,8 @@ from levydask.models import FAMILIES
 from levydask.models.parameters import law_of
 from levydask.products.linear import LinearPayoff
 
+BLOCK_PATHS = 4096  # as the manual gives it
+
 PAPER_MODEL = {"type": "variance_gamma", "sigma": 0.2, "theta": -0.2, "nu": 1.0}
 PAPER_BASKET_MODEL = PAPER_MODEL | {"correlation": 0.5}
 # Nothing in it is symmetric, so a swapped asset or a transposed factor shows.

@@ -5,8 +5,9 @@ import numpy as np
 from levydask.numerics.arrays import LANES
 from levydask.numerics.streams import stream_key
 from levydask.simulation.blocks import simulate
-from levydask.simulation.plan import BLOCK_PATHS, Plan
+from levydask.simulation.plan import Plan
 from levydask.simulation.sums import COLUMNS
+from tests.reference.contracts import BLOCK_PATHS
 from tests.reference.numpy_estimator import Estimate
 
 

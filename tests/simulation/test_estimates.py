@@ -7,9 +7,10 @@ import pytest
 from scipy import integrate, stats
 
 from levydask.planning.put_tilt import optimal_put_tilt
-from levydask.simulation.plan import BLOCK_PATHS, Part, Sampling
+from levydask.simulation.plan import Part, Sampling
 from tests.numerics.significance import FALSE_ALARM, assert_mean, assert_standard_scores
 from tests.reference.contracts import (
+    BLOCK_PATHS,
     PAPER_BASKET_MODEL,
     PAPER_MODEL,
     UNEVEN_MODEL,

@@ -11,7 +11,7 @@ from levydask.models.law import SAMPLER_SIGNATURE
 from levydask.numerics import gamma, jit, normal, sparse_gamma
 from levydask.products import linear, payoff
 from levydask.simulation import conditioned_kernel as conditioned
-from levydask.simulation import kernel
+from levydask.simulation import kernel, paired_kernel
 
 # Each entry point with its signature, and the routines in it that hold loops over lanes.
 ENTRY_POINTS = {
@@ -26,6 +26,7 @@ ENTRY_POINTS = {
     ),
     linear.fold: (payoff.FOLD_SIGNATURE, [linear.fold, payoff.add_basket]),
     kernel.run_blocks: (kernel.SIGNATURE, [kernel.advance, kernel.weigh, kernel.accumulate]),
+    paired_kernel.draw_samples: (paired_kernel.DRAW_SIGNATURE, [paired_kernel.draw_samples]),
     conditioned.run_blocks: (
         conditioned.SIGNATURE,
         [conditioned._record, conditioned._evaluate, conditioned._slide_to, conditioned._redraw],
