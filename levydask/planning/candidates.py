@@ -1,4 +1,4 @@
-"""The estimators that could price a payoff, as designs that have not been sized."""
+"""The estimators that could price a payoff, before any pilot."""
 
 import math
 from collections.abc import Sequence
@@ -9,10 +9,10 @@ import numpy as np
 
 from levydask.numerics.arrays import Floats
 from levydask.planning.control import Slab, conditions_of
-from levydask.planning.design import Design
+from levydask.planning.design import Method
 from levydask.planning.peaks import LOG_RARE, Peak, peaks_of
 from levydask.planning.put_tilt import LOG_NEGLIGIBLE, optimal_put_tilt
-from levydask.planning.tails import guards_for, tail_of
+from levydask.planning.tails import Tail, guards_for, tail_of
 from levydask.planning.walk import Walk
 from levydask.products.forms import Control, Form, Region
 from levydask.products.linear import LinearPayoff
@@ -22,6 +22,16 @@ from levydask.simulation.plan import GROUPS, NO_SLAB, Part, Sampling
 # Untilted paths in a mixture can pay far more than its peaks do, and their fourth powers must not overflow.
 _LOG_SMALLEST_UNIT = -100.0
 _SLIVER = 0.15  # deviations of Y, at a width of 1
+
+
+class Candidate(NamedTuple):
+    """Its fields are those of a `Design`."""
+
+    method: Method
+    sampling: Sampling
+    bound: float
+    tail: Tail = Tail()
+    lurking: float = 0.0
 
 
 class _Aim(NamedTuple):
@@ -39,30 +49,29 @@ def main_peaks(walk: Walk, payoff: Payoff) -> list[Peak]:
     return peaks_of(walk, payoff.regions())
 
 
-def plain(walk: Walk, payoff: Payoff, size: float) -> Design:
+def plain(walk: Walk, payoff: Payoff, size: float) -> Candidate:
     sampling = Sampling.tilted(walk.origin, size)
-    return Design("plain", sampling, bound=payoff.ceiling, tail=tail_of(walk, payoff.growth, []))
+    return Candidate("plain", sampling, payoff.ceiling, tail_of(walk, payoff.growth, []))
 
 
-def tilted(walk: Walk, payoff: Payoff, peaks: Sequence[Peak], size: float) -> Design:
+def tilted(walk: Walk, payoff: Payoff, peaks: Sequence[Peak], size: float) -> Candidate:
     """θ* alone where it bounds the weighted payoff, as in the paper. Otherwise a mixture."""
     main = peaks[0]
     if main.highest and len(payoff.regions()) == 1:
         height = math.exp(main.log_height)
-        return Design("esscher", Sampling.tilted(main.tilt, height), bound=height)
+        return Candidate("esscher", Sampling.tilted(main.tilt, height), height)
     aims = _aims_at(peaks, 0.875)
     unit = _unit(main.log_height, size)
-    return _mixture(Design("esscher", None, bound=payoff.ceiling), walk, aims, payoff.growth, NO_SLAB, unit)
+    return _mixture("esscher", payoff.ceiling, walk, aims, payoff.growth, NO_SLAB, unit)
 
 
-def controlled(walk: Walk, payoff: Payoff, control: Control, slab: Slab, size: float) -> Design:
-    """A mixture for what remains of the payoff, or no sampling if nothing can. The mean is still to add."""
-    peaks = peaks_of(walk, control.rest)
-    design = Design("control", None, bound=control.gap)
+def controlled(walk: Walk, payoff: Payoff, control: Control, slab: Slab, size: float) -> Candidate | None:
+    """A mixture for what remains of the payoff, or None if nothing can. The mean is still to add."""
+    peaks, bound = peaks_of(walk, control.rest), control.gap
     growth = np.maximum(payoff.growth, np.abs(control.pays.weights))
     if slab.exact:
         if not peaks:
-            return design
+            return None
         aims, log_unit = [_Aim(slab.direction, 0.0, 0.0), *_aims_at(peaks, 0.875)], peaks[0].log_height
     else:
         # The slab and the region differ near their common boundary, so put the mean of Y on it.
@@ -72,10 +81,10 @@ def controlled(walk: Walk, payoff: Payoff, control: Control, slab: Slab, size: f
             peaks += _other_ways(walk, control, scale, slab)
         aims = [_Aim(slab.direction, scale, 0.5 if peaks else 0.75), *_aims_at(peaks, 0.25)]
         log_unit = max([log_chance + math.log(size), *(peak.log_height for peak in peaks)])
-        design = replace(design, bound=np.inf if growth.any() else payoff.ceiling)
-    if math.isfinite(design.bound):
+        bound = np.inf if growth.any() else payoff.ceiling
+    if math.isfinite(bound):
         growth = np.zeros_like(growth)
-    return _mixture(design, walk, aims, growth, (slab.low, slab.high), _unit(log_unit, size))
+    return _mixture("control", bound, walk, aims, growth, (slab.low, slab.high), _unit(log_unit, size))
 
 
 def lurking(walk: Walk, sampling: Sampling) -> float:
@@ -127,8 +136,14 @@ def _unit(log_size: float, size: float) -> float:
 
 
 def _mixture(
-    design: Design, walk: Walk, aims: list[_Aim], growth: Floats, slab: tuple[float, float], unit: float
-) -> Design:
+    method: Method,
+    bound: float,
+    walk: Walk,
+    aims: list[_Aim],
+    growth: Floats,
+    slab: tuple[float, float],
+    unit: float,
+) -> Candidate:
     """Add any guards that the tail needs, and an untilted part, which bounds the weights."""
     untilted_share = 1 - sum(aim.share for aim in aims)
     guards, tail = guards_for(walk, growth, [aim.scale * aim.direction for aim in aims if aim.share])
@@ -142,4 +157,4 @@ def _mixture(
     sampling = Sampling(
         np.array([aim.direction for aim in aims]), (*parts, Part(0, 0.0, untilted)), slab, unit
     )
-    return replace(design, sampling=sampling, bound=design.bound * total / untilted, tail=tail)
+    return Candidate(method, sampling, bound * total / untilted, tail)

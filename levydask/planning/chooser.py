@@ -10,13 +10,14 @@ import numpy as np
 from levydask.inputs.job import Estimator
 from levydask.models.black_scholes import BlackScholesLaw
 from levydask.planning import candidates
+from levydask.planning.candidates import Candidate
 from levydask.planning.control import Slab, conditions_of, is_a_slab, mean_on, slab_for
 from levydask.planning.design import Design
 from levydask.planning.estimate import Estimate, error_at, estimate
 from levydask.planning.fourier import Mean, NoConvergenceError, whole_mean
 from levydask.planning.goal import LEAST_BLOCKS, Goal, blocks_to_start, blocks_wanted, paths_to_trust
 from levydask.planning.peaks import Peak, can_happen
-from levydask.planning.tails import Tail, beyond_the_kernel, tail_of
+from levydask.planning.tails import BEYOND_THE_KERNEL, beyond_the_kernel, tail_of
 from levydask.planning.walk import Walk
 from levydask.products.forms import Control
 from levydask.products.payoff import Payoff
@@ -42,6 +43,19 @@ class _Trial(NamedTuple):
     @property
     def seconds(self) -> float:
         return self.wanted * self.design.block_cost
+
+
+class _Rank(NamedTuple):
+    """Lower is better: an error bar that can be believed comes before speed."""
+
+    hopeless: bool
+    heavy_tailed: bool
+    too_long: bool
+    cost: float
+
+    @property
+    def sound(self) -> bool:
+        return not (self.hopeless or self.heavy_tailed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +143,8 @@ class Chooser:
 
     def _worth_a_control(self, best: _Trial) -> bool:
         """Whether planning, piloting and running one could take less time than the best so far."""
-        if not self.goal.has_target or any(self._rank(best)[:3]):
+        rank = self._rank(best)
+        if not self.goal.has_target or not rank.sound or rank.too_long:
             return True
         planning = 1.5e-3 + 1e-4 * self.payoff.weights.size
         return best.seconds > planning + (1 + LEAST_BLOCKS) * best.design.block_cost
@@ -148,26 +163,27 @@ class Chooser:
                 notes.append(_NO_INTEGRAL if isinstance(error, NoConvergenceError) else _NO_CONTROL)
                 continue
             # Later controls are cruder than one that matches the payoff.
-            if best.design.sampling is None or (not control.rest and not any(self._rank(best)[:2])):
+            if best.design.sampling is None or (not control.rest and self._rank(best).sound):
                 break
         return best
 
     def _try_control(self, control: Control, slab: Slab, price: float) -> _Trial | None:
         """The best way to use a control, judged before its mean is known."""
-        design = candidates.controlled(self.walk, self.payoff, control, slab, self.base.size)
-        if (tight := design.sampling) is None:
+        candidate = candidates.controlled(self.walk, self.payoff, control, slab, self.base.size)
+        if candidate is None:
             # The planner found no way for the payoff to differ from the control. Let paths confirm it.
             check = Sampling(
                 slab.direction[None], (Part(0, 0.0, GROUPS),), (slab.low, slab.high), self.base.size
             )
-            trial = self._try(replace(design, sampling=check), price)
+            trial = self._try(Candidate("control", check, control.gap), price)
             return None if trial.pilot.effective_paths else trial._replace(design=self._shared)
         if slab.exact:
-            return self._try(design, price)
+            return self._try(candidate, price)
+        tight = candidate.sampling
 
         def attempt(sampling: Sampling, blocks: int) -> _Trial:
-            lurking = 0.0 if math.isfinite(design.bound) else candidates.lurking(self.walk, sampling)
-            return self._try(replace(design, sampling=sampling, lurking=lurking), price, blocks)
+            lurking = 0.0 if math.isfinite(candidate.bound) else candidates.lurking(self.walk, sampling)
+            return self._try(candidate._replace(sampling=sampling, lurking=lurking), price, blocks)
 
         best = attempt(candidates.widened(self.walk, tight, 1.0), 1)
         if self.goal.has_target and best.wanted > 2 * LEAST_BLOCKS:
@@ -175,7 +191,7 @@ class Chooser:
             trust = paths_to_trust(best.design, best.pilot) / tight.block_paths
             if _NARROWEST < (width := (trust / best.wanted) ** 0.25) < 0.8:
                 best = min(best, attempt(candidates.widened(self.walk, tight, width), 2), key=self._rank)
-        if self.goal.has_target and not self._rank(best)[2] and best.wanted <= _SHORT_RUN:
+        if self.goal.has_target and not self._rank(best).too_long and best.wanted <= _SHORT_RUN:
             return best
         conditioned = self.conditioning and can_condition(self.walk.law, self.payoff, tight)
         return min(best, attempt(replace(tight, conditioned=conditioned), _LONG_PILOT), key=self._rank)
@@ -190,20 +206,13 @@ class Chooser:
             replace(trial.design, known=self.payoff.locked + mean.value, bias=mean.error), trial.sums
         )
 
-    def _try(self, candidate: Design, price: float | None = None, blocks: int = 1) -> _Trial:
-        assert candidate.sampling is not None
-        plan = self._plan(candidate.sampling)
+    def _try(self, candidate: Candidate, price: float | None = None, blocks: int = 1) -> _Trial:
         bounded = candidate.method == "control" and math.isfinite(candidate.bound)
-        capped = not bounded and self._beyond_the_kernel
+        if not bounded and self._beyond_the_kernel:
+            candidate = candidate._replace(tail=BEYOND_THE_KERNEL)
+        plan = self._plan(candidate.sampling)
         design = replace(
-            self._shared,
-            method=candidate.method,
-            sampling=candidate.sampling,
-            known=self.payoff.locked,
-            bound=candidate.bound,
-            lurking=candidate.lurking,
-            tail=Tail(moments=1) if capped else candidate.tail,
-            block_cost=plan.block_cost,
+            self._shared, **candidate._asdict(), known=self.payoff.locked, block_cost=plan.block_cost
         )
         return self._judged(design, simulate(plan, 0, blocks), price)
 
@@ -215,8 +224,7 @@ class Chooser:
         pilot = pilot if price is None else replace(pilot, price=price)
         return _Trial(design, sums, pilot, blocks_wanted(design, pilot, self.goal))
 
-    def _rank(self, trial: _Trial) -> tuple[bool, bool, bool, float]:
-        """Lower is better: an error bar that can be believed comes before speed."""
+    def _rank(self, trial: _Trial) -> _Rank:
         design, pilot, goal = trial.design, trial.pilot, self.goal
         usual = math.inf if goal.has_target else max(4 * goal.asked_blocks(design), 128)
         too_long = trial.wanted > min(usual, goal.most_blocks(design))
@@ -231,7 +239,7 @@ class Chooser:
             )
             error = error if pilot.from_bound or pilot.hits >= 10 else design.size
             cost = 2 * math.log(max(error, 1e-300)) + math.log(design.block_cost * blocks)
-        return goal.hopeless(design), design.tail.moments < 3, too_long, cost
+        return _Rank(goal.hopeless(design), design.tail.moments < 3, too_long, cost)
 
     def _sized(self, trial: _Trial) -> Design:
         """A long run can afford a longer pilot, and then needs a smaller margin."""

@@ -32,6 +32,10 @@ class Tail(NamedTuple):
         return float(30 * np.exp(min(2 * self.spread, 100.0)))
 
 
+# Paths that the kernel caps would matter to such a payoff, so no error bar holds.
+BEYOND_THE_KERNEL = Tail(moments=1)
+
+
 def tail_of(walk: Walk, growth: Floats, tilts: Sequence[Floats]) -> Tail:
     """The tail of a payoff under a mixture of these tilts and an untilted part."""
     return _summary(_best_moments(walk, growth, tilts))

@@ -11,7 +11,8 @@ from levydask.inputs.job import Estimator
 from levydask.planning.design import Design
 from levydask.planning.fourier import NoConvergenceError
 from levydask.planning.goal import Goal
-from levydask.planning.planner import chooser_for, grid_correction, pilot_stream
+from levydask.planning.grid import grid_corrections
+from levydask.planning.planner import chooser_for, pilot_stream
 from levydask.risk.kept import Keeper
 from levydask.risk.plan import RiskPlan, Variant
 from levydask.risk.questions import Questions
@@ -63,7 +64,7 @@ class RiskPlanner:
         if self.design.steps and self.estimator == "auto":
             with contextlib.suppress(NoConvergenceError):
                 return [
-                    variant._replace(known=variant.known + grid_correction(case, self.design.steps))
+                    variant._replace(known=variant.known + grid_corrections(case)(self.design.steps))
                     for variant, case in zip(variants, cases, strict=True)
                 ]
         return variants

@@ -1,0 +1,57 @@
+"""The grid of a continuous average. The control's mean is within a hair of the price, and shows its bias."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from levydask.inputs.case import Case
+from levydask.planning.control import mean_on, slab_for
+from levydask.planning.design import Design
+from levydask.planning.fourier import NoConvergenceError
+from levydask.planning.goal import Goal
+from levydask.planning.walk import Walk
+
+_FEWEST_STEPS, _MOST_STEPS = 32, 4096
+
+
+def grid_corrections(case: Case) -> Callable[[int], float]:
+    """From a grid's steps to what its undiscounted price falls short by, after Richardson."""
+    mean = functools.cache(functools.partial(_control_mean, case))
+    return lambda steps: (mean(steps) - mean(steps // 2)) / 3
+
+
+def on_fine_enough_grid(
+    case: Case, on_grid: Callable[[int], Design], goal: Goal, extrapolate: bool
+) -> Design:
+    """Keep the trapezoid rule's bias under a quarter of the error that the run will have."""
+    shortfall = grid_corrections(case)
+
+    def correction_and_bias(steps: int) -> tuple[float, float]:
+        try:
+            if not extrapolate:
+                return 0.0, 1.5 * abs(shortfall(steps))
+            return shortfall(steps), abs(4 * shortfall(steps) - shortfall(steps // 2))
+        except NoConvergenceError:
+            # Twice the bias of an option at the money on a Gaussian average.
+            variance = case.quotes.law.variances().max() * case.payoff(1).times[-1]
+            return 0.0, 0.06 * case.size * max(math.sqrt(variance), 0.01) / steps**2
+
+    steps = _FEWEST_STEPS
+    while True:
+        design = on_grid(steps)
+        error = design.deviation / math.sqrt(design.blocks * design.block_paths) if design.blocks else 0.0
+        price = design.discount * design.known if error == 0 else design.size
+        allowed = max(error or min(goal.target(price, design.size), 1e-7 * design.size), 1e-12 * design.size)
+        while steps < _MOST_STEPS and design.discount * correction_and_bias(steps)[1] > allowed / 4:
+            steps *= 2
+        if steps == design.steps:
+            correction, bias = correction_and_bias(steps)
+            return replace(design, known=design.known + correction, bias=design.bias + bias)
+
+
+def _control_mean(case: Case, steps: int) -> float:
+    payoff = case.payoff(steps)
+    walk, control = Walk.on(case.quotes.law, payoff.times), payoff.controls()[0]
+    slab = slab_for(walk, control)
+    return mean_on(walk, control.pays, slab).value if slab else 0.0
