@@ -96,9 +96,9 @@ def price(
                 work = work_through(book, settings, scenarios, repr(record.identity), ledger, runner.finish)
         if store and (unchanged := store.unchanged_results(request_of(record))):
             return unchanged
-        groups = assemble(record, book, scenarios, work, ledger.entries, runner.unfinished)
+        groups = assemble(record, book, scenarios, work)
         if store:
-            store.publish(groups, work.keys, finished=not runner.unfinished)
+            store.publish(groups, work.entries, finished=not work.unfinished)
         return groups
 
 

@@ -50,10 +50,10 @@ def groups_of(job):
         while task := agenda.next_task(threads=1):
             for order, report in zip(task.orders, perform(task), strict=True):
                 agenda.take(order, report)
-        return agenda.finished
+        return agenda.unfinished
 
     work = work_through(book, inputs.settings, scenarios, "", ledger, finish)
-    return assemble(Record.of(inputs), book, scenarios, work, ledger.entries, ())
+    return assemble(Record.of(inputs), book, scenarios, work)
 
 
 def price(market, trades, **settings):

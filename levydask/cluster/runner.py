@@ -40,8 +40,7 @@ class Runner(contextlib.ExitStack):
         self._cluster, self._client, self._stop_at, self._observe = cluster, client, stop_at, observe
         self._dispatcher: Dispatcher | None = None
         self._interrupted = 0.0  # when, if at all
-        self.ledger = ledger
-        self.unfinished: set[str] = set()  # units that the deadline cut short
+        self._ledger = ledger
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
@@ -54,9 +53,9 @@ class Runner(contextlib.ExitStack):
         if self._interrupted and kind is None:
             raise KeyboardInterrupt
 
-    def finish(self, stage: str, units: Sequence[Unit]) -> bool:
-        """False if the deadline came first."""
-        agenda = Agenda(units, self.ledger, hurried=self._stop_at is not None)
+    def finish(self, stage: str, units: Sequence[Unit]) -> frozenset[str]:
+        """Return the keys of the units that the deadline cut short."""
+        agenda = Agenda(units, self._ledger, hurried=self._stop_at is not None)
 
         def carry_on() -> bool:
             self._observe(stage, agenda.progress, False)
@@ -70,8 +69,7 @@ class Runner(contextlib.ExitStack):
                 self._observe(stage, agenda.progress, True)
         if self._interrupted:
             raise KeyboardInterrupt
-        self.unfinished |= agenda.unfinished
-        return agenda.finished
+        return agenda.unfinished
 
     def _interrupt(self, *_: Any) -> None:
         self._interrupted = self._interrupted or time.monotonic()

@@ -3,7 +3,7 @@
 import datetime
 import hashlib
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 
 from levydask.inputs.book import Book
 from levydask.inputs.record import Record
@@ -16,7 +16,6 @@ from levydask.store.encoding import Groups
 from levydask.store.layout import FORMAT_VERSION
 from levydask.version import __version__, fingerprint
 from levydask.work.schedule import Work
-from levydask.work.units import Entry
 
 
 def request_of(record: Record) -> str:
@@ -24,14 +23,8 @@ def request_of(record: Record) -> str:
     return hashlib.sha256((record.settings + fingerprint()).encode()).hexdigest()[:16]
 
 
-def assemble(
-    record: Record,
-    book: Book,
-    scenarios: Sequence[Scenario],
-    work: Work,
-    entries: Mapping[str, Entry],
-    unfinished: Collection[str],
-) -> Groups:
+def assemble(record: Record, book: Book, scenarios: Sequence[Scenario], work: Work) -> Groups:
+    entries, unfinished = work.entries, work.unfinished
     contracts = {
         unit.case.contract.key: priced(entries.get(unit.key), unit.goal, unit.key not in unfinished)
         for unit in work.prices
@@ -46,7 +39,7 @@ def assemble(
     }
     if settings["greeks"] or scenarios:
         prices = {case.contract.key: estimate(entry.plan, entry.sums) for case, entry in planned}
-        risk = Risk(book.positions, work.risk, entries, prices)
+        risk = Risk(book.positions, work, prices)
         if settings["greeks"]:
             groups |= risk.greek_groups(settings["greeks"])
         if scenarios:

@@ -17,8 +17,8 @@ from levydask.risk.greeks import FAMILY_OF
 from levydask.risk.plan import Answer, answers
 from levydask.risk.questions import Question
 from levydask.risk.scenarios import Scenario
-from levydask.work.risk_units import FxOnly, RiskUnit, RiskUnits
-from levydask.work.units import Entry
+from levydask.work.risk_units import FxOnly, RiskUnit
+from levydask.work.schedule import Work
 
 _TOTALS: dict[str, type] = {"greek": str, "factor": str, "value": float, "stderr": float, "missing": int}
 
@@ -26,8 +26,7 @@ _TOTALS: dict[str, type] = {"greek": str, "factor": str, "value": float, "stderr
 @dataclass(frozen=True)
 class Risk:
     positions: Sequence[Position]
-    units: RiskUnits
-    entries: Mapping[str, Entry]
+    work: Work
     prices: Mapping[str, Estimate]  # by contract key
 
     def greek_groups(self, greeks: Collection[str]) -> dict[str, xr.Dataset]:
@@ -35,7 +34,7 @@ class Risk:
         def of_contract(key: str) -> list[Answer]:
             found = [
                 answer
-                for unit in (self.units.greeks[key] if key in self.prices else ())
+                for unit in (self.work.risk.greeks[key] if key in self.prices else ())
                 for answer in self._answers(unit)
             ]
             return [answer for answer in found if answer.measure in greeks]
@@ -112,7 +111,7 @@ class Risk:
         return dataset
 
     def _change(self, key: str, scenario: int) -> tuple[float, float, str]:
-        cell = self.units.scenarios[key][scenario] if key in self.prices else "the trade has no price"
+        cell = self.work.risk.scenarios[key][scenario] if key in self.prices else "the trade has no price"
         if isinstance(cell, str):
             return np.nan, np.nan, cell
         if isinstance(cell, FxOnly):
@@ -122,7 +121,7 @@ class Risk:
         return answer.value, answer.stderr, answer.message
 
     def _answers(self, unit: RiskUnit) -> list[Answer]:
-        entry = self.entries.get(unit.key)
+        entry = self.work.entries.get(unit.key)
         if entry is None or not entry.has_result:
             reason = entry.fault if entry and entry.fault else CUT_SHORT
             try:
@@ -135,4 +134,6 @@ class Risk:
                 ]
             return [Answer(q.measure, q.factor, np.nan, np.nan, q.bump, reason) for q in asked]
         found = answers(entry.plan, entry.sums, unit.case, self.prices[unit.case.contract.key])
-        return found if entry.complete else [answer._replace(message=CUT_SHORT) for answer in found]
+        if unit.key in self.work.unfinished:
+            return [answer._replace(message=CUT_SHORT) for answer in found]
+        return found

@@ -31,6 +31,12 @@ class Ledger:
     # How often each portfolio target, named by its job and its error, has been missed.
     misses: dict[str, int] = field(default_factory=dict)
 
+    def drop_superseded(self) -> None:
+        for key, entry in self.entries.items():
+            if entry.superseded:
+                entry.superseded = None
+                self.unsaved.add(key)
+
 
 class Progress(NamedTuple):
     units: int

@@ -15,7 +15,7 @@ from levydask.risk.planner import RiskPlanner
 from levydask.risk.questions import Questions
 from levydask.risk.scenarios import Scenario, is_small, scenario_questions
 from levydask.simulation.sums import PartialSums
-from levydask.work.units import Entry, PriceUnit, Unit
+from levydask.work.units import Entry, PriceUnit, Unit, digest_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +31,20 @@ class RiskUnit(Unit):
     def questions(self) -> Questions: ...
 
     @property
-    def _price(self) -> object:
+    def _basis(self) -> str:
         """What the answers depend on, of the price's own run."""
         design, sampling = self.design, self.design.sampling
         paths = (sampling.parts, sampling.slab, sampling.unit) if sampling else None
-        return design.method, design.steps, design.known, paths, self.blocks, replace(self.goal, guide=0.0)
+        goal = replace(self.goal, guide=0.0)
+        return digest_of(design.method, design.steps, design.known, paths, self.blocks, goal)
 
     def start(self, earlier: Entry | None) -> Entry:
         planner = RiskPlanner(self.design, self.blocks, self.seed, self.estimator, self.goal)
         plan = planner.plan(self.questions(), self.small_changes)
-        return Entry(plan, self.goal, target=plan.blocks)
+        return self._superseding(Entry(plan, self.goal, target=plan.blocks, basis=self._basis), earlier)
+
+    def accepts(self, entry: Entry) -> bool:
+        return entry.basis == self._basis
 
     def simulator(self, plan: RiskPlan) -> Callable[[int, int], PartialSums]:
         return plan.simulator(self.questions().variants, price_stream(self.case, self.seed))
@@ -55,7 +59,7 @@ class GreekUnit(RiskUnit):
 
     @property
     def _subject(self) -> object:
-        return self._price, self.family
+        return self.family
 
     @property
     def planning_cost(self) -> float:
@@ -77,7 +81,7 @@ class ScenarioUnit(RiskUnit):
 
     @property
     def _subject(self) -> object:
-        return self._price, self.shocked.digest, self.fx_ratio
+        return self.shocked.digest, self.fx_ratio
 
     def questions(self) -> Questions:
         return scenario_questions(self.case, self.shocked, self.fx_ratio)

@@ -1,6 +1,6 @@
 """The stages of a run, in order: prices, the portfolio's error, and then Greeks and scenarios."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass
 
 from levydask.inputs.book import Book, net_positions
@@ -10,20 +10,18 @@ from levydask.risk.scenarios import Scenario
 from levydask.work.agenda import Ledger
 from levydask.work.portfolio import allocation_rounds
 from levydask.work.risk_units import RiskUnits, risk_units
-from levydask.work.units import PriceUnit, Unit
+from levydask.work.units import Entry, PriceUnit, Unit
 
-# It works through the units of a named stage, and is false if the deadline came first.
-Finish = Callable[[str, Sequence[Unit]], bool]
+# It works through the units of a named stage, and returns the keys of those that the deadline cut short.
+Finish = Callable[[str, Sequence[Unit]], Set[str]]
 
 
 @dataclass(frozen=True)
 class Work:
     prices: list[PriceUnit]
     risk: RiskUnits
-
-    @property
-    def keys(self) -> list[str]:
-        return [unit.key for unit in (*self.prices, *self.risk.all())]
+    entries: dict[str, Entry]  # to report, by the key of each unit that has one
+    unfinished: set[str]  # the units that the deadline cut short
 
 
 def work_through(
@@ -37,11 +35,21 @@ def work_through(
         )
         for case in book.cases
     ]
-    if finish("prices", prices) and goal.portfolio_error:
+    unfinished = set(finish("prices", prices))
+    if goal.portfolio_error and not unfinished:
         exposures = {unit.key: net[unit.case.contract.key] for unit in prices}
         for _ in allocation_rounds(exposures, ledger, goal, f"{job} {goal}"):
-            if not finish("portfolio", [unit for unit in prices if not ledger.entries[unit.key].fault]):
+            unfinished |= finish("portfolio", [unit for unit in prices if not ledger.entries[unit.key].fault])
+            if unfinished:
                 break
     risk = risk_units(book, prices, ledger.entries, settings.greeks, scenarios)
-    finish("risk", risk.all())
-    return Work(prices, risk)
+    risks = risk.all()
+    unfinished |= finish("risk", risks)
+    if not unfinished:
+        ledger.drop_superseded()
+    entries = {
+        unit.key: unit.best_so_far(entry)
+        for unit in (*prices, *risks)
+        if (entry := ledger.entries.get(unit.key))
+    }
+    return Work(prices, risk, entries, unfinished)

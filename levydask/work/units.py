@@ -1,9 +1,10 @@
 """A unit of work is planned once, and then simulated in any ranges of blocks until it has enough."""
 
 import hashlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -22,6 +23,10 @@ from levydask.version import fingerprint
 NUMERICS = ("numerics", "market", "models", "products", "simulation", "inputs", "planning", "risk")
 
 
+def digest_of(*values: object) -> str:
+    return hashlib.sha256(repr(values).encode()).hexdigest()[:24]
+
+
 @dataclass(slots=True)
 class Entry:
     """The state of one unit. Its plan has `blocks`, the first target, and `block_cost`."""
@@ -32,6 +37,8 @@ class Entry:
     target: int = 0  # blocks
     seconds: float = 0.0
     fault: str = ""
+    basis: str = ""  # of a Greek or a scenario: the state of the price that it was planned from
+    superseded: "Entry | None" = None  # a result under an earlier plan, in case the deadline comes first
 
     @property
     def has_result(self) -> bool:
@@ -52,8 +59,7 @@ class Unit(ABC):
     @cached_property
     def key(self) -> str:
         """Equal for units whose entries can stand in for each other."""
-        text = repr((self.case.digest, self.seed, self.estimator, fingerprint(*NUMERICS), self._subject))
-        return hashlib.sha256(text.encode()).hexdigest()[:24]
+        return digest_of(self.case.digest, self.seed, self.estimator, fingerprint(*NUMERICS), self._subject)
 
     @property
     def planning_cost(self) -> float:
@@ -81,15 +87,31 @@ class Unit(ABC):
         """Whether a stored entry can go on without a new plan."""
         return True
 
+    def best_so_far(self, entry: Entry) -> Entry:
+        """What to report of a run that is cut short."""
+        return entry if entry.complete or entry.fault else entry.superseded or entry
+
+    def _superseding(self, entry: Entry, earlier: Entry | None) -> Entry:
+        if earlier and earlier.has_result:
+            entry.superseded = replace(self.best_so_far(earlier), superseded=None)
+        return entry
+
 
 class PriceUnit(Unit):
     def start(self, earlier: Entry | None) -> Entry:
         design = design_for(self.case, self.seed, self.estimator, self.goal)
         entry = Entry(design, self.goal, target=design.blocks)
-        if earlier and _same_samples(design, earlier.plan):
-            entry.sums, entry.seconds = earlier.sums, earlier.seconds
-            entry.target = max(design.blocks, earlier.sums.extent)
+        if not (earlier and _same_samples(design, earlier.plan)):
+            return self._superseding(entry, earlier)
+        entry.sums, entry.seconds, entry.superseded = earlier.sums, earlier.seconds, earlier.superseded
+        entry.target = max(design.blocks, earlier.sums.extent)
         return entry
+
+    def best_so_far(self, entry: Entry) -> Entry:
+        # Under a portfolio's target, a complete entry may still be waiting for its share of the paths.
+        if not entry.superseded or entry.fault or (entry.complete and not self.goal.portfolio_error):
+            return entry
+        return min(entry, entry.superseded, key=_doubt)
 
     def simulator(self, plan: Design) -> Callable[[int, int], PartialSums]:
         return partial(simulate, plan_for(self.case, self.seed, plan))
@@ -110,6 +132,14 @@ class PriceUnit(Unit):
         result = estimate(entry.plan, entry.sums)
         enough = entry.plan.sampling is None or result.paths >= self.goal.paths
         return enough and verdict(entry.plan, result, self.goal).converged
+
+
+def _doubt(entry: Entry) -> tuple[bool, float]:
+    try:
+        result = estimate(entry.plan, entry.sums)
+    except ArithmeticError:
+        return True, math.inf
+    return not result.trusted, result.stderr
 
 
 def _same_samples(design: Design, other: Design) -> bool:

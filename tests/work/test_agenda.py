@@ -35,7 +35,7 @@ class Bench:
                 for order, report in zip(task.orders, perform(task), strict=True):
                     agenda.take(order, tamper(order, report))
                 self.checkpoints.append(Ledger(unpack(pack(ledger.entries)), misses=copy.copy(ledger.misses)))
-            return True
+            return agenda.unfinished
 
         work_through(resolve(self.inputs), self.inputs.settings, [], "job", ledger, finish)
         return {
