@@ -1,4 +1,4 @@
-"""Large books of distinct, mixed, cheap trades, from files to a store; and the cores a run can feed."""
+"""Large books of distinct, mixed, cheap trades, from files to a store."""
 
 import argparse
 import contextlib
@@ -21,7 +21,6 @@ from benchmarks.timing import print_table
 from levydask.cluster.dispatch import Dispatcher
 from levydask.store.checkpoints import Checkpoints
 from levydask.store.writer import Writer
-from levydask.work import agenda
 
 MARKET = """
 date = 2026-12-21
@@ -77,9 +76,8 @@ class Meter(contextlib.ExitStack):
             self.enter_context(patch.object(owner, name, self._timed(getattr(owner, name))))
         receive = Dispatcher._receive
 
-        def counted(dispatcher, errand, *arguments):
-            receive(dispatcher, errand, *arguments)
-            self.seconds["modelled"] += errand.task.cost
+        def counted(*arguments):
+            receive(*arguments)
             self.reports.append(time.process_time())
 
         self.enter_context(patch.object(Dispatcher, "_receive", counted))
@@ -93,13 +91,9 @@ class Meter(contextlib.ExitStack):
         return timed
 
 
-def measure(trades, accuracy, workers, terms=TERMS, task_lengths=agenda.task_lengths):
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Meter() as meter,
-        patch.object(agenda, "task_lengths", task_lengths),
-    ):
-        write_book(Path(folder), trades, accuracy, workers, terms)
+def measure(trades, accuracy, workers):
+    with tempfile.TemporaryDirectory() as folder, Meter() as meter:
+        write_book(Path(folder), trades, accuracy, workers)
         began = time.perf_counter()
         results = levydask.run(folder, Path(folder, "results.zarr"))
         elapsed = time.perf_counter() - began
@@ -109,16 +103,10 @@ def measure(trades, accuracy, workers, terms=TERMS, task_lengths=agenda.task_len
         "elapsed": elapsed,
         "work": float(results["seconds"].sum()),
         "checkpoints": meter.seconds["checkpoints"],
-        "modelled": meter.seconds["modelled"],
-        "tasks": len(meter.reports),
         "feeding": meter.reports[-1] - meter.reports[0],
         "memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         * (1 if sys.platform == "darwin" else 1024),
     }
-
-
-def very_short(threads):
-    return 0.005, 0.005
 
 
 def in_a_new_process(function):
@@ -135,17 +123,7 @@ def book_row(trades, run, workers):
         f"{run['memory'] / 2**30:.2f}",
         f"{run['work'] / workers / run['elapsed']:.1%}",
         f"{run['checkpoints'] / run['elapsed']:.1%}",
-    )
-
-
-def feeding_row(name, run, task_seconds):
-    cost = run["feeding"] / run["tasks"]
-    return (
-        name,
-        f"{run['tasks']:,}",
-        f"{task_seconds:.2f}",
-        f"{1e3 * cost:.2f}",
-        f"{task_seconds / cost:,.0f}",
+        f"{run['work'] / run['feeding']:.0f}",
     )
 
 
@@ -161,22 +139,16 @@ def main():
     books = {size: in_a_new_process(partial(measure, size, cheap, workers)) for size in sizes}
     print(f"{workers} workers. The time runs from reading the files to the finished store.\n")
     print_table(
-        ("Trades", "Seconds", "ms a trade", "Client's peak, GiB", "Workers busy", "Checkpoints"),
+        (
+            "Trades",
+            "Seconds",
+            "ms a trade",
+            "Client's peak, GiB",
+            "Workers busy",
+            "Checkpoints",
+            "Cores it could feed",
+        ),
         [book_row(size, run, workers) for size, run in books.items()],
-    )
-
-    # What a long contract's task costs the client does not depend on its length, so short ones measure it.
-    paths = f'estimator = "esscher"\naccuracy.paths = {(2 if options.quick else 10) * 10**7}'
-    long = in_a_new_process(partial(measure, 4, paths, workers, ["asian,A,,12,,"], very_short))
-    full_length = agenda.task_lengths(1000)[1] * min(long["work"] / long["modelled"], 1.0)
-    tiny = books[max(sizes)]
-    print("The cores that a run can feed: a task's work over its cost to the client and the scheduler.\n")
-    print_table(
-        ("Tasks of", "Measured", "Work, s", "Cost, ms", "Cores"),
-        [
-            feeding_row("long contracts, as sized for 1,000 cores", long, full_length),
-            feeding_row("packs of tiny ones", tiny, tiny["work"] / tiny["tasks"]),
-        ],
     )
 
 

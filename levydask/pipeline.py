@@ -1,7 +1,9 @@
 """job → contracts → plans and partial sums on Dask workers → xarray → Zarr."""
 
 import contextlib
+import gc
 import os
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import xarray as xr
@@ -70,6 +72,18 @@ def run_groups(
     return price(inputs_of(job), out, client, mode, stop_at, progress)
 
 
+@contextlib.contextmanager
+def _rare_collections() -> Iterator[None]:
+    """A book is millions of objects that all stay alive, so searching them for garbage is wasted time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(thresholds[0] and max(thresholds[0], 100_000))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+@_rare_collections()
 def price(
     inputs: Inputs,
     out: Location | None,
@@ -102,6 +116,7 @@ def price(
         return groups
 
 
+@_rare_collections()
 def inputs_of(job: Job | Location) -> Inputs:
     if not isinstance(job, Job | str | os.PathLike):
         raise InputError(f"a job is a levydask.Job or a path, not a {type(job).__name__}")

@@ -155,7 +155,7 @@ class Dispatcher:
             if errand.kept_to and not any(address in roster for address in errand.kept_to):
                 self._recall(errand)
                 self._resting.append(errand)
-            elif not roster.usable:
+            elif not roster.usable or self._fleet.compiling:
                 errand.due = self._due(errand)
         while self._resting:
             errand = self._resting.pop()

@@ -5,6 +5,7 @@ guard, would print a traceback on Ctrl-C, and take seconds to stop.
 """
 
 import contextlib
+import logging
 import os
 import subprocess
 import sys
@@ -22,6 +23,9 @@ from levydask.cluster.fleet import Fleet
 from levydask.cluster.scheduler import ON_LOOPBACK, own_scheduler, scheduler_options
 from levydask.errors import RunError
 from levydask.inputs.cluster import Cluster
+from levydask.numerics.jit import cached_functions
+
+logger = logging.getLogger("levydask")
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _FALSE_STARTS_PER_WORKER = 3
@@ -63,8 +67,10 @@ class _Processes(Fleet):
         self._scheduler, self.threads, self._scratch = scheduler, workers, scratch
         self._running: dict[str, _Process] = {}
         self._numbers, self._false_starts = count(), 0
+        self._cached = self._cached_at_first = cached_functions()
 
     def tend(self, seconds_left: float) -> None:
+        self._watch_compiler()
         for name, process in list(self._running.items()):
             present = name in self._scheduler.aliases
             if process.popen.poll() is not None or (process.joined and not present):
@@ -76,6 +82,12 @@ class _Processes(Fleet):
     def close(self) -> None:
         for process in self._running.values():
             process.kill()
+
+    def _watch_compiler(self) -> None:
+        before, self._cached = self._cached, cached_functions()
+        self.compiling = self._cached > before
+        if self.compiling and before == self._cached_at_first:
+            logger.info("compiling for this machine; later runs with these models and products skip this")
 
     def _start(self, name: str) -> None:
         log = Path(self._scratch, f"{name}.log")

@@ -1,6 +1,7 @@
 """The program of one local worker. Its arguments are the scheduler, its own name, and a scratch folder."""
 
 import asyncio
+import gc
 import importlib
 import os
 import shutil
@@ -17,6 +18,8 @@ def _end_with_the_client(scratch: str) -> None:
 
 
 async def _serve(scheduler: str, name: str, scratch: str) -> None:
+    # What is imported stays alive, so the collector need never search it.
+    gc.disable()
     import dask.config
     from distributed import Worker
 
@@ -24,6 +27,8 @@ async def _serve(scheduler: str, name: str, scratch: str) -> None:
 
     # Importing first keeps tasks from waiting here while another worker is ready for them.
     importlib.import_module("levydask.work.tasks")
+    gc.freeze()
+    gc.enable()
     dask.config.set(LEAN | {"distributed.worker.http.routes": []})
     worker = Worker(
         scheduler,

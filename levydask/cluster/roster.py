@@ -54,10 +54,15 @@ class Roster:
     def responsive(self) -> list[str]:
         return [address for address in self.usable if not self._workers[address].shunned]
 
+    @property
+    def _census_pause(self) -> float:
+        """A census costs the scheduler time for each worker."""
+        return min(len(self._workers) / 500, _MOMENT / 2)
+
     def refresh(self) -> None:
         """Raises RunError once the scheduler, or every usable worker, has been missing for too long."""
         self._check()
-        if not self._asking:
+        if not self._asking and self._link.now >= self._answered + self._census_pause:
             self._asking = True
             self._link.ask(partial(self._census, set(self._workers)), self._take_census)
 
@@ -72,7 +77,8 @@ class Roster:
     def shun(self, address: str) -> None:
         if (worker := self._workers.get(address)) and not worker.shunned:
             logger.warning(
-                "worker %s is late with a task; others take its work until it answers", worker.name
+                "worker %s is late with a task, or is still compiling; others take its work until it answers",
+                worker.name,
             )
             worker.shunned, worker.vetted = True, False
             self._recount()

@@ -1,6 +1,7 @@
 """Points in time, as users write them and as days from the market date. All times are ACT/365F."""
 
 import datetime
+import functools
 import re
 
 from dateutil.relativedelta import relativedelta
@@ -16,6 +17,7 @@ When = datetime.date | str | float
 _TENOR = re.compile(r"([+-]?)(?:(\d{1,3})Y)?(?:(\d{1,4})M)?(?:(\d{1,4})W)?(?:(\d{1,5})D)?")
 
 
+@functools.lru_cache(maxsize=4096)
 def parse_tenor(text: str) -> relativedelta | None:
     """The calendar period of a tenor such as "6M", "1y 6m" or "-2W", or None if it is not one."""
     match = _TENOR.fullmatch("".join(text.split()).upper())
@@ -26,6 +28,7 @@ def parse_tenor(text: str) -> relativedelta | None:
     return relativedelta(years=years, months=months, weeks=weeks, days=days)
 
 
+@functools.lru_cache(maxsize=4096)
 def days_from(today: datetime.date, when: When) -> float:
     if isinstance(when, str):
         period = parse_tenor(when)

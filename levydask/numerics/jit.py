@@ -21,6 +21,8 @@ import llvmlite.binding
 import numba
 import platformdirs
 from filelock import FileLock
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 
 from levydask.version import fingerprint
 
@@ -66,10 +68,16 @@ def seconds_compiling() -> float:
     return float(getattr(_waiting, "seconds", 0.0))
 
 
+def cached_functions() -> int:
+    """How many have machine code on this machine. It grows while any process here is compiling."""
+    return sum(name.endswith(".nbc") for _, _, names in os.walk(cache_folder()) for name in names)
+
+
 def _through_cache(decorator: Any, function: Callable[..., None], kind: str) -> Any:
     # numba files both kinds of one function under one key, and crashes if it loads the wrong one.
     folder = cache_folder() / kind
     began = time.perf_counter()
+    _load_compiler()
     # numba's cache is not safe for two writers, and its folder is a global that it reads at decoration.
     with FileLock(folder.parent / "compile.lock"):
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
@@ -78,6 +86,13 @@ def _through_cache(decorator: Any, function: Callable[..., None], kind: str) -> 
         finally:
             numba.config.CACHE_DIR = previous
             _waiting.seconds = seconds_compiling() + time.perf_counter() - began
+
+
+@functools.cache
+def _load_compiler() -> None:
+    """numba would do this under the cache's lock, so a machine's workers would queue for 0.4 s each."""
+    with global_compiler_lock:
+        cpu_target.target_context.refresh()
 
 
 @functools.cache

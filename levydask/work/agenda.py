@@ -15,8 +15,8 @@ from levydask.work.units import Entry, Unit
 
 # Modelled seconds in a task. Long ones spare the scheduler, and short ones keep workers busy to the end.
 _SHORTEST_TASK, _LONGEST_TASK = 0.05, 3.0
-# Beyond this many threads tasks grow, up to a limit, which keeps the scheduler to about 100 of them a second.
-_MANY_THREADS, _MOST_GROWTH = 300, 5.0
+# On a large cluster tasks grow, up to a limit, so that the client sees this many a second: usually, and at most.
+_USUAL_RATE, _HIGHEST_RATE, _LIMIT = 50, 100, 30.0
 _TASKS_PER_THREAD = 6
 # Bounds on the measured seconds of planning for each modelled one.
 _FASTEST_PACE, _SLOWEST_PACE = 0.2, 20.0
@@ -47,8 +47,8 @@ class Progress(NamedTuple):
 
 def task_lengths(threads: int) -> tuple[float, float]:
     """The shortest and the longest."""
-    longest = _LONGEST_TASK * min(max(threads / _MANY_THREADS, 1.0), _MOST_GROWTH)
-    return min(max(_SHORTEST_TASK, threads / 500), longest), longest
+    longest = min(max(_LONGEST_TASK, threads / _USUAL_RATE), _LIMIT)
+    return min(max(_SHORTEST_TASK, threads / _HIGHEST_RATE), longest), longest
 
 
 class Agenda:
@@ -65,7 +65,7 @@ class Agenda:
         for unit in units:
             entry = ledger.entries.get(unit.key)
             if entry and entry.plan is not None and not entry.fault and unit.accepts(entry):
-                self._queue(unit, entry, entry.sums.gaps(entry.target))
+                self._review(unit, entry, entry.sums.gaps(entry.target))
                 continue
             earlier = entry if entry and entry.plan is not None else None
             self._starts.append(Start(unit, earlier))
@@ -144,18 +144,19 @@ class Agenda:
             return
         self._ledger.unsaved.add(unit.key)
         if isinstance(outcome, PartialSums):
-            entry, gaps = self._ledger.entries[unit.key], []
+            entry = self._ledger.entries[unit.key]
             entry.sums.merge(outcome)
+            self._review(unit, entry, [])
         else:
             entry = self._ledger.entries[unit.key] = outcome
-            gaps = entry.sums.gaps(entry.target)
             drawn = entry.sums.blocks * entry.plan.block_cost
             self._done += drawn
             self._planning_took += max(seconds - drawn, 0.0)
+            self._queue(unit, entry, entry.sums.gaps(entry.target))
         entry.seconds += seconds
-        self._queue(unit, entry, gaps)
 
-    def _queue(self, unit: Unit, entry: Entry, gaps: Iterable[range]) -> None:
+    def _review(self, unit: Unit, entry: Entry, gaps: Iterable[range]) -> None:
+        """Queue its gaps, or once it has none, any more blocks that its result calls for."""
         if entry.complete and entry.target:
             try:
                 entry.target = max(unit.next_target(entry), entry.target)
@@ -163,6 +164,9 @@ class Agenda:
                 self._fail(unit, fault_of(error))
                 return
             gaps = entry.sums.gaps(entry.target)
+        self._queue(unit, entry, gaps)
+
+    def _queue(self, unit: Unit, entry: Entry, gaps: Iterable[range]) -> None:
         if entry.complete:
             self._open.discard(unit.key)
             return

@@ -81,7 +81,10 @@ def fault_of(error: Exception) -> str:
 
 
 def _start(order: Start, spare: float) -> tuple[Entry, float]:
-    """A unit that is quick to finish is finished here, which saves a trip through the scheduler."""
+    """A unit that is quick to finish is finished here, which saves a trip through the scheduler.
+
+    The entry is complete only if it needs no more blocks, so the client does not have to look again.
+    """
     unit, entry = order.unit, order.unit.start(order.earlier)
     if not entry.target:
         return entry, spare
@@ -90,11 +93,11 @@ def _start(order: Start, spare: float) -> tuple[Entry, float]:
         if entry.complete:
             entry.target = max(unit.next_target(entry), entry.target)
         cost = (entry.target - entry.sums.blocks) * entry.plan.block_cost
-        if entry.complete or cost > spare:
-            break
-        spare -= cost
-        for gap in entry.sums.gaps(entry.target):
-            entry.sums.merge(draw(gap.start, gap.stop))
-    if not entry.sums.blocks:
-        entry.sums.merge(draw(0, min(entry.target, LEAST_BLOCKS if entry.plan.block_cost < 0.1 else 1)))
-    return entry, spare
+        if entry.complete or (cost > spare and entry.sums.blocks):
+            return entry, spare
+        if cost > spare:
+            entry.sums.merge(draw(0, min(entry.target, LEAST_BLOCKS if entry.plan.block_cost < 0.1 else 1)))
+        else:
+            spare -= cost
+            for gap in entry.sums.gaps(entry.target):
+                entry.sums.merge(draw(gap.start, gap.stop))

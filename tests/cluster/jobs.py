@@ -25,14 +25,14 @@ STRIKES = (96, 100, 104, 108)
 LONG, SHORT, ENDLESS = "rel_error = 6e-4", "rel_error = 1e-2", "paths = 1_000_000_000_000"
 
 
-def write_job(folder, accuracy=LONG, cluster="", strikes=STRIKES, keys=""):
+def write_job(folder, accuracy=LONG, cluster="", strikes=STRIKES, keys="", estimator="esscher"):
     folder.mkdir(exist_ok=True)
     (folder / "market.toml").write_text(MARKET)
     rows = [f"put-{strike},{strike - 90},asian,put,ACME,{strike},1Y,12" for strike in strikes]
     header = "id,quantity,product,option,underlyings,strike,expiry,observations"
     (folder / "trades.csv").write_text("\n".join([header, *rows, ""]))
     (folder / "job.toml").write_text(
-        f'market = "market.toml"\ntrades = "trades.csv"\nestimator = "esscher"\n{keys}\n'
+        f'market = "market.toml"\ntrades = "trades.csv"\nestimator = "{estimator}"\n{keys}\n'
         f"[accuracy]\n{accuracy}\n[cluster]\n{cluster}\n"
     )
     return folder / "job.toml"

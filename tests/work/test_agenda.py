@@ -83,8 +83,9 @@ def test_in_a_hurry_every_unit_has_a_result_before_any_is_refined(tmp_path):
 @pytest.mark.parametrize("threads", [1, 300, 1000, 1500])
 def test_a_large_cluster_gets_tasks_long_enough_for_its_scheduler(threads):
     shortest, longest = task_lengths(threads)
-    assert threads / longest <= 100
-    assert shortest < longest <= 15
+    assert threads / longest <= 50
+    assert threads / shortest <= 100
+    assert shortest < longest <= 30
 
 
 def test_a_unit_that_fails_in_mid_run_leaves_the_others_alone(tmp_path):
