@@ -41,13 +41,14 @@ def case_of(market, trade, **settings):
     return book.cases[0]
 
 
-def groups_of(job):
-    inputs, ledger = load(job), Ledger()
+def groups_of(job, ledger=None, cut=None):
+    """`cut`, given a stage's name and progress, says whether a deadline has come."""
+    inputs, ledger = load(job), ledger or Ledger()
     book, scenarios = resolve(inputs), scenarios_of(inputs.settings.scenarios, inputs.market)
 
     def finish(stage, units):
-        agenda = Agenda(units, ledger, hurried=False)
-        while task := agenda.next_task(threads=1):
+        agenda = Agenda(units, ledger, hurried=cut is not None)
+        while not (cut and cut(stage, agenda.progress)) and (task := agenda.next_task(threads=1)):
             for order, report in zip(task.orders, perform(task), strict=True):
                 agenda.take(order, report)
         return agenda.unfinished

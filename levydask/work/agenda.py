@@ -15,7 +15,7 @@ from levydask.work.units import Entry, Unit
 
 # Modelled seconds in a task. Long ones spare the scheduler, and short ones keep workers busy to the end.
 _SHORTEST_TASK, _LONGEST_TASK = 0.05, 3.0
-# On a large cluster tasks grow, up to a limit, so that the client sees this many a second: usually, and at most.
+# On a large cluster tasks grow, up to a limit, to hold the client to these rates, in tasks a second.
 _USUAL_RATE, _HIGHEST_RATE, _LIMIT = 50, 100, 30.0
 _TASKS_PER_THREAD = 6
 # Bounds on the measured seconds of planning for each modelled one.

@@ -1,12 +1,14 @@
 """The command on its own local cluster, while workers and the client are killed, frozen and signalled."""
 
 import os
+import shutil
 import signal
 
 import psutil
 import pytest
 
 import levydask
+from levydask.numerics.jit import cache_folder
 from tests.cluster.jobs import LONG, SHORT, STRIKES, assert_same, note_of, stored, write_job
 from tests.cluster.processes import PROMPTLY, alive, assert_on_loopback, wait_until
 from tests.cluster.sabotage import KILLING_STRIKE, RAISING_STRIKE
@@ -109,3 +111,14 @@ def test_workers_that_cannot_start_say_why(tmp_path, start, store):
     )
     run = start.levydask("run", write_job(tmp_path), "--out", store, PYTHONPATH=str(tmp_path))
     assert "local workers end as they start: no licence for this core" in run.ends_with(1)
+
+
+def test_only_a_run_that_compiles_says_so(tmp_path, start, store, undisturbed):
+    undisturbed(SHORT)
+    # A cache that lacks only the product spares this test most of the wait.
+    cache = tmp_path / "cache"
+    shutil.copytree(cache_folder(), cache / cache_folder().name, ignore=shutil.ignore_patterns("linear.*"))
+    for accuracy, notices in ((LONG, 1), (SHORT, 0)):
+        job = write_job(tmp_path, accuracy, "workers = 1")
+        run = start.levydask("run", job, "--out", store, "--overwrite", LEVYDASK_CACHE_DIR=str(cache))
+        assert run.ends_with(0).count("compiling for this machine") == notices
