@@ -5,7 +5,9 @@ guard, would print a traceback on Ctrl-C, and take seconds to stop.
 """
 
 import contextlib
+import importlib
 import logging
+import math
 import os
 import subprocess
 import sys
@@ -44,6 +46,9 @@ def local_cluster(settings: Cluster) -> Iterator[tuple[Client, Fleet]]:
         ) as (cluster, client),
         contextlib.closing(_Processes(cluster.scheduler, settings.workers or CPU_COUNT, scratch)) as fleet,
     ):
+        fleet.tend(math.inf)
+        # xarray would import this for the results, when the run is waiting for nothing else.
+        importlib.import_module("dask.array")
         yield client, fleet
 
 

@@ -31,10 +31,10 @@ class Estimate:
 def estimate(design: Design, sums: PartialSums) -> Estimate:
     if design.sampling is None:
         return Estimate(design.discount * design.known)
-    totals = sums.total()
-    if not np.isfinite(totals[:5]).all():
+    totals = sums.total().tolist()
+    if not all(map(math.isfinite, totals[:5])):
         raise ArithmeticError("the simulated payoffs overflow")
-    samples, squares, fourth_powers, raw_squares, hits, weights, payoffs, payoff_squares = totals.tolist()
+    samples, squares, fourth_powers, raw_squares, hits, weights, payoffs, payoff_squares = totals
     paths, unit = sums.blocks * design.block_paths, design.sampling.unit
     value = design.known + unit * samples / paths
     deviation = unit * math.sqrt(squares / (paths * (1 - 1 / LANES)))

@@ -1,5 +1,6 @@
 """The root dataset: each trade's price and diagnostics, and the totals of books and of the portfolio."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, get_type_hints
 
@@ -46,7 +47,7 @@ def priced(entry: Entry | None, goal: Goal, finished: bool) -> Priced:
     except ArithmeticError as error:
         return Priced("failed", fault_of(error))
     converged, message = verdict(design, result, goal) if finished else (False, CUT_SHORT)
-    if not np.isfinite([result.price, result.stderr]).all():
+    if not (math.isfinite(result.price) and math.isfinite(result.stderr)):
         return Priced("failed", "it could not be priced: its value overflows")
     return Priced(
         status="ok" if converged else "unconverged",
