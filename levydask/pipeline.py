@@ -17,7 +17,7 @@ from levydask.inputs.job import Job
 from levydask.inputs.load import Inputs, load
 from levydask.inputs.record import Record
 from levydask.report.progress import ProgressDisplay
-from levydask.results.assemble import assemble, request_of
+from levydask.results.assemble import assemble, outranks, request_of
 from levydask.results.ragged import record_in
 from levydask.risk.scenarios import scenarios_of
 from levydask.store.encoding import Groups
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 Location = str | os.PathLike[str]
+_RARE = 100_000  # allocations between collections
 
 
 def run(
@@ -76,11 +77,11 @@ def run_groups(
 def _rare_collections() -> Iterator[None]:
     """A book is millions of objects that all stay alive, so searching them for garbage is wasted time."""
     thresholds = gc.get_threshold()
-    gc.set_threshold(thresholds[0] and max(thresholds[0], 100_000))
-    try:
+    with contextlib.ExitStack() as stack:
+        if 0 < thresholds[0] < _RARE:  # of runs that overlap in threads, only the first changes it back
+            gc.set_threshold(_RARE)
+            stack.callback(gc.set_threshold, *thresholds)
         yield
-    finally:
-        gc.set_threshold(*thresholds)
 
 
 @_rare_collections()
@@ -111,7 +112,9 @@ def price(
         if store and (unchanged := store.unchanged_results(request_of(record))):
             return unchanged
         groups = assemble(record, book, scenarios, work)
-        if store:
+        if store and work.unfinished and (earlier := store.earlier_results()) and outranks(earlier, groups):
+            store.withhold()
+        elif store:
             store.publish(groups, work.entries, finished=not work.unfinished)
         return groups
 

@@ -5,11 +5,13 @@ import hashlib
 import json
 from collections.abc import Sequence
 
+import numpy as np
+
 from levydask.inputs.book import Book
 from levydask.inputs.record import Record
 from levydask.planning.estimate import estimate
 from levydask.results.prices import price_dataset, priced
-from levydask.results.ragged import inputs_dataset, sums_dataset, tilt_dataset
+from levydask.results.ragged import inputs_dataset, record_in, sums_dataset, tilt_dataset
 from levydask.results.risk import Risk
 from levydask.risk.scenarios import Scenario
 from levydask.store.encoding import Groups
@@ -21,6 +23,14 @@ from levydask.work.schedule import Work
 def request_of(record: Record) -> str:
     """Equal for two runs of one job that asked the same code for the same results."""
     return hashlib.sha256((record.settings + fingerprint()).encode()).hexdigest()[:16]
+
+
+def outranks(earlier: Groups, cut_short: Groups) -> bool:
+    """Whether results of the same job would be lost. A run builds on them only through their checkpoints."""
+    old, new = earlier["/"], cut_short["/"]
+    other_code = old.attrs["request"] != request_of(record_in(earlier["/inputs"]))
+    lost = np.isfinite(old["price"].values) & np.isnan(new["price"].values)
+    return bool(lost.any()) or (other_code and not old.attrs["cut_short"])
 
 
 def assemble(record: Record, book: Book, scenarios: Sequence[Scenario], work: Work) -> Groups:

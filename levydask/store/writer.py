@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import json
+import logging
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, Literal
@@ -17,6 +18,8 @@ from levydask.store.published import DamagedError, attributes, publish, read_gro
 
 Mode = Literal["resume", "update", "overwrite"]
 Identity = Mapping[str, str]  # a digest of each part of the inputs
+
+logger = logging.getLogger("levydask")
 
 _CHECKPOINT_SECONDS = 2.0
 # Slow storage is written less often, so that checkpoints take at most this share of the run.
@@ -75,12 +78,20 @@ class Writer:
 
     def unchanged_results(self, request: str) -> Groups | None:
         """The stored results, if this run has done no work and they answer the same request."""
-        found = attributes(self._folder)
-        same = found.get("inputs") == self._identity and found.get("request") == request
-        if same and self._was_finished and not self._changed:
+        if self._was_finished and not self._changed and attributes(self._folder).get("request") == request:
+            return self.earlier_results()
+        return None
+
+    def earlier_results(self) -> Groups | None:
+        """The stored results, if they are whole and of this job, and it was not to start afresh."""
+        if not self._afresh and attributes(self._folder).get("inputs") == self._identity:
             with contextlib.suppress(DamagedError):
                 return read_groups(self._folder)
         return None
+
+    def withhold(self) -> None:
+        """Leave the earlier results in place. This run's work is in its checkpoints."""
+        logger.warning("%s keeps its earlier results until this run has finished", self._folder.name)
 
     def publish(self, groups: Groups, keys: Collection[str], finished: bool) -> None:
         """`keys` are the entries that the results came from."""

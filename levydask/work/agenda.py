@@ -31,9 +31,9 @@ class Ledger:
     # How often each portfolio target, named by its job and its error, has been missed.
     misses: dict[str, int] = field(default_factory=dict)
 
-    def drop_superseded(self) -> None:
-        for key, entry in self.entries.items():
-            if entry.superseded:
+    def drop_superseded(self, units: Iterable[Unit]) -> None:
+        for key in (unit.key for unit in units):
+            if (entry := self.entries.get(key)) and entry.superseded:
                 entry.superseded = None
                 self.unsaved.add(key)
 

@@ -42,14 +42,17 @@ def work_through(
             unfinished |= finish("portfolio", [unit for unit in prices if not ledger.entries[unit.key].fault])
             if unfinished:
                 break
+    if not unfinished:
+        ledger.drop_superseded(prices)
     risk = risk_units(book, prices, ledger.entries, settings.greeks, scenarios)
     risks = risk.all()
     unfinished |= finish("risk", risks)
     if not unfinished:
-        ledger.drop_superseded()
+        ledger.drop_superseded(risks)
     entries = {
         unit.key: unit.best_so_far(entry)
         for unit in (*prices, *risks)
         if (entry := ledger.entries.get(unit.key))
     }
+    unfinished |= {key for key, entry in entries.items() if entry is not ledger.entries[key]}
     return Work(prices, risk, entries, unfinished)

@@ -83,9 +83,9 @@ class Unit(ABC):
     def next_target(self, entry: Entry) -> int:
         """The target of a complete entry: its own if that is enough."""
 
+    @abstractmethod
     def accepts(self, entry: Entry) -> bool:
         """Whether a stored entry can go on without a new plan."""
-        return True
 
     def best_so_far(self, entry: Entry) -> Entry:
         """What to report of a run that is cut short."""

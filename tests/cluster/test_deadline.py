@@ -1,6 +1,7 @@
 """Deadlines, from the places that users call `levydask.run`."""
 
 import datetime
+import shutil
 import time
 
 import numpy as np
@@ -10,7 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import levydask
 from levydask.cluster import runner
-from tests.cluster.jobs import ENDLESS, LONG, STRIKES, assert_same, stored, write_job
+from tests.cluster.jobs import ENDLESS, LONG, SHORT, STRIKES, assert_same, stored, write_job
 from tests.cluster.processes import PROMPTLY
 
 # The deadline is an hour away until every trade has a price, so the test holds on a machine of any speed.
@@ -104,3 +105,13 @@ def test_a_deadline_that_has_passed_gives_no_price(tmp_path):
     assert results.attrs["cut_short"]
     assert np.isnan(results["price"].values).all()
     assert int(results["portfolio_missing"]) == len(STRIKES)
+
+
+def test_prices_whose_checkpoints_are_lost_outlast_a_deadline(tmp_path, store, client):
+    job = write_job(tmp_path, SHORT)
+    finished = levydask.run_groups(job, store, client)
+    shutil.rmtree(store / "levydask_work" / "checkpoints")
+    assert levydask.run(job, store, client, deadline="0s").attrs["cut_short"]
+    assert_same(stored(store), finished)
+    assert levydask.run(job, store, client, deadline="0s", overwrite=True).attrs["cut_short"]
+    assert np.isnan(stored(store)["/"]["price"].values).all()

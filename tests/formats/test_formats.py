@@ -40,3 +40,12 @@ def test_its_job_is_still_the_same_job_and_gets_the_same_prices(folder, client):
     now = levydask.run(folder / "job.toml", folder / "results.zarr", client)
     assert now["contract"].values.tolist() == then["contract"].values.tolist()
     assert (abs(now["price"].values - then["price"].values) <= 6 * then["stderr"].values + 1e-9).all()
+
+
+def test_its_results_outlast_a_run_that_a_deadline_stops(folder, caplog):
+    store = folder / "results.zarr"
+    then = xr.open_zarr(store).load()
+    assert levydask.run(store, store, deadline="0s").attrs["cut_short"]
+    xr.testing.assert_identical(xr.open_zarr(store).load(), then)
+    assert "keeps its earlier results" in caplog.text
+    assert "A run is unfinished" in command.levydask("show", store).stdout
