@@ -1,5 +1,6 @@
 """From a trades file to the rows of a book."""
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Collection
@@ -17,6 +18,8 @@ from levydask.inputs.trade_cells import cell_readers
 from levydask.inputs.trade_columns import extra_columns
 from levydask.schema import explain
 
+log = logging.getLogger("levydask")
+
 _REQUIRED = [name for name, field in Trade.model_fields.items() if field.is_required()]
 _STYLE_WORDS = {"exercise", "style", "type"}
 
@@ -31,7 +34,9 @@ def read_trades(path: Path, carry: Collection[str] = (), names: Collection[str] 
     reader = _RowReader(table, extra_columns(table, carry), names)
     if not table.records:
         raise InputError(f"{table.source} has a header but no trades")
-    return list(map(reader.row, table.records, _ids(table, reader)))
+    rows = list(map(reader.row, table.records, _ids(table, reader)))
+    _warn_of_blank_quantities(rows)
+    return rows
 
 
 class _RowReader:
@@ -77,6 +82,15 @@ class _RowReader:
             return Trade.model_validate(terms)
         except ValidationError as error:
             return explain(error)
+
+
+def _warn_of_blank_quantities(rows: list[Row]) -> None:
+    """Among trades that give a quantity, a blank may be a slip."""
+    trades = [(row.origin, row.trade) for row in rows if isinstance(row.trade, Trade)]
+    blank = [origin for origin, trade in trades if "quantity" not in trade.model_fields_set]
+    if 0 < len(blank) < len(trades):
+        others = f", as in {len(blank) - 1:,} more" if len(blank) > 1 else ""
+        log.warning("%s: quantity is blank, so it is 1%s", blank[0], others)
 
 
 def _ids(table: Table, reader: _RowReader) -> list[str]:

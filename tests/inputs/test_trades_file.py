@@ -192,3 +192,11 @@ def test_a_risky_column_must_be_carried(read, caplog, column, cause):
         read([{column: "5"}])
     (row,) = read([{column: "5"}], carry=[column.upper()])
     assert (row.trade.quantity, list(row.extras.values()), caplog.text) == (1, ["5"], "")
+
+
+@pytest.mark.parametrize(("first", "warned"), [("5", True), ("", False)])
+def test_a_blank_quantity_among_others_is_one_with_a_warning(read, caplog, first, warned):
+    terms = "european,call,ACME,1Y,100"
+    rows = read(f"id,product,option,underlyings,expiry,strike,quantity\nA,{terms},{first}\nB,{terms},\n")
+    assert rows[1].quantity == 1
+    assert ("row 3: quantity is blank, so it is 1" in caplog.text) == warned
