@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from levydask.calibration.smiles import Smiles, smiles_of
 from levydask.errors import InputError
 from levydask.inputs.market import Asset, MarketData
-from levydask.inputs.names import folded
 from levydask.inputs.quotes_file import Quote, QuoteRow
-from levydask.market.dates import DAYS_IN_YEAR, MOST_YEARS, days_from
+from levydask.market.dates import MOST_DAYS, MOST_YEARS, days_from
 from levydask.schema import unknown_name
 
 _MOST_LISTED = 10
@@ -25,12 +24,11 @@ class Selection:
 
 def select(rows: Sequence[QuoteRow], market: MarketData, names: Collection[str]) -> Selection:
     """`names` are the model's underlyings. An InputError if most of their quotes are faulty."""
-    spelt = functools.cache(lambda name: _spellings(name, market))
     unknown = functools.cache(lambda name: unknown_name("underlying", name, market.assets))
     live: dict[str, list[tuple[int, Quote]]] = {name: [] for name in names}
     faults, left_out, other_models, strangers = {}, {}, 0, 0
     for index, (_, underlying, quote) in enumerate(rows):
-        matches = spelt(underlying)
+        matches = market.names_like(underlying)
         if matches and not any(name in live for name in matches):
             other_models += 1
         elif underlying and not matches:
@@ -41,7 +39,7 @@ def select(rows: Sequence[QuoteRow], market: MarketData, names: Collection[str])
             faults[index] = f"underlying {underlying!r} could be {' or '.join(map(repr, matches))}"
         elif (days := days_from(market.date, quote.expiry)) <= 0:
             left_out[index] = f"expiry = {quote.expiry} is not after the market date, {market.date}"
-        elif days > (MOST_YEARS + 1) * DAYS_IN_YEAR:
+        elif days > MOST_DAYS:
             faults[index] = f"expiry = {quote.expiry} is more than {MOST_YEARS} years away"
         else:
             live[matches[0]].append((index, quote))
@@ -63,10 +61,6 @@ def select(rows: Sequence[QuoteRow], market: MarketData, names: Collection[str])
     if (bad := len(faults) - strangers) > (own := len(rows) - other_models - strangers) / 2:
         raise _refusal(f"{bad:,} of {own:,} quotes cannot be read, so nothing is fitted", listed(faults))
     return Selection(found, listed(faults), listed(left_out), other_models)
-
-
-def _spellings(name: str, market: MarketData) -> list[str]:
-    return [name] if name in market.assets else [n for n in market.assets if folded(n) == folded(name)]
 
 
 def asset_of(market: MarketData, name: str) -> Asset:

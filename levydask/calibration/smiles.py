@@ -10,7 +10,7 @@ from levydask.inputs.case import Quotes
 from levydask.inputs.market import Asset
 from levydask.inputs.quotes_file import Quote
 from levydask.market.dates import DAYS_IN_YEAR, days_from
-from levydask.models.parameters import law_of
+from levydask.models.parameters import HIGHEST_VOLATILITY, law_of
 from levydask.numerics.arrays import Floats
 from levydask.planning.vanillas import (
     black_prices,
@@ -23,7 +23,6 @@ from levydask.planning.vanillas import (
 _ROUNDING = 1e-12
 # Below this vega, for a forward of 1, a price's last digit swamps its implied volatility.
 _SMALL_VEGA = 5e-3
-_HIGHEST_VOLATILITY = 5.0
 # A smaller price, for a forward of 1, is lost in the error of the integrals.
 _LEAST_PRICE = 1e-12
 
@@ -66,7 +65,7 @@ def smiles_of(asset: Asset, quotes: Sequence[Quote], today: datetime.date) -> tu
     prices = np.where(np.isnan(bids), column("price"), (bids + asks) / 2)
     volatilities = np.where(np.isnan(given), implied(prices), given)
     worth = black_prices(volatilities * np.sqrt(years), moneyness) / np.sqrt(moneyness)
-    usable = (volatilities < _HIGHEST_VOLATILITY) & (worth > _LEAST_PRICE) & ~(bids > asks)
+    usable = (volatilities < HIGHEST_VOLATILITY) & (worth > _LEAST_PRICE) & ~(bids > asks)
     reasons = {
         index: _breach(
             quotes[index], prices[index], least[index], most[index], volatilities[index], forwards[index]
@@ -76,7 +75,7 @@ def smiles_of(asset: Asset, quotes: Sequence[Quote], today: datetime.date) -> tu
     vegas = black_vegas(volatilities, years, moneyness)
     weights = np.where(np.isnan(given), vegas / np.hypot(vegas, _SMALL_VEGA), 1.0)
     if (two_sided := usable & ~np.isnan(bids)).any():
-        spreads = np.nan_to_num(implied(asks), nan=_HIGHEST_VOLATILITY) - np.nan_to_num(implied(bids))
+        spreads = np.nan_to_num(implied(asks), nan=HIGHEST_VOLATILITY) - np.nan_to_num(implied(bids))
         weights[two_sided] *= _narrowness(spreads[two_sided])
     kept = [quote for quote, keep in zip(quotes, usable, strict=True) if keep]
     return Smiles(
@@ -93,7 +92,7 @@ def _narrowness(spreads: Floats) -> Floats:
 def _breach(quote: Quote, price: float, least: float, most: float, volatility: float, forward: float) -> str:
     if quote.bid is not None and quote.ask is not None and quote.bid > quote.ask:
         return f"the bid, {quote.bid:g}, is above the ask, {quote.ask:g}"
-    if volatility < _HIGHEST_VOLATILITY:
+    if volatility < HIGHEST_VOLATILITY:
         return (
             f"the strike, {quote.strike:g}, is too far from the forward, {forward:.6g}, to have a time value"
         )
@@ -102,7 +101,7 @@ def _breach(quote: Quote, price: float, least: float, most: float, volatility: f
         return (
             f"{subject} is outside the no-arbitrage bounds: it must be above {least:.6g} and below {most:.6g}"
         )
-    return f"{subject} implies a volatility of {volatility:.0%}, and the limit is {_HIGHEST_VOLATILITY:.0%}"
+    return f"{subject} implies a volatility of {volatility:.0%}, and the limit is {HIGHEST_VOLATILITY:.0%}"
 
 
 def model_volatilities(asset: Asset, years: Floats, moneyness: Floats) -> Floats:

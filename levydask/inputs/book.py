@@ -68,9 +68,6 @@ class _Resolver:
         self.cases: dict[str, Case] = {}
         self.quotes: dict[tuple[str, ...], Quotes] = {}
         self.histories: dict[tuple[tuple[str, ...], bool, bytes], History] = {}
-        self.spellings: dict[str, list[str]] = {}
-        for name in self.market.assets:
-            self.spellings.setdefault(folded(name), []).append(name)
 
     def position(self, row: Row) -> Position:
         if isinstance(row.trade, str):
@@ -94,7 +91,7 @@ class _Resolver:
         return Position(row, case, currency=assets[0].currency, fx=assets[0].fx, model=assets[0].model_name)
 
     def _asset(self, name: str) -> Asset:
-        matches = [name] if name in self.market.assets else self.spellings.get(folded(name), [])
+        matches = self.market.names_like(name)
         if len(matches) > 1:
             raise TradeError(f"underlying {name!r} could be {' or '.join(map(repr, matches))}")
         if not matches:
@@ -148,7 +145,7 @@ class _Resolver:
 
     def _fixings(self, name: str, days: Floats) -> Floats:
         known = self.fixings.values.get(folded(name), {})
-        if known and len(days) and len(twins := self.spellings[folded(name)]) > 1:
+        if known and len(days) and len(twins := self.market.spellings[folded(name)]) > 1:
             raise TradeError(f"fixings cannot tell {' from '.join(map(repr, twins))}; rename one")
         dates = self._dates(days)
         missing = sorted({date for date in dates if date not in known} - {self.market.date})

@@ -11,17 +11,12 @@ import numpy as np
 from levydask.inputs.market import Asset
 from levydask.market.curve import Activity, Curve
 from levydask.market.dates import DAYS_IN_YEAR
-from levydask.models.cgmy import CGMY
 from levydask.models.law import Law
 from levydask.models.parameters import Model, law_of
-from levydask.models.variance_gamma import VarianceGamma
 from levydask.numerics.arrays import Floats
 from levydask.products import PRODUCTS
 from levydask.products.contract import Contract, Timeline
 from levydask.products.payoff import ROUNDING, Payoff
-
-# Over a few days, these often move by less than a float can show.
-_CREEPING_MODELS = (VarianceGamma, CGMY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,10 +94,7 @@ class Case:
 
     @property
     def size(self) -> float:
-        """The scale of one unit, for default tolerances."""
-        if PRODUCTS[self.contract.product].cash:
-            return 1.0
-        return float(np.abs(self.contract.weights) @ self.quotes.spots)
+        return PRODUCTS[self.contract.product].size(self.contract.weights, self.quotes.spots)
 
     @property
     def discount(self) -> float:
@@ -151,9 +143,9 @@ class Case:
         """Only a cash payoff can tell. The legs of a spread may also cancel, and never move at all."""
         if not (PRODUCTS[self.contract.product].cash and self.contract.expiry):
             return False
-        if not isinstance(self.quotes.model, _CREEPING_MODELS):
-            return False
         law = self.quotes.law
+        if not law.creeps:
+            return False
         _, curvature = law.derivatives(np.zeros((1, law.assets)))
         return bool(curvature(forwards[None])[0] @ forwards > ROUNDING * (forwards**2 @ law.variances()))
 

@@ -5,11 +5,13 @@ import math
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BeforeValidator, PlainSerializer, PlainValidator, ValidationError
 
 from levydask.errors import InputError
+from levydask.inputs.names import folded
 from levydask.inputs.trade import Date, as_when
 from levydask.market.calendars import known_calendar
 from levydask.market.curve import Activity, Curve
@@ -144,6 +146,18 @@ class MarketData:
     assets: dict[str, Asset | str]  # or why the underlying cannot be priced
     faults: list[str]  # every bad entry, whether or not a trade uses it
     source: dict[str, Any]  # the keys and values that this was built from
+
+    def names_like(self, typed: str) -> list[str]:
+        """The underlyings that a typed name may mean."""
+        return [typed] if typed in self.assets else self.spellings.get(folded(typed), [])
+
+    @cached_property
+    def spellings(self) -> dict[str, list[str]]:
+        """The underlyings, by folded name."""
+        found: dict[str, list[str]] = {}
+        for name in self.assets:
+            found.setdefault(folded(name), []).append(name)
+        return found
 
 
 def market_data(source: dict[str, Any], where: str) -> MarketData:

@@ -9,7 +9,7 @@ import numpy as np
 from levydask.errors import TradeError
 from levydask.inputs.market import Asset
 from levydask.inputs.trade import MOST_OBSERVATIONS, SCHEDULES, Observations, Trade
-from levydask.market.dates import DAYS_IN_YEAR, MOST_YEARS, When, days_from, describe_day
+from levydask.market.dates import MOST_DAYS, MOST_YEARS, When, days_from, describe_day
 from levydask.market.schedules import Calendar, equally_spaced
 from levydask.numerics.arrays import Floats
 from levydask.products import PRODUCTS
@@ -24,7 +24,6 @@ _NOT_PRICED = {
     "rebate": "rebates",
 }
 _NO_DATES = np.zeros(0)
-_MOST_DAYS = (MOST_YEARS + 1) * DAYS_IN_YEAR
 
 
 def product_of(trade: Trade) -> Product:
@@ -84,7 +83,7 @@ def written_days(trade: Trade, today: datetime.date) -> set[float]:
 def contract_of(trade: Trade, legs: Sequence[tuple[Asset, float]], today: datetime.date) -> Contract:
     _check_cells(trade, product_of(trade))
     expiry = days_from(today, trade.expiry)
-    if expiry > _MOST_DAYS:
+    if expiry > MOST_DAYS:
         raise TradeError(f"expiry = {trade.expiry} is more than {MOST_YEARS} years away")
     observations = _NO_DATES
     if not has_expired(trade, today) and trade.observations is not None:
@@ -149,7 +148,7 @@ def _observation_days(
         raise TradeError(
             f"start, {describe_day(today, start)}, is after expiry, {describe_day(today, expiry)}"
         )
-    if start < -_MOST_DAYS:
+    if start < -MOST_DAYS:
         raise TradeError(f"start = {start_at} is more than {MOST_YEARS} years ago")
     if isinstance(observations, tuple):
         days = np.sort([days_from(today, when) for when in observations])
@@ -173,7 +172,7 @@ def _check_listed(today: datetime.date, days: Floats, start: float, expiry: floa
     if days[-1] > expiry:
         last, end = describe_day(today, days[-1]), describe_day(today, expiry)
         raise TradeError(f"the observation at {last} is after expiry, {end}")
-    if days[0] < -_MOST_DAYS:
+    if days[0] < -MOST_DAYS:
         first = describe_day(today, days[0])
         raise TradeError(f"the observation at {first} is more than {MOST_YEARS} years ago")
     if days[0] < start:

@@ -10,6 +10,7 @@ DAYS_IN_YEAR = 365.0
 # Times are rounded to a billionth of a day, so that 1/12 and 0.0833333333333333 are the same contract.
 DAY_DECIMALS = 9
 MOST_YEARS = 100
+MOST_DAYS = (MOST_YEARS + 1) * DAYS_IN_YEAR
 
 # A date, a tenor from the market date such as "6M", or a number of years.
 When = datetime.date | str | float

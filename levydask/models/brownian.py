@@ -9,7 +9,9 @@ from abc import abstractmethod
 import numpy as np
 
 from levydask.models.law import Curvature, Edge, Law
-from levydask.numerics.arrays import Floats, Numbers
+from levydask.numerics.arrays import LANES, Floats, Numbers
+from levydask.numerics.intrinsics import fma
+from levydask.numerics.jit import inline
 
 
 def triangular_factor(sigma: Floats, correlation: Floats) -> Floats:
@@ -22,6 +24,16 @@ def triangular_factor(sigma: Floats, correlation: Floats) -> Floats:
         factor = np.linalg.qr((vectors * np.sqrt(values)).T).R.T
         factor = factor * np.where(np.diagonal(factor) < 0, -1.0, 1.0)
     return np.ascontiguousarray(sigma[:, None] * factor, dtype=np.float64)
+
+
+@inline
+def run_on_clock(rows: Floats, clock: Floats, roots: Floats, step: Floats) -> None:
+    """Turn correlated normals into increments. `step` is the clock's two numbers, drifts and thetas."""
+    assets = len(rows)
+    for asset in range(assets):
+        row, drift, theta = rows[asset], step[2 + asset], step[2 + assets + asset]
+        for lane in range(LANES):
+            row[lane] = fma(roots[lane], row[lane], fma(clock[lane], theta, drift))
 
 
 class ClockedBrownian(Law):

@@ -38,6 +38,8 @@ class Law(ABC):
     cone: float = np.pi / 4
     # Whether G grows without bound towards the edge of its domain, so that no minimum lies on it.
     infinite_at_edge = False
+    # Whether, over a few days, it often moves by less than a float can show. Digitals then meet ties.
+    creeps = False
     # The term of G that is linear far from the origin, one value for each asset.
     drift: Floats
 
@@ -100,5 +102,8 @@ class Law(ABC):
 
     def variances(self) -> Floats:
         """The variance of each asset's X at time 1."""
+        return np.diagonal(self.covariances())
+
+    def covariances(self) -> Floats:
         _, curvature = self.derivatives(np.zeros((self.assets, self.assets)))
-        return np.diagonal(curvature(np.eye(self.assets)))
+        return curvature(np.eye(self.assets))

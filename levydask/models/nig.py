@@ -6,11 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from levydask.models.brownian import ClockedBrownian, triangular_factor
+from levydask.models.brownian import ClockedBrownian, run_on_clock, triangular_factor
 from levydask.models.law import Law, Sampler
 from levydask.models.parameters import Correlation, Model, Volatility
 from levydask.numerics.arrays import LANES, TILE_ROWS, Floats, Numbers, Words
-from levydask.numerics.intrinsics import fma
 from levydask.numerics.inverse_gaussian import fill_inverse_gaussian
 from levydask.numerics.normal import fill_correlated
 from levydask.schema import Number, Positive, Several
@@ -137,7 +136,4 @@ def sample(state: Words, factor: Floats, steps: Floats, tile: Floats, scratch: F
         fill_correlated(state, factor, rows)
         for lane in range(LANES):
             roots[lane] = math.sqrt(clock[lane])
-        for asset in range(assets):
-            row, drift, theta = rows[asset], steps[step, 2 + asset], steps[step, 2 + assets + asset]
-            for lane in range(LANES):
-                row[lane] = fma(roots[lane], row[lane], fma(clock[lane], theta, drift))
+        run_on_clock(rows, clock, roots, steps[step])

@@ -12,13 +12,13 @@ from levydask.numerics.arrays import Floats
 from levydask.schema import NonNegative, Positive, Schema, Several
 
 # No market has come near this, and 20 for 20% is the commonest slip in a market file.
-_HIGHEST_VOLATILITY = 5.0
+HIGHEST_VOLATILITY = 5.0
 # Eigenvalues this close to zero are rounding, as with a correlation of exactly 1.
 _EIGENVALUE_NOISE = 1e-12
 
 
 def _plausible_volatility(sigma: float) -> float:
-    if sigma >= _HIGHEST_VOLATILITY:
+    if sigma >= HIGHEST_VOLATILITY:
         raise ValueError(f"that is a volatility of {sigma:.0%}; for {sigma:g}% write {sigma / 100:g}")
     return sigma
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy import uint64
 
-from levydask.models.brownian import ClockedBrownian, triangular_factor
+from levydask.models.brownian import ClockedBrownian, run_on_clock, triangular_factor
 from levydask.models.law import Law, Sampler
 from levydask.models.parameters import Correlation, Model, Volatility
 from levydask.numerics.arrays import LANES, TILE_ROWS, Floats, Numbers, Words
@@ -47,7 +47,7 @@ class VarianceGamma(Model):
 
 
 class VarianceGammaLaw(ClockedBrownian):
-    infinite_at_edge = True
+    infinite_at_edge = creeps = True
 
     def __init__(self, theta: Floats, factor: Floats, nu: float) -> None:
         self.nu = nu
@@ -87,10 +87,7 @@ def sample(state: Words, factor: Floats, steps: Floats, tile: Floats, scratch: F
         for lane in range(LANES):
             clock[lane] *= scale
             roots[lane] = math.sqrt(clock[lane])
-        for asset in range(assets):
-            row, drift, theta = rows[asset], steps[step, 2 + asset], steps[step, 2 + assets + asset]
-            for lane in range(LANES):
-                row[lane] = fma(roots[lane], row[lane], fma(clock[lane], theta, drift))
+        run_on_clock(rows, clock, roots, steps[step])
 
 
 @routine

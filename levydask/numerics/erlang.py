@@ -4,13 +4,12 @@ import math
 
 from levydask.numerics.arrays import LANES, Floats
 from levydask.numerics.elementary import log, sin_cos
+from levydask.numerics.gamma import RETRY
 from levydask.numerics.jit import inline, routine
 from levydask.numerics.normal import radius_of
 from levydask.numerics.padding import padded
 from levydask.numerics.poisson import COUNT, LANE, SEED, add_to_lanes
 from levydask.numerics.streams import side_uniform
-
-_RETRY = -1.0
 
 
 @routine
@@ -32,7 +31,7 @@ def add_erlang(events: Floats, entries: int, scale: float, total: Floats, draws:
             draws[entry] = _attempt(counts[entry], seeds[entry])
         kept = 0
         for entry in range(waiting):
-            if draws[entry] == _RETRY:
+            if draws[entry] == RETRY:
                 lanes[kept], counts[kept] = lanes[entry], counts[entry]
                 seeds[kept] = side_uniform(seeds[entry], 3)
                 kept += 1
@@ -49,4 +48,4 @@ def _attempt(count: float, seed: float) -> float:
     root = 1.0 + normal / math.sqrt(9.0 * level)
     cube = root * root * root
     limit = 0.5 * normal * normal + level * (1.0 - cube + log(cube))
-    return level * cube if (root > 0.0) & (log(side_uniform(seed, 2)) < limit) else _RETRY
+    return level * cube if (root > 0.0) & (log(side_uniform(seed, 2)) < limit) else RETRY

@@ -13,6 +13,7 @@ from levydask.numerics.elementary import exp, log, sin_cos
 from levydask.numerics.intrinsics import fma, lowest_bit, polynomial
 from levydask.numerics.jit import inline, routine
 from levydask.numerics.normal import fill_normal, radius_of
+from levydask.numerics.padding import padded
 from levydask.numerics.streams import next_word, side_uniform, uniform
 
 # Rows of the queue, which needs a column for every draw in the tile.
@@ -25,7 +26,6 @@ LOG_SMALLEST = -300.0
 _SMALL_SHAPE = 0.2237
 RETRY = -1.0
 _EXP_LOWER_BOUND = (1.0, -1.0, 1 / 2, -1 / 6)
-VECTOR_WIDTH = 8
 
 
 @routine
@@ -65,13 +65,11 @@ def _enqueue(draws: Floats, seeds: Floats, row: int, shape: float, queue: Floats
 def _retry(small: bool, queue: Floats, waiting: int, out: Floats) -> int:
     """Give each queued draw one more attempt, and return how many still wait."""
     positions, shapes, seeds, draws = queue[POSITION], queue[SHAPE], queue[SEED], queue[DRAW]
-    # Whole vectors: a few wasted entries cost less than a scalar tail.
-    padded = -(-waiting // VECTOR_WIDTH) * VECTOR_WIDTH
     if small:
-        for entry in range(padded):
+        for entry in range(padded(waiting)):
             draws[entry] = attempt_small(shapes[entry], seeds[entry])
     else:
-        for entry in range(padded):
+        for entry in range(padded(waiting)):
             draws[entry] = _attempt_boosted(shapes[entry], seeds[entry])
     kept = 0
     for entry in range(waiting):

@@ -10,18 +10,10 @@ from numpy import uint64
 
 from levydask.numerics.arrays import LANES, Floats, Words
 from levydask.numerics.elementary import exp, log, sin_cos
-from levydask.numerics.gamma import (
-    DRAW,
-    POSITION,
-    RETRY,
-    SEED,
-    SHAPE,
-    VECTOR_WIDTH,
-    attempt_small,
-    squeezed,
-)
+from levydask.numerics.gamma import DRAW, POSITION, RETRY, SEED, SHAPE, attempt_small, squeezed
 from levydask.numerics.intrinsics import bits_of, float_of, fma, lowest_bit
 from levydask.numerics.jit import inline, routine
+from levydask.numerics.padding import padded
 from levydask.numerics.streams import next_word, side_uniform, uniform
 
 # A draw below exp(this) is taken as 0. The move that it would bring is under 1e-13 of the volatility.
@@ -50,9 +42,8 @@ def list_gammas(state: Words, shapes: Floats, queue: Floats, spare: Floats, ends
     for row in range(len(shapes)):
         count = _list_row(state, shapes[row], queue, spare, count)
         ends[row] = count
-    padded = -(-int(count) // VECTOR_WIDTH) * VECTOR_WIDTH
-    _draw_listed(queue[SHAPE], queue[SEED], queue[DRAW], int(count), padded)
-    _move_listed(queue[SHAPE], queue[SEED], queue[DRAW], padded)
+    _draw_listed(queue[SHAPE], queue[SEED], queue[DRAW], int(count))
+    _move_listed(queue[SHAPE], queue[SEED], queue[DRAW], int(count))
 
 
 @inline
@@ -74,12 +65,12 @@ def _list_row(state: Words, shape: float, queue: Floats, seeds: Floats, count: u
 
 
 @routine
-def _draw_listed(shapes: Floats, seeds: Floats, draws: Floats, count: int, padded: int) -> None:
-    for entry in range(padded):
+def _draw_listed(shapes: Floats, seeds: Floats, draws: Floats, count: int) -> None:
+    for entry in range(padded(count)):
         draws[entry] = log(fma(shapes[entry], 1 / math.e, 1.0) * seeds[entry]) / shapes[entry]
-    for entry in range(padded):
+    for entry in range(padded(count)):
         draws[entry] = exp(draws[entry])
-    for entry in range(padded):
+    for entry in range(padded(count)):
         draws[entry] = squeezed(draws[entry], seeds[entry])
     for entry in range(count):
         seed = seeds[entry]
@@ -88,8 +79,8 @@ def _draw_listed(shapes: Floats, seeds: Floats, draws: Floats, count: int, padde
 
 
 @routine
-def _move_listed(spare: Floats, seeds: Floats, draws: Floats, padded: int) -> None:
-    for entry in range(padded):
+def _move_listed(spare: Floats, seeds: Floats, draws: Floats, count: int) -> None:
+    for entry in range(padded(count)):
         spare[entry] = math.sqrt(abs(2.0 * log(side_uniform(seeds[entry], 6)) * draws[entry]))
-    for entry in range(padded):
+    for entry in range(padded(count)):
         seeds[entry] = spare[entry] * sin_cos(side_uniform(seeds[entry], 7))[1]

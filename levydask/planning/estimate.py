@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from levydask.numerics.arrays import LANES
 from levydask.planning.design import Design
-from levydask.simulation.sums import PartialSums
+from levydask.simulation.sums import FREEDOM, PartialSums
 
 # A sample variance is not believed with fewer paths that pay, or with fewer that carry it.
 LEAST_HITS = 100
@@ -37,7 +36,7 @@ def estimate(design: Design, sums: PartialSums) -> Estimate:
     samples, squares, fourth_powers, raw_squares, hits, weights, payoffs, payoff_squares = totals
     paths, unit = sums.blocks * design.block_paths, design.sampling.unit
     value = design.known + unit * samples / paths
-    deviation = unit * math.sqrt(squares / (paths * (1 - 1 / LANES)))
+    deviation = unit * math.sqrt(squares / (paths * FREEDOM))
     carriers = min(squares / fourth_powers * squares, hits) if fourth_powers else 0.0
 
     stderr = math.hypot(deviation / math.sqrt(paths), design.lurking / paths)

@@ -79,6 +79,6 @@ class Control(NamedTuple):
     gap: float = np.inf
 
 
-def spread_over(dates: int, most: int = 5) -> list[int]:
+def spread_over(dates: int) -> list[int]:
     """A few dates that stand for all, when a path can pay through any one. The last is among them."""
-    return sorted({int(np.ceil(dates * (1 - step / most) ** 1.5)) - 1 for step in range(most)} - {-1})
+    return sorted({int(np.ceil(dates * (1 - step / 5) ** 1.5)) - 1 for step in range(5)} - {-1})

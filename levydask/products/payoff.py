@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numba
 import numpy as np
+from numpy.typing import ArrayLike
 
 from levydask.numerics.arrays import LANES, Floats
 from levydask.numerics.intrinsics import fma
@@ -83,6 +84,10 @@ class Product:
     positive: bool = False  # its weights must be positive
     cash: bool = False  # it pays 1, so its size is 1
     jumps: bool = False  # a small change in the path can change the payoff by much
+
+    def size(self, weights: ArrayLike, spots: ArrayLike) -> float:
+        """The scale of one unit, for default tolerances."""
+        return 1.0 if self.cash else float(np.abs(weights) @ spots)
 
 
 @routine

@@ -69,8 +69,7 @@ def model_behaviour(market: MarketData, name: str) -> list[str]:
         lines += [*table(("", *(f"{m:.0%}" for m in _MONEYNESS)), rows, "<" + ">" * len(_MONEYNESS)), ""]
     if len(assets) > 1:
         names = [asset.name for asset in assets]
-        identity = np.eye(len(names))
-        covariance = law_of(assets[0].model, names).derivatives(0 * identity)[1](identity)
+        covariance = law_of(assets[0].model, names).covariances()
         deviations = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
         correlations = covariance / deviations / deviations[:, None]
         rows = [(n, *(f"{c:.3f}" for c in row)) for n, row in zip(names, correlations, strict=True)]

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from levydask.inputs.case import Case
-from levydask.numerics.arrays import LANES, Floats
+from levydask.numerics.arrays import Floats
 from levydask.planning.estimate import LEAST_HITS, Estimate
 from levydask.products import PRODUCTS
 from levydask.risk.questions import Question
 from levydask.simulation.paired import Combination, simulate_paired
 from levydask.simulation.plan import Plan, Sampling
-from levydask.simulation.sums import PartialSums
+from levydask.simulation.sums import FREEDOM, PartialSums
 
 
 class Variant(NamedTuple):
@@ -97,7 +97,7 @@ def _answer(
     if not scale:
         return answer._replace(value=value, stderr=0.0)
     value += scale * total / paths
-    stderr = scale * math.sqrt(squares / (1 - 1 / LANES)) / paths
+    stderr = scale * math.sqrt(squares / FREEDOM) / paths
     # Few paths may differ, or none. Allow for three more, of the size that the price's own paths suggest.
     shift = 1.0 if PRODUCTS[case.contract.product].jumps else question.shift
     unseen = max(abs(c) for c, _ in used) * shift * price.stderr * math.sqrt(3 / max(price.hits, 3))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from levydask.numerics.arrays import Floats
+from levydask.numerics.arrays import LANES, Floats
 
 # SQUARES and FOURTH_POWERS are centred on the mean of each group of lanes. A group has one law even in a
 # mixture, so they measure the stratified variance, free of cancellation, and they merge by plain addition.
@@ -24,6 +24,7 @@ COLUMNS = (
     "payoff_squares",
 )
 SAMPLES, SQUARES, FOURTH_POWERS, RAW_SQUARES, HITS, WEIGHTS, PAYOFFS, PAYOFF_SQUARES = range(len(COLUMNS))
+FREEDOM = 1 - 1 / LANES  # the degrees of freedom that centring leaves, for each path
 
 
 def subtrees(start: int, stop: int, largest: int) -> Iterator[tuple[int, int]]:

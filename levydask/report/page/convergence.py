@@ -10,12 +10,11 @@ import numpy as np
 import xarray as xr
 
 from levydask.inputs.job import Accuracy
-from levydask.inputs.market import Asset, market_data
-from levydask.inputs.names import folded
-from levydask.numerics.arrays import LANES
+from levydask.inputs.market import Asset, MarketData, market_data
 from levydask.planning.goal import Goal
 from levydask.products import PRODUCTS
 from levydask.report.rows import rows_of
+from levydask.simulation.sums import FREEDOM
 from levydask.store.encoding import Groups
 
 Point = tuple[int, float, float]  # paths, price and stderr
@@ -28,8 +27,6 @@ def convergences(
     running = running_estimates(groups["/sums"], set(trades["contract"].values.tolist()))
     goal = Goal.of(Accuracy(**groups["/"].attrs["accuracy"]))
     market = market_data(json.loads(groups["/inputs"]["market"].values[0]), "the stored market")
-    spots = {name: asset.spot for name, asset in market.assets.items() if isinstance(asset, Asset)}
-    spots = {folded(name): spot for name, spot in spots.items()} | spots
 
     def convergence(key: str, last: Point, trade: Mapping[str, Any]) -> dict[str, Any] | None:
         _, price, stderr = last
@@ -38,7 +35,7 @@ def convergences(
         # An error that is a bound is not the sample's own, and does not fall as 1 / √n.
         sampled = math.isclose(running[key][-1][2], stderr, rel_tol=1e-6)
         earlier = [point for point in running[key][:-1] if sampled and point[2] > 0]
-        target = goal.target(price, _size(trade, spots))
+        target = goal.target(price, _size(trade, market))
         return {"points": [*earlier, last], "sampled": sampled, "target": target if goal.per_trade else None}
 
     rows = rows_of(trades, "contract", "paths", "price", "stderr")
@@ -54,15 +51,12 @@ def running_estimates(sums: xr.Dataset, keys: set[str]) -> dict[str, list[Point]
     for key, discount, known, unit, *node in rows_of(sums, *names):
         paths, samples, squares = (a + b for a, b in zip(totals.get(key, (0, 0, 0)), node, strict=True))
         totals[key] = paths, samples, squares
-        stderr = discount * unit * math.sqrt(squares / (1 - 1 / LANES)) / paths
+        stderr = discount * unit * math.sqrt(squares / FREEDOM) / paths
         points[key].append((paths, discount * (known + unit * samples / paths), stderr))
     return dict(points)
 
 
-def _size(trade: Mapping[str, Any], spots: Mapping[str, float]) -> float:
-    """As `Case.size`, without resolving the trade again."""
-    if PRODUCTS[trade["product"]].cash:
-        return 1.0
-    names = trade["underlyings"]
-    weights = trade.get("weights") or [1.0] * len(names)
-    return math.fsum(abs(w) * (spots.get(n) or spots[folded(n)]) for n, w in zip(names, weights, strict=True))
+def _size(trade: Mapping[str, Any], market: MarketData) -> float:
+    assets = [market.assets[market.names_like(name)[0]] for name in trade["underlyings"]]
+    spots = [asset.spot for asset in assets if isinstance(asset, Asset)]
+    return PRODUCTS[trade["product"]].size(trade.get("weights") or [1.0] * len(spots), spots)
