@@ -10,6 +10,7 @@ from pydantic_core import ErrorDetails
 from levydask.errors import InputError
 
 Item = TypeVar("Item")
+NO_FRAMES = "a DataFrame is not read; save it with to_csv(path, index=False), and give the path"
 
 
 def _refuse_boolean(value: Any) -> Any:

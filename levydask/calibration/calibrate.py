@@ -30,7 +30,7 @@ from levydask.models.parameters import Model, law_of
 from levydask.numerics.arrays import Floats
 from levydask.planning.vanillas import surface
 from levydask.report.text import counted
-from levydask.schema import unknown_name, validated
+from levydask.schema import NO_FRAMES, unknown_name, validated
 
 log = logging.getLogger("levydask")
 
@@ -153,6 +153,8 @@ def _model_in(market: MarketData, name: str) -> Model:
 def _rows(quotes: Location | Iterable[Quote | Mapping[str, Any]], market: MarketData) -> list[QuoteRow]:
     if isinstance(quotes, str | os.PathLike):
         return read_quotes(Path(quotes), market.assets)
+    if hasattr(quotes, "to_csv"):
+        raise InputError(f"quotes: {NO_FRAMES}")
     rows = []
     for number, given in enumerate(quotes, 1):
         quote = validated(Quote, given, f"quote {number}")

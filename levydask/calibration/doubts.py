@@ -47,7 +47,10 @@ def warnings_about(problem: Problem, fit: Fit, model_volatilities: Floats) -> li
     if unpriced := int(np.isnan(model_volatilities).sum()):
         warnings.append(f"the errors leave out {counted(unpriced, 'quote')} that the model values at 0")
     if fit.error > _POOR_FIT:
-        warnings.append("the fit is poor: check the worst quotes and the forwards, or try another model")
+        warnings.append(
+            "the fit is poor: check the worst quotes, the forwards, and that no volatility is given as a "
+            "price; or try another model"
+        )
     return warnings
 
 

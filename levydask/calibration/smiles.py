@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from levydask.calibration.arbitrage import strays
 from levydask.inputs.case import Quotes
 from levydask.inputs.market import Asset
 from levydask.inputs.quotes_file import Quote
@@ -45,7 +46,7 @@ class Smiles:
 
 
 def smiles_of(asset: Asset, quotes: Sequence[Quote], today: datetime.date) -> tuple[Smiles, dict[int, str]]:
-    """Of quotes that have not expired. Those that break a bound are left out: each index has its reason."""
+    """Of live quotes, in order of strike. Each that is left out has its reason, by its index."""
 
     def column(key: str) -> Floats:
         return np.array([getattr(quote, key) for quote in quotes], dtype=float)
@@ -77,6 +78,14 @@ def smiles_of(asset: Asset, quotes: Sequence[Quote], today: datetime.date) -> tu
     if (two_sided := usable & ~np.isnan(bids)).any():
         spreads = np.nan_to_num(implied(asks), nan=HIGHEST_VOLATILITY) - np.nan_to_num(implied(bids))
         weights[two_sided] *= _narrowness(spreads[two_sided])
+    for expiry in np.unique(years[usable]).tolist():
+        smile = np.flatnonzero(usable & (years == expiry))
+        for index in smile[strays(expiry, moneyness[smile], volatilities[smile], weights[smile])].tolist():
+            usable[index] = False
+            reasons[index] = (
+                f"its volatility of {volatilities[index]:.1%} at the strike {strikes[index]:g} is an "
+                "arbitrage against the other quotes of its expiry"
+            )
     kept = [quote for quote, keep in zip(quotes, usable, strict=True) if keep]
     return Smiles(
         asset, kept, *(values[usable] for values in (years, moneyness, volatilities, weights))
