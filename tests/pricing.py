@@ -47,7 +47,7 @@ def groups_of(job, ledger=None, cut=None):
     book, scenarios = resolve(inputs), scenarios_of(inputs.settings.scenarios, inputs.market)
 
     def finish(stage, units):
-        agenda = Agenda(units, ledger, hurried=cut is not None)
+        agenda = Agenda(units, ledger, math.inf if cut else None)
         while not (cut and cut(stage, agenda.progress)) and (task := agenda.next_task(threads=1)):
             for order, report in zip(task.orders, perform(task), strict=True):
                 agenda.take(order, report)

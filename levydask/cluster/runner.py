@@ -55,7 +55,7 @@ class Runner(contextlib.ExitStack):
 
     def finish(self, stage: str, units: Sequence[Unit]) -> frozenset[str]:
         """Return the keys of the units that the deadline cut short."""
-        agenda = Agenda(units, self._ledger, hurried=self._stop_at is not None)
+        agenda = Agenda(units, self._ledger, self._stop_at)
 
         def carry_on() -> bool:
             self._observe(stage, agenda.progress, False)

@@ -4,6 +4,7 @@ Every unit is started, and so has a first result, before any is refined. Refinem
 """
 
 import math
+import time
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -17,8 +18,8 @@ from levydask.work.units import Entry, Unit
 _SHORTEST_TASK, _LONGEST_TASK = 0.05, 3.0
 # On a large cluster tasks grow, up to a limit, to hold the client to these rates, in tasks a second.
 _USUAL_RATE, _HIGHEST_RATE, _LIMIT = 50, 100, 30.0
-_TASKS_PER_THREAD = 6
-# Bounds on the measured seconds of planning for each modelled one.
+_TASKS_PER_THREAD, _TASKS_BEFORE_DEADLINE = 6, 20
+# Bounds on the measured seconds for each modelled one.
 _FASTEST_PACE, _SLOWEST_PACE = 0.2, 20.0
 
 
@@ -51,10 +52,15 @@ def task_lengths(threads: int) -> tuple[float, float]:
     return min(max(_SHORTEST_TASK, threads / _HIGHEST_RATE), longest), longest
 
 
+def _bounded_pace(measured: float, modelled: float) -> float:
+    return min(max((measured + 1) / (modelled + 1), _FASTEST_PACE), _SLOWEST_PACE)
+
+
 class Agenda:
-    def __init__(self, units: Sequence[Unit], ledger: Ledger, hurried: bool) -> None:
-        """`hurried` gives every unit its first result as early as possible."""
-        self._ledger, self._hurried, self._units = ledger, hurried, len(units)
+    def __init__(self, units: Sequence[Unit], ledger: Ledger, stop_at: float | None) -> None:
+        """With a deadline, on the clock of `time.time`, each unit's first result comes before all else."""
+        self._ledger, self._stop_at, self._units = ledger, stop_at, len(units)
+        self._hurried = stop_at is not None
         self._starts: deque[Start] = deque()
         self._draws: deque[Draw] = deque()
         self._open: set[str] = set()
@@ -62,6 +68,7 @@ class Agenda:
         # Modelled seconds: of planning not yet reported, of draws not yet reported, and of all reported.
         self._planning = self._drawing = self._done = self._planned = 0.0
         self._planning_took = 0.0  # measured seconds
+        self._draws_took = self._draws_modelled = 0.0
         for unit in units:
             entry = ledger.entries.get(unit.key)
             if entry and entry.plan is not None and not entry.fault and unit.accepts(entry):
@@ -100,10 +107,13 @@ class Agenda:
     @property
     def _pace(self) -> float:
         """The cost of planning is hard to model, so it is measured. This sizes tasks and nothing else."""
-        return min(max((self._planning_took + 1) / (self._planned + 1), _FASTEST_PACE), _SLOWEST_PACE)
+        return _bounded_pace(self._planning_took, self._planned)
 
     def next_task(self, threads: int) -> Task | None:
         shortest, longest = task_lengths(threads)
+        if self._stop_at is not None:
+            # Work that is under way at the deadline is lost.
+            longest = min(max((self._stop_at - time.time()) / _TASKS_BEFORE_DEADLINE, shortest), longest)
         length = min(max(self.seconds_left / (_TASKS_PER_THREAD * threads), shortest), longest)
         orders: list[Order] = []
         room, spare = length, 0.0
@@ -114,6 +124,7 @@ class Agenda:
                 orders.append(self._starts.popleft())
                 room -= orders[-1].cost
         elif not (self._hurried and self._unstarted):
+            room = length = min(length, longest / _bounded_pace(self._draws_took, self._draws_modelled))
             while self._draws and room > 0.2 * length:
                 if self.wants(draw := self._draws.popleft()):
                     orders.append(self._cut(draw, room))
@@ -137,6 +148,8 @@ class Agenda:
         else:
             self._drawing -= len(order.blocks) * order.plan.block_cost
             self._done += len(order.blocks) * order.plan.block_cost
+            self._draws_took += seconds
+            self._draws_modelled += order.cost
         if not self.wants(order):
             return
         if isinstance(outcome, str):

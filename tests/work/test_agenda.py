@@ -1,19 +1,24 @@
 """Whatever the order of tasks and however often a run is cut, the sums are the same."""
 
 import copy
+import math
 import random
+import time
 from dataclasses import replace
 
 import pytest
 
 from levydask.inputs.book import resolve
 from levydask.inputs.load import load
+from levydask.planning.goal import Goal
+from levydask.simulation.sums import PartialSums
 from levydask.work import portfolio
 from levydask.work.agenda import Agenda, Ledger, task_lengths
 from levydask.work.packing import pack, unpack
 from levydask.work.schedule import work_through
-from levydask.work.tasks import Draw, Start, perform
-from tests.cluster.jobs import write_job
+from levydask.work.tasks import Draw, Start, Task, perform
+from levydask.work.units import PriceUnit
+from tests.cluster.jobs import ENDLESS, write_job
 
 PER_TRADE, PORTFOLIO = "rel_error = 3e-3", "portfolio_error = 0.3"
 
@@ -26,7 +31,11 @@ class Bench:
 
     def run(self, ledger, threads=1, hurried=False, tamper=lambda order, report: report):
         def finish(stage, units):
-            agenda, out, chance = Agenda(units, ledger, hurried), [], random.Random(threads)
+            agenda, out, chance = (
+                Agenda(units, ledger, math.inf if hurried else None),
+                [],
+                random.Random(threads),
+            )
             while not agenda.finished:
                 while len(out) < threads and (task := agenda.next_task(threads)):
                     out.append(task)
@@ -96,3 +105,21 @@ def test_a_unit_that_fails_in_mid_run_leaves_the_others_alone(tmp_path):
     bench = Bench(tmp_path, PER_TRADE)
     expected, found = bench.run(Ledger()), bench.run(Ledger(), threads=5, hurried=True, tamper=spoil)
     assert [found[key] for key in found if found[key] != expected[key]] == ["it broke"]
+
+
+def test_tasks_shorten_for_slow_workers_and_a_near_deadline(tmp_path):
+    inputs = load(write_job(tmp_path, ENDLESS, strikes=[100]))
+    unit = PriceUnit(resolve(inputs).cases[0], 0, "esscher", Goal.of(inputs.settings.accuracy))
+
+    def settled_cost(slowness, stop_at):
+        agenda = Agenda([unit], Ledger(), stop_at)
+        (start,) = agenda.next_task(1).orders
+        agenda.take(start, *perform(Task((start,))))
+        for _ in range(20):
+            (draw,) = agenda.next_task(1).orders
+            agenda.take(draw, (PartialSums(), slowness * draw.cost))
+        return draw.cost
+
+    assert 2.2 < settled_cost(1, None) <= 3.01
+    assert 2.2 < 4 * settled_cost(4, None) < 3.3
+    assert settled_cost(1, time.time() + 10) < 0.51
