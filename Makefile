@@ -6,6 +6,7 @@ BIN := .venv/bin
 
 demo: .venv/run.stamp
 	$(BIN)/levydask run jobs/paper/job.toml --out out/paper.zarr --update
+	@echo; echo 'docs/paper.md sets these beside the printed tables. Next: $(BIN)/levydask report out/paper.zarr --out out/paper.html'
 
 test: .venv/test.stamp
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile

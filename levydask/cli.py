@@ -61,9 +61,12 @@ def check(job: str, trades: tuple[str, ...], models: tuple[str, ...]) -> int:
     book = resolve(inputs)
     sections = [trade_dates(book, trade) for trade in trades]
     sections += [model_behaviour(inputs.market, model) for model in models]
-    click.echo("\n\n".join("\n".join(lines).rstrip() for lines in (*sections, problems(book))))
+    *listed, verdict = problems(book)
+    if text := "\n\n".join("\n".join(lines).rstrip() for lines in (*sections, listed)):
+        click.echo(text)
     scenarios_of(inputs.settings.scenarios, inputs.market)
     check_cluster(inputs.settings.cluster)
+    click.echo(verdict)
     faults = sum(bool(position.fault) for position in book.positions)
     return BAD_INPUT if faults == len(book.positions) else SOME_TRADES if faults else FINE
 

@@ -39,7 +39,7 @@ def test_the_python_page():
     assert (names["greeks"]["value"] < 0).sum() == 3
 
 
-def test_the_risk_page_adds_to_a_finished_store_and_the_results_page_reads_it(tmp_path, client):
+def test_the_risk_page_adds_to_a_finished_store_and_the_results_page_reads_it(tmp_path, client, caplog):
     job, store = write_starter(tmp_path), "out/overnight.zarr"
     before = levydask.run(job, store, client)
     job.write_text(examples("docs/risk.md", "toml")[0], encoding="utf-8")
@@ -54,6 +54,9 @@ def test_the_risk_page_adds_to_a_finished_store_and_the_results_page_reads_it(tm
     written = (tmp_path / store / "zarr.json").stat().st_mtime_ns
     xr.testing.assert_identical(levydask.run(job, store, client), names["results"].load())
     assert (tmp_path / store / "zarr.json").stat().st_mtime_ns == written
+    levydask.run(write_starter(tmp_path / "plain"), store, client)
+    assert "asks for no Greeks" in caplog.text
+    assert "asks for no scenarios" in caplog.text
 
 
 def test_the_operations_pages_clusters():

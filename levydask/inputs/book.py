@@ -13,6 +13,7 @@ from levydask.inputs.case import Case, History, Quotes
 from levydask.inputs.load import Inputs
 from levydask.inputs.market import Asset
 from levydask.inputs.names import folded
+from levydask.inputs.slips import likely_slip
 from levydask.inputs.terms import contract_of, has_expired, legs_of, written_days
 from levydask.inputs.trade import Row, Trade
 from levydask.market.schedules import Calendar
@@ -31,6 +32,7 @@ class Position:
     currency: str = ""
     fx: float = np.nan
     model: str = ""
+    note: str = ""  # of a likely slip in its terms
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,8 @@ class _Resolver:
         contract = contract_of(trade, legs, self.market.date)
         assets = [asset for asset, _ in legs]
         case = self._case(trade, contract, assets) if contract.expiry >= 0 else None
-        return Position(row, case, currency=assets[0].currency, fx=assets[0].fx, model=assets[0].model_name)
+        first, note = assets[0], likely_slip(case) if case else ""
+        return Position(row, case, currency=first.currency, fx=first.fx, model=first.model_name, note=note)
 
     def _asset(self, name: str) -> Asset:
         matches = self.market.names_like(name)

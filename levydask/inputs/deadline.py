@@ -23,6 +23,8 @@ def seconds_until(deadline: Deadline, now: datetime.datetime) -> float:
         deadline = _parsed(deadline.strip(), now)
     if isinstance(deadline, datetime.timedelta):
         return deadline.total_seconds()
+    if not isinstance(deadline, datetime.datetime):
+        raise InputError(f"deadline {deadline!r}: expected a datetime, a timedelta, or text such as '30s'")
     return deadline.timestamp() - now.timestamp()
 
 

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 from levydask.inputs.cluster import Cluster
 from levydask.inputs.market import Market
 from levydask.inputs.trade import Fixing, Trade
-from levydask.schema import NonNegative, Positive, Schema, Whole, unknown_name
+from levydask.schema import NO_FRAMES, NonNegative, Positive, Schema, Whole, unknown_name
 
 Estimator = Literal["auto", "esscher", "plain"]
 Greek = Literal["delta", "gamma", "vega", "rho", "theta", "model"]
@@ -55,6 +55,8 @@ def _path_or(schema: Any) -> PlainValidator:
             return Path(value)
         if schema is Market:
             return Market.model_validate(value)
+        if hasattr(value, "to_csv"):
+            raise ValueError(NO_FRAMES)
         if not isinstance(value, Iterable) or isinstance(value, Mapping | Schema):
             raise ValueError(f"expected a path, or a list of {schema.__name__}")
         return tuple(map(schema.model_validate, value))

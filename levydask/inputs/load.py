@@ -54,6 +54,12 @@ def _read_job(path: Path) -> tuple[Job, Path]:
     if (path / "job.toml").is_file():
         path = path / "job.toml"
     keys = read_toml(path)
+    if {"underlyings", "models"} <= keys.keys():
+        raise InputError(f"{path.name} is a market file; give the job file that names it")
+    for table in ("accuracy", "cluster"):
+        for key in Job.model_fields if isinstance(keys.get(table), dict) else ():
+            if key in keys[table]:
+                raise InputError(f"{path.name}: {key} is under [{table}]; move it above the first table")
     for key in ("market", "trades", "fixings"):
         if not isinstance(keys.get(key, ""), str):
             raise InputError(f"{path.name}: {key} must be the path of a file, in quotes")

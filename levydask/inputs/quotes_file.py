@@ -46,7 +46,8 @@ class Quote(Schema):
     def _one_form(self) -> Self:
         given = [key for key in _VALUES if getattr(self, key) is not None]
         if given not in _FORMS:
-            raise ValueError(f"it gives {', '.join(given) or 'no value'}; expected {_ONE_FORM}")
+            advice = ", so rename the columns to ignore" * (len(given) > 1)
+            raise ValueError(f"it gives {', '.join(given) or 'no value'}; expected {_ONE_FORM}{advice}")
         if self.option is None and self.implied_vol is None:
             raise ValueError("option is missing: a price needs call or put")
         return self

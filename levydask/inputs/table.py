@@ -20,6 +20,11 @@ from levydask.schema import nearest
 log = logging.getLogger("levydask")
 
 _ROWS_SEARCHED = 1000
+# What desks often call our columns. These only prompt a question, since each may mean something else.
+_USUAL_NAMES = {
+    **dict.fromkeys(("maturity", "expiration", "tenor"), "expiry"),
+    **dict.fromkeys(("call_put", "put_call", "cp", "c_p"), "option"),
+}
 _SPLIT_NUMBER = re.compile(r"(^|[,|])[-+(]?[\d.]+,\d[\d.]*($|[,|)])")
 
 
@@ -127,7 +132,8 @@ def _choose_header(sheets: list[Sheet], layout: Layout, source: str) -> _Header:
 
 
 def _likely_meant(column: str, others: list[str]) -> str | None:
-    return nearest(column, others, 0.7) or next((name for name in others if column in name.split("_")), None)
+    related = (name for name in others if column in (*name.split("_"), _USUAL_NAMES.get(name)))
+    return nearest(column, others, 0.7) or next(related, None)
 
 
 def _best_header(sheet: Sheet, layout: Layout) -> list[_Header]:

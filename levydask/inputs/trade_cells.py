@@ -15,13 +15,19 @@ from levydask.inputs.trade import MOST_ASSETS, MOST_OBSERVATIONS, SCHEDULES
 from levydask.inputs.trade_columns import not_priced
 from levydask.inputs.when_spelling import when
 
-_PRODUCTS = {"bestof": "best_of", "worstof": "worst_of", "geometricasian": "geometric_asian"}
+_PRODUCTS = {
+    "bestof": "best_of",
+    "worstof": "worst_of",
+    "geometricasian": "geometric_asian",
+    "vanilla": "european",
+    "binary": "digital",
+}
 _OPTIONS = {"call": "call", "put": "put", "c": "call", "p": "put"}
 _BARRIER_TYPES = {
-    f"{side}{link}{effect}": f"{side}_{effect}"
+    spelling: f"{side}_{effect}"
     for side in ("down", "up")
     for effect in ("out", "in")
-    for link in ("", "and")
+    for spelling in (side + effect, f"{side}and{effect}", side[0] + effect[0])
 }
 
 

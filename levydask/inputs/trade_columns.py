@@ -68,6 +68,8 @@ def _risk(column: str) -> str | None:
     match = nearest(column, set(Trade.model_fields) - {"id"}, 0.75)
     if match and abs(len(match) - len(column)) <= 2:
         return f"did you mean {match!r}?"
+    if column == "qty":
+        return "did you mean 'quantity'?"
     words = [column, *re.split(r"[_\d]+", column)]
     if any(map(_PRICE_WORDS.fullmatch, words)) and not _HARMLESS.fullmatch(column):
         return "it may be meant to change the price, but levydask would not use it"

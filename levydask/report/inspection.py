@@ -23,7 +23,9 @@ def problems(book: Book) -> list[str]:
     tally = f"{counted(len(book.positions), 'trade')} in {counted(len(book.cases), 'distinct contract')}"
     verdict = f"{len(faulty):,} cannot be priced" if faulty else "no problems"
     lines = [inert(f"{position.row.id}: {position.fault}") for position in faulty]
-    return [*lines, f"{tally}, {expired:,} expired: {verdict}"]
+    notes = [inert(f"{p.row.id}: note: {p.note}") for p in book.positions if p.note]
+    noted = f", and {counted(len(notes), 'note')}" if notes else ""
+    return [*notes, *lines, f"{tally}, {expired:,} expired: {verdict}{noted}"]
 
 
 def trade_dates(book: Book, trade_id: str) -> list[str]:

@@ -102,7 +102,10 @@ def _of_position(position: Position, contracts: Mapping[str, Priced]) -> Priced:
         return Priced("failed", position.fault)
     if position.case is None:
         return Priced("expired", price=0.0, stderr=0.0, bias=0.0)
-    return contracts[position.case.contract.key]
+    result = contracts[position.case.contract.key]
+    if position.note:
+        return result._replace(message="; ".join(filter(None, (result.message, position.note))))
+    return result
 
 
 def _blamed(

@@ -1,5 +1,6 @@
 """A scenario's shocks, applied to the market."""
 
+import logging
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -16,6 +17,8 @@ from levydask.models.changes import CORRELATIONS, changed, parameters_of, scaled
 from levydask.models.parameters import Model
 from levydask.risk.questions import Question, Questions
 from levydask.schema import unknown_name
+
+log = logging.getLogger("levydask")
 
 _MARKET_KEYS = ("spot", "fx", "vol", "rate", "dividend")
 _PARAMETERS = sorted(
@@ -77,6 +80,9 @@ class _Shocker:
     def scenario(self) -> Scenario:
         self._check()
         models = {name: self._model(name, model) for name, model in self.models.items()}
+        for model in models.values():
+            if isinstance(model, str):
+                log.warning("%s. Shocks to a model are relative: 0.1 adds a tenth", model)
         assets = self.market.assets | {
             asset.name: self._asset(asset, models[asset.model_name]) for asset in self.assets
         }
@@ -119,6 +125,8 @@ class _Shocker:
                         if size == -1
                         else f"for {size:g}% write {size / 100:g}"
                     )
+                    if key in ("rate", "dividend") and size != -1:
+                        advice += f", and for {size:g} basis points {size / 10_000:g}"
                     raise InputError(f"{self.where}: {key} = {size:g} is a change of {size:.0%}; {advice}")
 
     def _targets(self, key: str) -> Collection[str]:

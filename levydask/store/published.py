@@ -97,9 +97,8 @@ def read_groups(folder: Folder, only: Collection[str] | None = None) -> Groups:
                 paths = json.loads(files[ROOT])["attributes"]["groups"]
                 return decode(files, [path for path in paths if only is None or path in only])
         elif not folder.names(WORK):
-            raise InputError(
-                f"{folder.name} is not a levydask store" if folder.names() else f"{folder.name} not found"
-            )
+            exists = folder.names() or (folder.path and folder.path.is_file())
+            raise InputError(f"{folder.name} {'is not a levydask store' if exists else 'not found'}")
         elif pause and not folder.read(MANIFEST):
             raise RunError(f"{folder.name} has no results yet; `levydask show` tells how far its run has got")
     raise DamagedError(f"the results in {folder.name} are damaged; run the job again to rewrite them")

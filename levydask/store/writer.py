@@ -97,6 +97,10 @@ class Writer:
         """`keys` are the entries that the results came from."""
         self._confirm()
         self._checkpoints.save(self.ledger)
+        held, new = self._folder.names(), {*map(str, groups["/"]), *(path[1:] for path in groups)}
+        for name, kind in (("greeks", "Greeks"), ("scenario_pnl", "scenarios")):
+            if name in held and name not in new:
+                logger.warning("this job asks for no %s, so %s no longer holds any", kind, self._folder.name)
         publish(self._folder, groups)
         self._note("finished" if finished else "stopped", {})
         if finished:

@@ -200,3 +200,13 @@ def test_a_blank_quantity_among_others_is_one_with_a_warning(read, caplog, first
     rows = read(f"id,product,option,underlyings,expiry,strike,quantity\nA,{terms},{first}\nB,{terms},\n")
     assert rows[1].quantity == 1
     assert ("row 3: quantity is blank, so it is 1" in caplog.text) == warned
+
+
+def test_a_desks_own_words(read):
+    barrier = {"product": "barrier", "observations": "4", "barrier": "80", "barrier_type": "DI"}
+    vanilla, binary, knock_in = trades(
+        read([{"product": "Vanilla"}, {"id": "B", "product": "binary"}, barrier | {"id": "C"}])
+    )
+    assert (vanilla.product, binary.product, knock_in.barrier_type) == ("european", "digital", "down_in")
+    with pytest.raises(InputError, match=r"option \(is it 'call_put'\?\), expiry \(is it 'maturity'\?\)"):
+        read("id,product,Call/Put,underlyings,Maturity,strike\nA,european,call,ACME,1Y,100\n")
