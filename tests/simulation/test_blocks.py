@@ -24,12 +24,16 @@ def bits(plan, start, stop):
 
 
 def peak_bytes(blocks):
+    # Each call of a kernel leaves attribute names in Python's type cache. That is bounded, but how many
+    # it keeps depends on their addresses, so empty it at every call.
+    sys.setprofile(lambda *_: sys._clear_type_cache())
     tracemalloc.start()
     try:
         simulate(EUROPEAN, 0, blocks)
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+        sys.setprofile(None)
 
 
 @settings(derandomize=True, deadline=None, max_examples=12)
@@ -61,7 +65,7 @@ def test_a_plan_sent_to_a_worker_gives_the_same_bits():
 def test_memory_does_not_grow_with_the_paths():
     # In a process of its own, because tracemalloc also counts other threads, such as a Dask client's.
     # The first run fills the interpreter's own free lists.
-    script = "from tests.simulation.test_blocks import *; simulate(EUROPEAN, 0, 8192)"
+    script = "from tests.simulation.test_blocks import *; peak_bytes(8192)"
     script += "; print(peak_bytes(512), peak_bytes(8192))"
     few, many = map(int, subprocess.check_output([sys.executable, "-c", script], cwd=ROOT).split())
     assert many < few + 8192  # less than a byte for each block
