@@ -64,8 +64,8 @@ def test_a_plan_sent_to_a_worker_gives_the_same_bits():
 
 def test_memory_does_not_grow_with_the_paths():
     # In a process of its own, because tracemalloc also counts other threads, such as a Dask client's.
-    # The first run fills the interpreter's own free lists.
-    script = "from tests.simulation.test_blocks import *; peak_bytes(8192)"
+    # The first run compiles, and the second fills the interpreter's own free lists.
+    script = "from tests.simulation.test_blocks import *; simulate(EUROPEAN, 0, 1); peak_bytes(8192)"
     script += "; print(peak_bytes(512), peak_bytes(8192))"
     few, many = map(int, subprocess.check_output([sys.executable, "-c", script], cwd=ROOT).split())
     assert many < few + 8192  # less than a byte for each block
