@@ -85,7 +85,7 @@ def pilot_run(
     plan, base = Plan(problem.stream, problem.law, problem.payoff, sampling), problem.described
     slope = max(unseen.slope, jump * max(1.0, abs(float(base.tilt.sum()))))
     design = replace(base, method=method, sampling=sampling, block_cost=plan.block_cost, tail=tail)
-    design = replace(design, bound=bound, bias=unseen.bias)
+    design = replace(design, bound=bound, bias=unseen.bias, unseen_kink=unseen.kink)
     design = replace(design, unseen_sample=max(unseen.sample, jump), unseen_slope=slope)
     return with_pilot(design, simulate(plan, 0, blocks), price)
 

@@ -59,6 +59,13 @@ class BlackScholesLaw(ClockedBrownian):
         return np.column_stack([np.sqrt(dt), dt[:, None] * (self.drift + self.tilted(psi)[1])])
 
 
+def diffusion_with(drift: Floats, factor: Floats) -> BlackScholesLaw | None:
+    """The part of a jump diffusion that does not jump. Its drift makes up for the part that does."""
+    law = BlackScholesLaw(np.zeros_like(drift), factor)
+    law.drift = drift
+    return law if factor.any() else None
+
+
 def sample(
     streams: Words, factor: Floats, steps: Floats, tile: Floats, scratch: Floats, queue: Floats
 ) -> None:

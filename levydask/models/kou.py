@@ -6,7 +6,8 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import AfterValidator
 
-from levydask.models.law import Law, Sampler
+from levydask.models.black_scholes import diffusion_with
+from levydask.models.law import Law, LevyLaw, Sampler
 from levydask.models.one_asset import OneAssetLaw, OneAssetModel
 from levydask.models.parameters import Parameters, Volatility
 from levydask.models.search_space import INTENSITY, SIGMA, Axis, SearchSpace, Shape, Values, jump_starts
@@ -81,7 +82,7 @@ class Kou(OneAssetModel):
 class KouLaw(OneAssetLaw):
     def __init__(self, sigma: float, intensities: Floats, rates: Floats) -> None:
         """`intensities` and `rates` are (down, up), and the rate of jumps down is negative."""
-        self.sigma, self.intensities = sigma, intensities
+        self.sigma, self.intensities, self.intensity = sigma, intensities, float(intensities.sum())
         # A side that never jumps puts no limit on the tilt.
         self.ends = np.where(intensities > 0, rates, np.copysign(np.inf, rates))
         self.drift = -self._without_drift(np.ones((1, 1)))
@@ -103,6 +104,9 @@ class KouLaw(OneAssetLaw):
         intensities, sizes = self._tilted_jumps(psi)
         mean = self.drift + self.sigma**2 * psi + np.vecdot(intensities, sizes)[:, None]
         return mean, self.sigma**2 + 2 * np.vecdot(intensities, sizes**2)[:, None]
+
+    def between_jumps(self) -> LevyLaw | None:
+        return diffusion_with(self.drift, np.array([[self.sigma]]))
 
     def path_cost(self, dt: Floats) -> float:
         means = dt[:, None] * self.intensities

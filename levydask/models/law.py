@@ -82,6 +82,7 @@ class LevyLaw(Law):
     cone: float = np.pi / 4
     # Whether G grows without bound towards the edge of its domain, so that no minimum lies on it.
     infinite_at_edge = False
+    intensity = math.inf  # jumps a year
     # The term of G that is linear far from the origin, one value for each asset.
     drift: Floats
 
@@ -123,6 +124,10 @@ class LevyLaw(Law):
         between.
         """
         return np.zeros(psi.shape[:-1])
+
+    def between_jumps(self) -> "LevyLaw | None":
+        """The law of a path that meets no jump, if there are such paths and they move."""
+        return None
 
     def cumulant_along(self, psi: Floats, u: Numbers) -> tuple[Numbers, Numbers]:
         """G(u psi) as (node, step), and G(u psi + e_i) as (node, step, asset)."""

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import AfterValidator
 
-from levydask.models.black_scholes import BlackScholesLaw
+from levydask.models.black_scholes import BlackScholesLaw, diffusion_with
 from levydask.models.brownian import triangular_factor
 from levydask.models.law import Curvature, LevyLaw, Sampler
 from levydask.models.parameters import Correlation, Model, Parameters, Volatility
@@ -128,6 +128,9 @@ class MertonLaw(LevyLaw):
 
     def reach(self, origin: Floats, direction: Floats) -> tuple[float, float]:
         return -np.inf, np.inf
+
+    def between_jumps(self) -> LevyLaw | None:
+        return diffusion_with(self.drift, self.diffusion.factor)
 
     def path_cost(self, dt: Floats) -> float:
         means, diffusion = self.intensity * dt, self.diffusion.path_cost(dt[:1])

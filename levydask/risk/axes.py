@@ -1,5 +1,6 @@
 """What each Greek moves, and its first bump. That bump decides the speed and the noise, and not the bias."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from levydask.market.dates import DAYS_IN_YEAR
 from levydask.models.changes import CORRELATIONS, changed, parameters_of, scaled
+from levydask.models.law import LevyLaw
 from levydask.models.parameters import Model
 from levydask.numerics.arrays import Floats
 from levydask.risk.stencils import CENTRAL_RATIO, ONE_SIDED
@@ -107,13 +109,26 @@ def _model(case: Case) -> Iterator[Axis]:
             continue
         least = _SMALLEST_PARAMETER_SCALE
         if key == "intensity" and case.contract.expiry:
-            least = max(least, _FEWEST_JUMPS / _model_time(case, case.contract.expiry))
+            least = _intensity_scale(case)
         for place in np.ndindex(values.shape):
             factor = ".".join([key, *(case.contract.underlyings[asset] for asset in place)])
             # These are in the units of X, so a quiet asset's price bends on the scale of its own deviation.
             deviation = deviations[place[0] if place else 0] if values.ndim or key == "sigma" else 0.0
             step = _OF_PARAMETER * max(abs(float(values[place])), min(least, deviation or least))
             yield Axis("model", factor, partial(_with_parameter, case, key, place), step, _OF_PARAMETER)
+
+
+def _intensity_scale(case: Case) -> float:
+    """Large enough to bring jumps to some paths, if the drift that makes up for them stays within a move."""
+    law, time = case.market.law, _model_time(case, case.contract.expiry)
+    scale = max(_SMALLEST_PARAMETER_SCALE, _FEWEST_JUMPS / time)
+    with contextlib.suppress(ValueError):
+        busier = _with_parameter(case, "intensity", (), scale).market.law
+        if isinstance(law, LevyLaw) and isinstance(busier, LevyLaw):
+            moves = np.sqrt((busier.between_jumps() or law).variances() * time)
+            drifts = time * np.abs(busier.drift - law.drift) / np.maximum(moves, _SPOT_SHIFTS[0])
+            scale /= max(drifts.max(), 1.0)
+    return scale
 
 
 def _correlation_step(matrix: Floats) -> float:

@@ -39,6 +39,7 @@ class RiskPlan:
     # Of the price's design, discounted.
     unseen_sample: float = 0.0
     unseen_slope: float = 0.0
+    unseen_kink: float = 0.0
     block_cost: float = 0.0
     basis: str = ""  # a digest of the price's run that it was planned from
 

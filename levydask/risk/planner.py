@@ -63,7 +63,9 @@ class RiskPlanner:
         plan = RiskPlan(tuple(asked), padded, directions, self.design.steps, blocks if simulated else 0)
         discount = self.design.discount
         sample, slope = discount * self.design.unseen_sample, discount * self.design.unseen_slope
-        plan = replace(plan, unseen_sample=sample, unseen_slope=slope)
+        plan = replace(
+            plan, unseen_sample=sample, unseen_slope=slope, unseen_kink=discount * self.design.unseen_kink
+        )
         return replace(plan, block_cost=paired_block_cost(list(plan.kernel_plans(cases, 0).values())))
 
     @property

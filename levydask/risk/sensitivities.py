@@ -139,6 +139,7 @@ def _error(
     # to gamma only if it lands on the kink, so there many paths that differ are evidence enough against it.
     if difference.jumps or difference.redraws or probe.hits < LEAST_HITS:
         change = max(change, (plan.unseen_sample if difference.jumps else shift * plan.unseen_slope) / paths)
+    change = max(change, difference.shift * plan.unseen_kink / paths * (difference.measure == "gamma"))
     for base in (plan.variants[index] for index, _ in difference.level):
         # In a mismatch that no path has met, a digital still jumps by all of its payment.
         scale = base.discount * base.sampling.sample_scale if base.sampling else 0.0

@@ -29,6 +29,7 @@ class Design:
     bound: float = np.inf  # on the size of a weighted sample
     unseen_sample: float = 0.0  # the size of the largest weighted samples, which may be too rare to be seen
     unseen_slope: float = 0.0  # the most that one of those changes, for each relative change in the prices
+    unseen_kink: float = 0.0  # the same, of paths with no jump, whose kink no tilt leads to
     tail: Tail = field(default_factory=Tail)
     control: int = 0  # which of the payoff's controls it uses, if any
     hinted: bool = True  # the payoff's hints passed their test

@@ -58,6 +58,25 @@ def test_greeks_of_the_jumps():
         assert_honest([(row.value - expected) / (row.stderr + row.bias) for row in rows])
 
 
+def test_gamma_that_comes_from_paths_with_no_jump():
+    """Jumps make nearly all of the price. The right values are from quadrature, given their count."""
+    model = RARE | {"sigma": [0.23, 0.1656], "correlation": -0.5, "intensity": 0.004}
+    model |= {"jump_mean": [-0.28, 0.73], "jump_std": [0.007, 0.004], "jump_correlation": -0.95}
+    call = {"product": "european", "option": "call", "weights": [1, 2], "strike": 207, "expiry": "2D"}
+    runs = [greeks_of(market_of(model, [100.0, 50.0]), call, ["gamma"], seed=seed) for seed in range(12)]
+    assert_honest([(run["gamma", "A"].value - 1.128e-5) / run["gamma", "A"].stderr for run in runs])
+
+
+def test_the_intensity_of_jumps_that_multiply_the_price():
+    """The drift that makes up for a few more of them is many times a week's move."""
+    model = {"type": "merton", "sigma": 0.246, "intensity": 1.4e-6, "jump_mean": 2.449, "jump_std": 0.046}
+    put = {"product": "digital", "option": "put", "strike": 99.963, "expiry": "8D"}
+    settings = {"estimator": "plain", "accuracy": {"rel_error": 0.01}}
+    runs = [greeks_of(market_of(model, rate=0.03), put, ["model"], seed=s, **settings) for s in range(12)]
+    rows = [run["model", "m.intensity"] for run in runs]
+    assert_honest([(row.value - 2.5306) / (row.stderr + row.bias) for row in rows])
+
+
 BROWNIAN = {"type": "black_scholes", "sigma": [0.2, 0.3], "correlation": 0.5}
 NIG = BROWNIAN | {"type": "nig", "theta": [-0.15, -0.2], "nu": 0.5}
 PAIR = {"weights": [1, 1.25], "strike": 110}

@@ -37,6 +37,7 @@ class DominatingPoints:
     log_worth: Floats  # Laplace's estimate of that mean
     rate: Floats  # the log of its tilt's density over the original law's, on its path
     depth: Floats  # how far from the conditions its paying paths are, as a log of gains over costs
+    between_jumps: Floats  # 1 if it is a point of the paths that meet no jump, which no Esscher tilt aims at
 
     def __getitem__(self, rows: Integers) -> Self:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -71,11 +72,27 @@ def is_convex(region: Region) -> bool:
     return single and all(form.gains.terms == 1 for form in _forms(region))
 
 
-@np.errstate(all="ignore")
 def dominating_points_of(
     increments: Increments, region: Region, centre: Floats | None = None, sides_only: bool = False
 ) -> DominatingPoints:
-    """Searches start at the origin, and to each side of a centre, which by default is the origin too."""
+    """Searches start at the origin, and to each side of a centre, which by default is the origin too.
+
+    A large tilt makes a rare jump common, so every search ends on a path that has one. The paths with none
+    may pay somewhere else, and so they have a search of their own.
+    """
+    points = _points_of(increments, region, centre, sides_only)
+    rare = 0 < increments.law.intensity * increments.dt.sum() < 1
+    diffusion = increments.law.between_jumps() if rare else None
+    if diffusion is None or not (len(points.rate) or sides_only):
+        return points
+    quiet = _points_of(Increments(diffusion, increments.dt), region, None, sides_only=False)
+    return DominatingPoints.joined([points, replace(quiet, between_jumps=np.ones_like(quiet.rate))])
+
+
+@np.errstate(all="ignore")
+def _points_of(
+    increments: Increments, region: Region, centre: Floats | None, sides_only: bool
+) -> DominatingPoints:
     dates = np.arange(len(increments.dt))[None] if region.dates is None else region.dates
     origin = np.zeros((dates.shape[1], increments.law.assets))
     sides, sided = _side_starts(increments, region, origin if centre is None else centre, len(dates))
@@ -170,7 +187,14 @@ def _climb(
         rate = np.einsum("psa,psa->p", psi, path_steps) - cumulant
         depth = np.maximum(margins.T, 1 / multipliers).max(axis=1, initial=0.0)
         yield DominatingPoints(
-            dates[ways], psi, velocity, height, height - np.log1p(variance) / 2, rate, depth
+            dates[ways],
+            psi,
+            velocity,
+            height,
+            height - np.log1p(variance) / 2,
+            rate,
+            depth,
+            np.zeros_like(rate),
         )[kept]
 
         # Where several terms gain, a later tangent may be in reach although the first is not.

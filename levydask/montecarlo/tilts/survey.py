@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from levydask.models.increments import Increments
@@ -39,6 +40,7 @@ class Unseen(NamedTuple):
     sample: float = 0.0
     slope: float = 0.0
     bias: float = 0.0
+    kink: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,7 @@ class Survey:
         return type(self)(self.increments, (*self.regions, points), (*self.log_thinness, thinness))
 
     def __len__(self) -> int:
-        return len(self._heights)
+        return int(np.count_nonzero(self._aimable))
 
     @cached_property
     def main(self) -> DominatingPoint:
@@ -70,7 +72,7 @@ class Survey:
             return []
         chosen = [int(self._worths.argmax())] if given is None else []
         nearest = np.maximum(self._log_density(self.main.tilt if given is None else given), 0.0)
-        heights = self._heights + self._thinness
+        heights = np.where(self._aimable, self._heights + self._thinness, -np.inf)
         while len(chosen) < 12 + 2 * self.increments.law.assets:
             distance = self._rates - nearest
             excess = heights - heights.max()
@@ -87,7 +89,7 @@ class Survey:
         return [self._point(index) for index in sorted(chosen)]
 
     def unseen_by(self, sampling: Sampling) -> Unseen:
-        if not len(self):
+        if not len(self._heights):
             return Unseen()
         by_part = [
             np.log(part.groups / sampling.groups)
@@ -98,9 +100,14 @@ class Survey:
         # The conditioned kernel weighs paths down inside a thin gap, though less where it misjudges it.
         sizes += np.minimum(self._thinness + _LOG_MISJUDGED, 0.0) * sampling.conditioned
         largest = sizes[self._sampled].max()
-        unseen_slope = (sizes + np.log(self._steepness))[self._sampled].max()
-        unseen_sample, unseen_slope = np.exp(np.minimum([largest, unseen_slope], 300.0)).tolist()
-        return Unseen(unseen_sample, unseen_slope, float(np.exp(self._heights[sizes > largest]).sum()))
+        slopes = np.where(self._sampled, sizes + np.log(self._steepness), -np.inf)
+        logs = largest, slopes.max(), slopes[~self._aimable].max(initial=-np.inf)
+        sample, slope, kink = np.exp(np.minimum(logs, 300.0)).tolist()
+        return Unseen(sample, slope, float(np.exp(self._heights[sizes > largest]).sum()), kink)
+
+    @cached_property
+    def _aimable(self) -> NDArray[np.bool_]:
+        return np.asarray(np.concatenate([[], *(points.between_jumps for points in self.regions)]) == 0)
 
     @cached_property
     def _heights(self) -> Floats:
@@ -112,7 +119,8 @@ class Survey:
 
     @cached_property
     def _worths(self) -> Floats:
-        return np.concatenate([points.log_worth for points in self.regions]) + self._thinness
+        worths = np.concatenate([points.log_worth for points in self.regions]) + self._thinness
+        return np.where(self._aimable, worths, -np.inf)
 
     @cached_property
     def _rates(self) -> Floats:
