@@ -54,11 +54,12 @@ def check(job: str, trades: tuple[str, ...], models: tuple[str, ...]) -> int:
     from levydask.cluster.connect import check_cluster
     from levydask.inputs.resolve import resolve
     from levydask.pipeline import inputs_of
-    from levydask.report.inspection import model_behaviour, problems, trade_dates
+    from levydask.report.booking import booking
+    from levydask.report.inspection import model_behaviour, problems
 
     inputs = inputs_of(job)
     book = resolve(inputs)
-    sections = [trade_dates(book, trade) for trade in trades]
+    sections = [booking(book, trade) for trade in trades]
     sections += [model_behaviour(inputs.market, model) for model in models]
     *listed, verdict = problems(book)
     if text := "\n\n".join("\n".join(lines).rstrip() for lines in (*sections, listed)):
@@ -168,7 +169,8 @@ def diff(old: str, new: str, everything: bool) -> None:
     "--table",
     metavar="NAME",
     help="trades, books, portfolio, greeks, book_greeks, portfolio_greeks, scenarios, book_scenarios, "
-    "portfolio_scenarios, run or tilt. The default is trades, or in .xlsx a sheet for each but tilt.",
+    "portfolio_scenarios, cashflows, run or tilt. The default is trades, or in .xlsx a sheet for each but "
+    "tilt.",
 )
 def export(store: str, file: str, table: str | None) -> None:
     """Write a store's results to FILE, a .csv, .xlsx or .parquet."""

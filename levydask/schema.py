@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -44,8 +44,6 @@ Several = Annotated[tuple[Item, ...], BeforeValidator(_as_tuple), Field(min_leng
 
 class Schema(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
-    # Keys that ask for something we do not price, and its name.
-    _not_priced: ClassVar[Mapping[str, str]] = {}
 
     @model_validator(mode="before")
     @classmethod
@@ -54,9 +52,6 @@ class Schema(BaseModel):
             return data
         known = cls.__pydantic_fields__
         unknown = [key for key in data if key not in known]
-        for key in unknown:
-            if key in cls._not_priced:
-                raise ValueError(f"{key}: levydask does not price {cls._not_priced[key]}")
         if unknown:
             raise ValueError("; ".join(unknown_name("key", key, known) for key in unknown))
         return by_label(data) if any(map(is_labelled, data.values())) else data

@@ -25,6 +25,16 @@ from tests.reference.closed_forms import black
 
 WAYS_TO_STOP = set(Accuracy.model_fields) - {"max_paths"}
 TAGS = {*PRODUCTS, *FAMILIES, *draws.CORNERS, *WAYS_TO_STOP, "auto", "esscher", "plain", "greeks"}
+TAGS |= {
+    "script",
+    "payoff_on",
+    "initial_fixing",
+    "payment_lag",
+    "quanto",
+    "cash_dividends",
+    "rebate",
+    "double",
+}
 FIRST = 90
 
 
@@ -50,7 +60,7 @@ def numbers():
 
 
 def test_every_product_and_model_is_in_the_sweep():
-    assert set(trades.PRODUCTS) == set(PRODUCTS)
+    assert set(trades.PRODUCTS) == {*PRODUCTS, "script"}
     assert set(markets.MODELS) == set(LAWS) == set(FAMILIES)
 
 

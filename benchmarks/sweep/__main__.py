@@ -6,7 +6,7 @@
     python -m benchmarks.sweep --numbers 17 --repeats 400        whether one trade's error is chance
 
 Tags are products, models, estimators, keys of [accuracy], the names in draws.CORNERS, ordinary, single,
-basket and greeks.
+basket, greeks, structured, and the terms in structures.features_of.
 
 A score is the difference from the reference, less the bias and the reference's own bound, in combined
 standard errors. A reference is sharp if its error is under a third of ours, and coverage counts only those.

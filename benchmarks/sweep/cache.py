@@ -12,9 +12,13 @@ from benchmarks.sweep import reference
 from benchmarks.sweep.reference import greeks, prices
 from benchmarks.sweep.reference.aliases import Label, Table
 from benchmarks.sweep.reference.ladder import Reference
-from tests.reference import payoffs
+from tests.reference import payments, payoffs
 
-SOURCES = [*sorted(Path(reference.__file__).parent.glob("*.py")), Path(payoffs.__file__)]
+SOURCES = [
+    *sorted(Path(reference.__file__).parent.glob("*.py")),
+    Path(payoffs.__file__),
+    Path(payments.__file__),
+]
 
 
 def _digest(data: bytes) -> str:

@@ -2,15 +2,17 @@
 
 from typing import NamedTuple
 
-from benchmarks.sweep import markets, trades
+from benchmarks.sweep import markets, structures, trades
 from benchmarks.sweep.dice import Dice, rounded
 from benchmarks.sweep.reference.aliases import Label, Table
 from benchmarks.sweep.reference.greeks import factors_of
-from benchmarks.sweep.reference.terms import expires_today, size_of, terms_of
+from benchmarks.sweep.reference.terms import expires_today, is_structured, size_of, terms_of
+from tests.reference.scripts import SCRIPTS
 
 # So that no trade takes minutes: the most paths × dates × assets, and the limits of `max_paths`.
 _MOST_STEPS, _FEWEST_PATHS, _MOST_PATHS = 24_000_000, 50_000, 2_000_000
 _STEP_COSTS = {"cgmy": 6}  # where far above 1
+_STRUCTURED = 0.13  # the share of options that get the terms in `structures`
 _MOST_GREEKS = 3  # for one trade
 _SPOT, _THETA, _MODEL = ("delta", "gamma"), ("theta",), ("model",)
 _FAMILIES = {_SPOT: 3, ("vega",): 1, ("rho",): 0.7, _THETA: 1.5, _MODEL: 2}
@@ -56,7 +58,7 @@ class Draw(NamedTuple):
 
     @property
     def product(self) -> str:
-        return self.spec["trade"]["product"]
+        return "script" if "payoffs" in self.settings else self.spec["trade"]["product"]
 
     @property
     def model(self) -> str:
@@ -75,6 +77,8 @@ class Draw(NamedTuple):
             self.accuracy,
             *corners,
             *greeks,
+            *["structured"] * is_structured(self.spec),
+            *structures.features_of(self.spec),
         ]
 
     @property
@@ -105,13 +109,18 @@ def draw(seed: int, number: int) -> Draw:
     model = "merton" if "rare_jumps" in corners else model
     expiry = _expiry(dice, corners)
     market = markets.market(dice, model, assets, expiry, corners)
-    trade, past = trades.trade_and_past(dice, product, market, expiry, corners)
-    spec = {"market": market, "trade": trade, "past": past}
+    if structures.must_be_structured(product) or (product != "stock" and dice.chance(_STRUCTURED)):
+        spec = structures.structured_spec(dice, product, market, expiry, corners)
+    else:
+        trade, past = trades.trade_and_past(dice, product, market, expiry, corners)
+        spec = {"market": market, "trade": trade, "past": past}
     settings: Table = {
         "seed": int(dice.rng.integers(2**31)),
         "estimator": dice.weighted({"auto": 8, "esscher": 1.3, "plain": 0.7}),
     }
-    settings["accuracy"] = _accuracy(dice, settings["estimator"], spec)
+    if product == "script":
+        settings["payoffs"] = {name: SCRIPTS[name] for name in [spec["trade"]["product"]]}
+    settings["accuracy"] = _accuracy(dice, settings["estimator"], kind, spec)
     greeks = _greeks(dice, spec, corners)
     if greeks:
         settings["greeks"] = sorted({greek for greek, _ in greeks})
@@ -131,14 +140,21 @@ def _expiry(dice: Dice, corners: set[str]) -> int:
     return dice.whole(20, 4 * 365)
 
 
-def _accuracy(dice: Dice, estimator: str, spec: Table) -> Table:
-    terms, kind = terms_of(spec, 32), trades.PRODUCTS[spec["trade"]["product"]]
+def _accuracy(dice: Dice, estimator: str, kind: trades.Kind, spec: Table) -> Table:
+    terms = terms_of(spec, 32)
     cost = terms.forwards.size * _STEP_COSTS.get(spec["market"]["models"]["m"]["type"], 1)
     most = min(max(_MOST_STEPS // cost, _FEWEST_PATHS), _MOST_PATHS)
     # Loose targets stop on the fewest paths, where an error bar is most easily fooled.
     share = dice.weighted({3e-2: 0.7, 1e-2: 4.5, 1e-3: 3.5 if estimator == "auto" else 0.7})
     if most < _MOST_PATHS and not (kind.averaged and estimator == "auto"):
         share = max(share, 5e-3)  # or most would end unconverged, and go unchecked
+    if is_structured(spec) and estimator == "auto" and dice.chance(0.2):
+        # Only a long run repays a fit. The reference is then the blunter, but still shows a wrong mean.
+        return (
+            {"paths": 10 * most, "max_paths": 20 * most}
+            if dice.chance(0.1)
+            else {"rel_error": 5e-4, "max_paths": 10 * most}
+        )
     way = dice.weighted({"rel_error": 6.5, "abs_error": 0.9, "portfolio_error": 0.8, "paths": 1.8})
     asked: Table
     if way == "paths":
@@ -160,7 +176,7 @@ def _greeks(dice: Dice, spec: Table, corners: set[str]) -> list[Label]:
         family = _SPOT
     elif strained and dice.chance(0.3):
         family = dice.weighted(dice.pick(*strained))
-    elif dice.chance(0.08):
+    elif dice.chance(0.15 if is_structured(spec) else 0.08):
         family = dice.weighted(_FAMILIES)
     else:
         return []

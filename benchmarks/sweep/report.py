@@ -9,6 +9,7 @@ from pathlib import Path
 from benchmarks.sweep import scores
 from benchmarks.sweep.compare import Number
 from benchmarks.sweep.jobs import write_job
+from benchmarks.sweep.structures import features_of
 from benchmarks.timing import print_table
 
 # For each table, the rows that a number counts in.
@@ -19,6 +20,7 @@ _GROUPINGS: dict[str, Callable[[Number], list[str]]] = {
     "Estimator": lambda n: [f"{n.draw.settings['estimator']}: {n.estimator}"],
     "Accuracy": lambda n: [n.draw.accuracy],
     "Corner": lambda n: n.draw.corners or ["ordinary"],
+    "Terms": lambda n: features_of(n.draw.spec),
     "Number": lambda n: [n.name.split()[0]],
     "Reference": lambda n: [n.reference.method],
 }

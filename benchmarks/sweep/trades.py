@@ -34,6 +34,12 @@ PRODUCTS = {
     "lookback": Kind(1.8, 0.15, spreads=True, observed=True, floating=True),
     "forward": Kind(0.4, 0.5, spreads=True, lacks=("option",)),
     "stock": Kind(0.15, 0.5, spreads=True, lacks=("option", "strike", "expiry")),
+    # `structures` draws the terms of these.
+    "touch": Kind(0.8, 0.3, observed=True, barrier=True),
+    "cliquet": Kind(0.6, 0.25, observed=True),
+    "variance_swap": Kind(0.6, 0.2, observed=True),
+    "autocallable": Kind(2.2, 0.65, observed=True, barrier=True),
+    "script": Kind(2.2, 0.35, observed=True),
 }
 
 
@@ -50,8 +56,8 @@ def trade_and_past(
     }
     spec["trade"] = trade
     if kind.observed:
-        trade |= _schedule(dice, kind, expiry, len(trade["weights"]), corners)
-        spec["past"] = _fixings(dice, spec)
+        trade |= schedule_of(dice, kind, expiry, len(trade["weights"]), corners)
+        spec["past"] = fixings_on(dice, spec, observation_days(trade))
     terms = terms_of(spec, 4)
     floating = kind.floating and dice.chance(0.3)
     trade["strike"] = "floating" if floating else _strike(dice, kind, terms, corners)
@@ -77,7 +83,7 @@ def _weights(dice: Dice, kind: Kind, spots: Array, corners: set[str]) -> list[fl
     return [rounded(weight) for weight in shares * spots[0] / spots]
 
 
-def _schedule(dice: Dice, kind: Kind, expiry: int, assets: int, corners: set[str]) -> Table:
+def schedule_of(dice: Dice, kind: Kind, expiry: int, assets: int, corners: set[str]) -> Table:
     """Sampled references are sharp only with few dates, so baskets get few."""
     count = dice.whole(2, 12) if assets > 1 else dice.whole(2, dice.pick(24, 24, 60, 60, 360))
     if kind.barrier and assets == 1 and corners & {"beside_barrier", "tiny_volatility"}:
@@ -100,9 +106,8 @@ def _schedule(dice: Dice, kind: Kind, expiry: int, assets: int, corners: set[str
     return schedule | {"observations": [f"{day}D" for day in sorted(days)]}
 
 
-def _fixings(dice: Dice, spec: Table) -> Table:
+def fixings_on(dice: Dice, spec: Table, days: Array) -> Table:
     """A walk back from the spots."""
-    days = observation_days(spec["trade"])
     days = days[days <= 0][::-1]
     deviations = terms_of(spec, 4).law.deviations
     moves = np.sqrt((0.2 - np.diff(days, prepend=0.0)) / 365)[:, None] * deviations

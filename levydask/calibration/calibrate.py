@@ -194,9 +194,9 @@ def _compared(smiles: Smiles, fitted: Asset, today: datetime.date) -> xr.Dataset
         "expiry": [describe_day(today, days_from(today, quote.expiry)) for quote in smiles.quotes],
         "years": smiles.years,
         "strike": [quote.strike for quote in smiles.quotes],
-        "moneyness": smiles.moneyness,
+        "moneyness": smiles.as_quoted[0],
         "weight": smiles.weights,
-        "quoted_vol": smiles.volatilities,
-        "model_vol": model_volatilities(fitted, smiles.years, smiles.moneyness),
+        "quoted_vol": smiles.as_quoted[1],
+        "model_vol": model_volatilities(fitted, smiles.years, smiles.as_quoted[0]),
     }
     return xr.Dataset({key: ("quote", values) for key, values in columns.items()})

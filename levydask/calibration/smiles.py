@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from levydask.calibration.arbitrage import strays
+from levydask.errors import InputError, TradeError
 from levydask.fourier.black import black_prices, black_vegas, implied_volatilities
 from levydask.fourier.surface import out_of_the_money_prices
 from levydask.inputs.quotes_file import Quote
@@ -32,9 +33,11 @@ class Smiles:
     asset: Asset
     quotes: list[Quote]
     years: Floats
-    moneyness: Floats  # strike over forward
+    # Strike over forward, and the volatility, of the part of the price that is not escrowed for dividends.
+    moneyness: Floats
     volatilities: Floats
     weights: Floats  # up to 1
+    as_quoted: tuple[Floats, Floats]  # the same two, of the whole price
     slip: str = ""  # a doubt about all of the underlying's quotes
 
     @property
@@ -50,7 +53,7 @@ def smiles_of(asset: Asset, quotes: Sequence[Quote], today: datetime.date) -> tu
         return np.array([getattr(quote, key) for quote in quotes], dtype=float)
 
     years = np.array([days_from(today, quote.expiry) for quote in quotes]) / DAYS_IN_YEAR
-    forwards, strikes = MarketSlice.of([asset]).forwards(years)[:, 0], column("strike")
+    (forwards, escrowed), strikes = _forwards(asset, years), column("strike")
     discounts, moneyness = np.exp(-asset.rate.accrued(years)), strikes / forwards
     calls = np.array([quote.option == "call" for quote in quotes])
     least = discounts * np.maximum(np.where(calls, forwards - strikes, strikes - forwards), 0.0)
@@ -64,11 +67,9 @@ def smiles_of(asset: Asset, quotes: Sequence[Quote], today: datetime.date) -> tu
     prices = np.where(np.isnan(bids), column("price"), (bids + asks) / 2)
     volatilities = np.where(np.isnan(given), implied(prices), given)
     worth = black_prices(volatilities * np.sqrt(years), moneyness) / np.sqrt(moneyness)
+    risky = _restated(years, moneyness, volatilities, escrowed)
     usable = (
-        (volatilities < HIGHEST_VOLATILITY)
-        & (worth > _LEAST_PRICE)
-        & ~(bids > asks)
-        & ~(given < _PLACEHOLDER)
+        (risky[1] < HIGHEST_VOLATILITY) & (worth > _LEAST_PRICE) & ~(bids > asks) & ~(given < _PLACEHOLDER)
     )
     reasons = {
         index: _breach(
@@ -90,11 +91,35 @@ def smiles_of(asset: Asset, quotes: Sequence[Quote], today: datetime.date) -> tu
                 "arbitrage against the other quotes of its expiry"
             )
     kept = [quote for quote, keep in zip(quotes, usable, strict=True) if keep]
-    columns = [values[usable] for values in (years, moneyness, volatilities, weights)]
     priced = usable & np.isnan(given)
     readings = volatilities[priced], implied(prices * asset.spot)[priced]
     slip = _in_other_units(asset, prices, least / forwards, least, readings)
-    return Smiles(asset, kept, columns[0], columns[1], columns[2], columns[3], slip), reasons
+    fitted, quoted = ((k[usable], vols[usable]) for k, vols in (risky, (moneyness, volatilities)))
+    return Smiles(asset, kept, years[usable], *fitted, weights[usable], quoted, slip), reasons
+
+
+def _forwards(asset: Asset, years: Floats) -> tuple[Floats, Floats]:
+    """And the share of each that later cash dividends make up."""
+    try:
+        market = MarketSlice.of([asset])
+    except TradeError as error:
+        raise InputError(str(error)) from None
+    risky, escrows = market.forwards(years)[:, 0], market.escrows(years)[:, 0]
+    return risky + escrows, escrows / (risky + escrows)
+
+
+@np.errstate(all="ignore")
+def _restated(
+    years: Floats, moneyness: Floats, volatilities: Floats, escrowed: Floats
+) -> tuple[Floats, Floats]:
+    """Of the same options, as options on the price less this share of its forward."""
+    if not escrowed.any():
+        return moneyness, volatilities
+    strikes, prices = (
+        (moneyness - escrowed) / (1 - escrowed),
+        black_prices(volatilities * np.sqrt(years), moneyness),
+    )
+    return strikes, implied_volatilities(prices / (1 - escrowed), years, strikes)
 
 
 def _in_other_units(
@@ -148,6 +173,7 @@ def _breach(quote: Quote, price: float, least: float, most: float, volatility: f
 
 def model_volatilities(asset: Asset, years: Floats, moneyness: Floats) -> Floats:
     """The implied volatilities of the asset's own model. NaN for a price too small for a float."""
-    law = levy_law_of(asset.model, asset.name)
-    prices = out_of_the_money_prices(law, asset.activity.model_time(years), moneyness)
-    return implied_volatilities(prices, years, moneyness)
+    law, escrowed = levy_law_of(asset.model, asset.name), _forwards(asset, years)[1]
+    strikes = np.maximum((moneyness - escrowed) / (1 - escrowed), 1e-100)
+    prices = out_of_the_money_prices(law, asset.activity.model_time(years), strikes)
+    return implied_volatilities(prices * (1 - escrowed), years, moneyness)

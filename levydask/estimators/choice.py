@@ -2,7 +2,7 @@
 
 Those that the job allows are asked in the order below. An exact answer ends the search. Under `auto`, each of
 the others runs a pilot if it could beat the best so far, and the lowest `Rank` wins. Otherwise the first that
-applies is taken. Costs come from a model and never from a clock, so the choice repeats.
+finds a design is taken. Costs come from a model and never from a clock, so the choice repeats.
 
 Under `auto`, `planner` gives a vanilla its Fourier price from shared tables, and does not come here.
 """
@@ -13,9 +13,11 @@ from levydask.estimators.closed_form import ClosedForm
 from levydask.estimators.control_variate import ControlVariate
 from levydask.estimators.esscher import Esscher
 from levydask.estimators.estimator import Estimator
+from levydask.estimators.fitted_tilt import FittedTilt
 from levydask.estimators.fourier_integral import FourierIntegral
 from levydask.estimators.plain import Plain
 from levydask.estimators.problem import Problem
+from levydask.estimators.regression import Regression
 from levydask.estimators.trial import Trial, sized
 from levydask.valuation.design import Design
 from levydask.valuation.request import EstimatorName
@@ -27,8 +29,10 @@ ALLOWED: dict[EstimatorName, tuple[Estimator, ...]] = {
         Esscher(),  # if its exercise regions are known, in a Lévy model
         Plain(),  # if there is no tilt, or it gains little
         ControlVariate(),  # if the best so far would take longer than planning one
+        FittedTilt(),  # these two if its regions are not known, and the run can repay a fit
+        Regression(),
     ),
-    "esscher": (ClosedForm(), Esscher(), Plain()),
+    "esscher": (ClosedForm(), Esscher(), FittedTilt(), Plain()),
     "plain": (ClosedForm(), Plain()),
 }
 BY_NAME = {type(each).__name__: each for allowed in ALLOWED.values() for each in allowed}

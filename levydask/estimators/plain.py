@@ -1,7 +1,5 @@
 """Plain Monte Carlo. It needs no hint from the product and no transform from the model."""
 
-import math
-
 import numpy as np
 
 from levydask.estimators.estimator import Estimator
@@ -10,8 +8,6 @@ from levydask.estimators.trial import Candidate, Trial, exact, pilot_run
 from levydask.montecarlo.plan import Sampling
 from levydask.montecarlo.tilts.survey import Unseen
 from levydask.montecarlo.tilts.tails import tail_of
-from levydask.products.probe import probe
-from levydask.valuation.estimate import UNSEEN_PATHS
 
 # A tilted path costs up to twice a plain one, and a plain run needs payments often enough to size itself.
 _GAIN_THAT_PAYS, _LEAST_HIT_RATE = 2.0, 0.05
@@ -33,9 +29,7 @@ class Plain(Estimator):
             unseen = problem.survey.unseen_by(sampling)
             jump = min(size * problem.increments.law.large_jump, payoff.bound)
         else:
-            # Nothing says where else it may pay, so allow for a few unseen paths that differ by all of it.
-            largest = max(size, probe(payoff, problem.law.variances()).largest)
-            unseen, jump = Unseen(), math.sqrt(UNSEEN_PATHS) * min(largest, payoff.bound)
+            unseen, jump = Unseen(), problem.unseen_payment
         candidate = Candidate(sampling, payoff.bound, tail_of(problem.law, payoff), unseen, jump)
         trial = pilot_run(problem, self.method, candidate)
         # Chernoff's bound puts every region under 1e-108 of its size, and no path says otherwise.

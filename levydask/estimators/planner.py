@@ -6,12 +6,19 @@ from levydask.estimators.choice import choose
 from levydask.estimators.grid import on_fine_enough_grid
 from levydask.estimators.problem import Problem
 from levydask.estimators.vanilla import vanilla_design
-from levydask.products.probe import WithoutHints, probe
+from levydask.models.law import Law, LevyLaw
+from levydask.montecarlo.paths import draw
+from levydask.montecarlo.plan import Plan, Sampling
+from levydask.products.payoff import Payoff
+from levydask.products.probe import WithoutHints, hints_hold, largest_payment
 from levydask.valuation.case import Case
 from levydask.valuation.design import Design
 from levydask.valuation.request import Request
 
 _BAD_HINTS = "its product's hints disagree with its payoff, so they were left out"
+# A swap at par is worth 0, of which no run can reach a share. A thousandth of a size is the least price that
+# `rel_error` is taken of, so this makes that a quarter of what cancels.
+_OF_CANCELLED = 250.0
 
 
 def design_for(case: Case, request: Request) -> Design:
@@ -27,8 +34,13 @@ def design_for(case: Case, request: Request) -> Design:
 def problem_for(case: Case, request: Request, steps: int = 0, price: Design | None = None) -> Problem:
     """`steps` is the grid of a continuous average. A bumped case comes with the design of its `price`."""
     payoff, law = case.payoff(steps), case.market.law
-    hinted = price.hinted if price else probe(payoff, law.variances()).hints_hold
+    hinted = price.hinted if price else hints_hold(payoff, law.variances())
     payoff = payoff if hinted else WithoutHints(payoff.times, payoff.weights, payoff, certain=payoff.certain)
+    stream, size, largest = case.stream(request.seed, "pilot"), case.size, case.size
+    if not (isinstance(law, LevyLaw) and payoff.regions()):
+        largest = largest_payment(payoff, law.variances())
+        size = min(size, largest or size) if payoff.sized_by_probe else size
+        largest, size = max(largest, size), max(size, _OF_CANCELLED * _cancelled(payoff, law, stream))
     base = Design(
         known=payoff.certain,
         certain=payoff.certain,
@@ -36,10 +48,20 @@ def problem_for(case: Case, request: Request, steps: int = 0, price: Design | No
         hinted=hinted,
         notes=() if hinted else (_BAD_HINTS,),
         discount=case.discount,
-        size=case.size,
+        size=size,
         steps=steps,
-        times=case.market.activity.years(payoff.times),
+        times=case.years_at(payoff.times),
         tilt=np.zeros_like(payoff.weights),
         goal=request.goal,
     )
-    return Problem(law, payoff, request, case.stream(request.seed, "pilot"), base, bumped=price is not None)
+    return Problem(
+        law, payoff, request, stream, base, largest, case.market.marginals, bumped=price is not None
+    )
+
+
+def _cancelled(payoff: Payoff, law: Law, stream: int) -> float:
+    """The lesser of its mean gain and its mean loss, on one block."""
+    if not payoff.floor < 0 < payoff.ceiling or payoff.controls() or not payoff.times.any():
+        return 0.0
+    paid = draw(Plan(stream, law, payoff, Sampling.tilted(0 * payoff.weights)), 0, 1).payoffs + payoff.certain
+    return float(min(np.maximum(paid, 0.0).mean(), np.maximum(-paid, 0.0).mean()))

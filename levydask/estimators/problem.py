@@ -1,6 +1,7 @@
 """One payoff to price, and what any estimator may ask about it. Each answer is worked out once."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -12,11 +13,14 @@ from levydask.montecarlo.tilts.tails import beyond_the_kernel, tail_of
 from levydask.products.forms import Control, Region
 from levydask.products.linear import LinearPayoff
 from levydask.products.payoff import Payoff
+from levydask.products.probe import MOST_TERMS
 from levydask.valuation.design import Design
+from levydask.valuation.estimate import UNSEEN_PATHS
 from levydask.valuation.request import Request
 
 # A Fourier integral holds a few complex numbers for each term at each node.
 _MOST_CONTROL_TERMS = 1_000_000
+_MOST_ASSETS_TO_FIT = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,8 @@ class Problem:
     request: Request
     stream: int  # for pilot runs, whose paths are never in the price
     base: Design  # what no estimator decides: the discount, size, dates and certain payments
+    largest: float  # the rough size of a large payment
+    marginals: Callable[[], Sequence[LevyLaw]]  # each asset's own law
     bumped: bool = False  # it is for a Greek or a scenario, which reports no θ* and cannot be conditioned
     notes: list[str] = field(default_factory=list)  # for the user, on what was tried and failed
 
@@ -46,6 +52,17 @@ class Problem:
     def is_surveyed(self) -> bool:
         """Whether every way in which it pays is known."""
         return self.is_levy and bool(self.regions)
+
+    @property
+    def can_be_fitted(self) -> bool:
+        """Whether a pilot must stand in for its hints, and can."""
+        small = self.law.assets <= _MOST_ASSETS_TO_FIT and self.payoff.weights.size <= MOST_TERMS
+        return self.is_levy and not self.regions and small
+
+    @property
+    def unseen_payment(self) -> float:
+        """Where nothing says where else it may pay, allow for a few unseen paths that differ by all of it."""
+        return math.sqrt(UNSEEN_PATHS) * min(self.largest, self.payoff.bound)
 
     @cached_property
     def survey(self) -> Survey:

@@ -16,6 +16,7 @@ from levydask.valuation.sizing import blocks_to_start, blocks_wanted
 
 # A pilot grows to a fifth of the run while its variance is rough, and else to a fiftieth until it is ample.
 _ROUGH_ESS, _AMPLE_ESS, _LONGEST_PILOT = 100, 2000, 256  # the last is in blocks
+_FOR_A_FIT = 0.06  # of the best run's time. Two fits that both fail then cost less than a fifth
 
 
 class Candidate(NamedTuple):
@@ -70,6 +71,12 @@ class Trial(NamedTuple):
         return Rank(design.no_error_bar(goal), design.tail.moments < 3, too_long, cost)
 
 
+def spare_seconds(best: Trial) -> float:
+    """What may be spent on the chance of a better design."""
+    seconds = min(best.wanted, best.design.most_blocks(best.design.goal)) * best.design.block_cost
+    return _FOR_A_FIT * seconds if best.rank.sound else max(seconds, 100 * best.design.block_cost, 0.1)
+
+
 def exact(base: Design, mean: float, error: float = 0.0) -> Trial:
     """From the undiscounted mean of the payoff."""
     design = replace(base, known=max(base.certain + mean, base.floor), bias=error)
@@ -85,6 +92,7 @@ def pilot_run(
     plan, base = Plan(problem.stream, problem.law, problem.payoff, sampling), problem.described
     slope = max(unseen.slope, jump * max(1.0, abs(float(base.tilt.sum()))))
     design = replace(base, method=method, sampling=sampling, block_cost=plan.block_cost, tail=tail)
+    design = replace(design, known=base.known + sampling.fit.mean)
     design = replace(design, bound=bound, bias=unseen.bias, unseen_kink=unseen.kink)
     design = replace(design, unseen_sample=max(unseen.sample, jump), unseen_slope=slope)
     return with_pilot(design, simulate(plan, 0, blocks), price)

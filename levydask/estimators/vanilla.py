@@ -32,20 +32,19 @@ class _Tilts(NamedTuple):
 
 def vanilla_terms(case: Case) -> European | None:
     product = case.contract.product
-    single = len(case.contract.weights) == 1 and case.contract.expiry > 0
+    single = len(case.contract.weights) == 1 and case.contract.expiry > 0 and not case.starts_later
     return product if single and isinstance(product, European) else None
 
 
 def vanilla_design(case: Case, goal: Goal) -> Design | None:
     """None for one that the general planner must look at, such as a certain payoff."""
-    contract, law, terms = case.contract, case.market.law, vanilla_terms(case)
+    law, terms = case.market.law, vanilla_terms(case)
     if terms is None or not isinstance(law, LevyLaw):
         return None
-    years, time, forward, discount = case.at_expiry
-    forward *= contract.weights[0]
-    if not 1e-100 < terms.strike / forward < 1e100:
+    years, time, forward, escrow, discount = case.at_expiry
+    if not 1e-100 < (strike := (terms.strike - escrow) / forward) < 1e100:
         return None
-    strike, sign = terms.strike / forward, terms.sign * math.copysign(1.0, forward)
+    sign = terms.sign * math.copysign(1.0, forward)
     if (tilt := _optimal_tilt(law, time, strike, sign)) is None:
         return None
     if (mean := out_of_the_money_mean(law, time, strike)) is None:
@@ -55,7 +54,7 @@ def vanilla_design(case: Case, goal: Goal) -> Design | None:
         known=scale * value,
         bias=scale * (mean.error + math.ulp(value)),
         discount=discount,
-        size=abs(contract.weights[0]) * case.market.spots[0],
+        size=abs(case.weights[0]) * case.market.spots[0],
         times=np.array([years]),
         tilt=np.array([[tilt]]),
         goal=goal,

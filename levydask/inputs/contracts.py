@@ -3,35 +3,47 @@
 import datetime
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from levydask.errors import TradeError
-from levydask.inputs.limits import MOST_OBSERVATIONS
 from levydask.inputs.not_priced import not_priced
-from levydask.inputs.spelling.times import SCHEDULES, Observations
-from levydask.inputs.trade import PRODUCT_NAMES, Trade, unaliased
-from levydask.market.calendars import Trading
-from levydask.market.dates import MOST_DAYS, MOST_YEARS, When, days_from, describe_day
-from levydask.market.schedules import Calendar, equally_spaced
-from levydask.numerics.arrays import Floats
+from levydask.inputs.payoffs import Definition, Definitions
+from levydask.inputs.spelling.times import SCHEDULES
+from levydask.inputs.spelling.words import squeezed
+from levydask.inputs.trade import COMMON_COLUMNS, PRODUCT_NAMES, Trade, unaliased
+from levydask.inputs.trade_dates import dates_of, has_expired
+from levydask.market.schedules import Calendar
 from levydask.products import PRODUCTS
 from levydask.products.contract import Contract
+from levydask.products.linear import European
+from levydask.products.rainbow import BestOf, WorstOf
 from levydask.products.terms import Dates, Product
+from levydask.products.user_payoff import UserPayoff
 from levydask.schema import explain, unknown_name
 from levydask.valuation.market import Asset
 
-_COMMON = {"id", "book", "quantity", "product", "underlyings", "weights"}
-_NO_DATES = np.zeros(0)
+_SIDES = {"sum": 0.0, "best": 1.0, "worst": -1.0}
 
 
-def product_of(trade: Trade) -> type[Product]:
+class Leg(NamedTuple):
+    asset: Asset
+    weight: float  # over any initial fixing that the trade gives as a number
+    place: int  # in the trade's own list
+
+
+def product_of(trade: Trade, definitions: Definitions) -> type[Product] | Definition:
+    if definitions and (own := definitions.get(squeezed(trade.product))):
+        return own
     if trade.product in PRODUCT_NAMES:
         return PRODUCTS[unaliased(trade.product)]
     if refusal := not_priced(trade.product):
         raise TradeError(f"product = {trade.product!r}: {refusal}")
-    raise TradeError(unknown_name("product", trade.product, PRODUCT_NAMES))
+    known = [*PRODUCT_NAMES, *(each.name for each in definitions.values())]
+    raise TradeError(unknown_name("product", trade.product, known))
 
 
 def _weights(trade: Trade) -> tuple[float, ...]:
@@ -45,9 +57,10 @@ def _weights(trade: Trade) -> tuple[float, ...]:
     return weights
 
 
-def legs_of(trade: Trade, assets: Sequence[Asset]) -> list[tuple[Asset, float]]:
-    """The underlyings with their weights, in order of name."""
-    product, weights = product_of(trade), _weights(trade)
+def legs_of(trade: Trade, assets: Sequence[Asset], definitions: Definitions) -> list[Leg]:
+    """In order of name."""
+    kind, weights = product_of(trade, definitions), _weights(trade)
+    product = UserPayoff if isinstance(kind, Definition) else kind
     if len(weights) != len(assets):
         raise TradeError(f"weights has {len(weights)} values for {len(assets)} underlyings")
     names = [asset.name for asset in assets]
@@ -61,136 +74,111 @@ def legs_of(trade: Trade, assets: Sequence[Asset]) -> list[tuple[Asset, float]]:
         if asset.model_name != assets[0].model_name:
             places = " and ".join(f"{a.name} is in {a.model_name}" for a in (assets[0], asset))
             raise TradeError(f"a trade's underlyings must share one model, but {places}")
-        if asset.currency != assets[0].currency:
+        if asset.currency != assets[0].currency and not trade.currency:
             home = "the reporting currency"
             places = " and ".join(f"{a.name} is in {a.currency or home}" for a in (assets[0], asset))
-            raise TradeError(f"levydask does not price quantos or trades across currencies: {places}")
-    legs = [
-        (a, weight + 0.0) for a, weight in zip(assets, weights, strict=True) if weight or not product.summed
-    ]
-    return sorted(legs, key=lambda leg: leg[0].name)
+            raise TradeError(f"{places}; give the trade a currency to be paid in, which makes it a quanto")
+    initial = trade.initial_fixing if isinstance(trade.initial_fixing, tuple) else (1.0,) * len(assets)
+    if len(initial) != len(assets):
+        raise TradeError(f"initial_fixing has {len(initial)} values for {len(assets)} underlyings")
+    legs = [Leg(a, weights[place] / initial[place] + 0.0, place) for place, a in enumerate(assets)]
+    # Where only the sum is seen, an underlying of weight 0 is no part of the trade.
+    summed = not _side(trade, product) and product is not UserPayoff
+    return sorted((leg for leg in legs if leg.weight or not summed), key=lambda leg: leg.asset.name)
 
 
-def has_expired(trade: Trade, today: datetime.date) -> bool:
-    """A past expiry with later dates is a slip, such as two swapped cells, and must not be worth 0."""
-    expiry = days_from(today, trade.expiry or 0.0)
-    if expiry >= 0:
-        return False
-    listed = trade.observations if isinstance(trade.observations, tuple) else ()
-    for name, when in [("start", trade.start), *(("an observation", when) for when in listed)]:
-        if isinstance(when, datetime.date) and days_from(today, when) > expiry:
-            raise TradeError(f"{name}, {when}, is after expiry, {describe_day(today, expiry)}")
-    return True
+def _side(trade: Trade, product: type[Product]) -> float:
+    usual = product.defaults.get("payoff_on", "sum")
+    if issubclass(product, BestOf) and trade.payoff_on not in (None, usual):
+        raise TradeError(f"payoff_on = {trade.payoff_on}, but the product is {trade.product}")
+    return _SIDES[trade.payoff_on or usual]
 
 
-def written_days(trade: Trade, today: datetime.date) -> set[float]:
-    """The observations that the trade gives as dates or tenors, and that are therefore never rolled."""
-    listed = trade.observations if isinstance(trade.observations, tuple) else ()
-    start = (trade.start,) if trade.include_start else ()
-    return {days_from(today, when) for when in (*listed, *start) if isinstance(when, datetime.date | str)}
-
-
-def contract_of(trade: Trade, legs: Sequence[tuple[Asset, float]], today: datetime.date) -> Contract:
-    product = _terms_of(trade, product_of(trade))
-    expiry = days_from(today, trade.expiry or 0.0)
-    if expiry > MOST_DAYS:
-        raise TradeError(f"expiry = {trade.expiry} is more than {MOST_YEARS} years away")
-    observations = _NO_DATES
-    if not has_expired(trade, today) and trade.observations is not None:
-        _check_start(trade)
-        calendars = frozenset(asset.trading for asset, _ in legs)
-        schedule = trade.start, trade.expiry or 0.0, trade.observations, trade.include_start
-        observations = _observation_days(today, calendars, *schedule)
-    if expiry >= 0:
-        product.check(len(observations))
-    return Contract(
+def contract_of(
+    trade: Trade, legs: Sequence[Leg], today: datetime.date, definitions: Definitions
+) -> Contract:
+    kind = product_of(trade, definitions)
+    product = _terms_of(trade, kind)
+    name = kind.name if isinstance(kind, Definition) else unaliased(trade.product)
+    side = _side(trade, type(product)) * (len(legs) > 1)
+    if side and isinstance(product, European):
+        name, rainbow = ("best_of", BestOf) if side > 0 else ("worst_of", WorstOf)
+        product = rainbow(product.option, product.strike)
+    rebased = (trade.initial_fixing or product.defaults.get("initial_fixing")) == "start"
+    program = None if product.has_payoff else product.program
+    uses_start = rebased or bool(program and (program.starts_on_a_date or "time" in program.inputs))
+    dates = dates_of(trade, product, today, frozenset(leg.asset.trading for leg in legs), uses_start)
+    order = np.argsort([leg.place for leg in legs]).tolist() if program and program.legs else ()
+    contract = Contract(
         today=today,
-        name=unaliased(trade.product),
+        name=name,
         product=product,
-        underlyings=tuple(asset.name for asset, _ in legs),
-        weights=tuple(weight for _, weight in legs),
-        expiry=expiry,
-        observations=observations,
-        continuous=trade.observations == "continuous" and len(observations) == 2,
+        underlyings=tuple(leg.asset.name for leg in legs),
+        weights=tuple(leg.weight for leg in legs),
+        expiry=dates.expiry,
+        observations=dates.observations,
+        continuous=trade.observations == "continuous" and len(dates.observations) == 2,
+        side=side + 0.0,
+        start=dates.start,
+        rebased=rebased,
+        watched=dates.watched,
+        currency=trade.currency
+        if trade.currency and any(leg.asset.currency != trade.currency for leg in legs)
+        else "",
+        order=tuple(order),
     )
+    if trade.payment_lag and not has_expired(trade, today):
+        calendar = Calendar(today, frozenset(leg.asset.trading for leg in legs))
+        contract = replace(contract, payments=calendar.lagged(contract.days, trade.payment_lag))
+    if contract.settlement >= 0:
+        product.check(len(dates.observations))
+    return contract
 
 
-def _terms_of(trade: Trade, product: type[Product]) -> Product:
-    columns, adapter = _schema(product)
-    filled = {name: value for name, value in vars(trade).items() if value is not None and name not in _COMMON}
+def _terms_of(trade: Trade, kind: type[Product] | Definition) -> Product:
+    columns = kind.columns() if isinstance(kind, Definition) else _schema(unaliased(trade.product))[0]
+    filled = {k: _plain(v) for k, v in vars(trade).items() if v is not None and k not in COMMON_COLUMNS}
+    filled |= {name: _plain(value) for name, value in filled.pop("script_terms", {}).items()}
     for column, value in filled.items():
-        if column not in columns and value is not False:
+        blank = value is False or (column, value) in (("payment_lag", 0), ("rebate", 0))
+        if column not in columns and not blank and (column, trade.initial_fixing) != ("start", "start"):
             raise TradeError(f"{column} is filled, but product {trade.product} does not use it")
-    named = SCHEDULES if product.dates is Dates.AVERAGED else SCHEDULES[:-1]
+    averaged = not isinstance(kind, Definition) and kind.dates is Dates.AVERAGED
+    named = SCHEDULES if averaged else SCHEDULES[:-1]
     if columns.get("observations") and trade.observations is None:
         raise TradeError(
             f"observations is missing: give a count, a list of dates or years, or one of {', '.join(named)}"
         )
-    if trade.observations == "continuous" and "continuous" not in named:
-        raise TradeError(f"levydask does not price continuous {trade.product}s; daily is the nearest")
+    if trade.barrier_observations == "continuous" or (trade.observations == "continuous" and not averaged):
+        plural = trade.product + ("es" if trade.product.endswith("ch") else "s")
+        raise TradeError(f"levydask does not price continuous {plural}; daily is the nearest")
+    if isinstance(kind, Definition):
+        return kind.product_for(filled, trade)
+    if trade.barrier_observations is not None and trade.barrier is None:
+        raise TradeError("barrier_observations is filled, but barrier is not")
     try:
-        # Adding zero turns -0.0 into 0.0, which has the same value but would have another key.
-        return adapter.validate_python({k: v + 0.0 if isinstance(v, float) else v for k, v in filled.items()})
+        return _schema(unaliased(trade.product))[1].validate_python(filled)
     except ValidationError as error:
-        if trade.strike == "floating" and error.errors()[0]["loc"] == ("strike",):
-            raise TradeError(f"strike = floating, but product {trade.product} needs a number") from None
+        name = str((error.errors()[0]["loc"] or [""])[0])
+        if filled.get(name) == "floating" or (
+            isinstance(filled.get(name), tuple) and error.errors()[0]["type"] == "float_type"
+        ):
+            shown = (
+                "floating"
+                if name == "strike" and trade.strike == "floating"
+                else "|".join(map(str, filled[name][:5]))
+            )
+            raise TradeError(f"{name} = {shown}, but product {trade.product} needs a number") from None
         raise TradeError(explain(error)) from None
 
 
+def _plain(value: Any) -> Any:
+    """Adding zero turns -0.0 into 0.0, which has the same value but would have another key."""
+    if isinstance(value, tuple) and value and isinstance(value[-1], float | str):
+        return tuple(map(_plain, value))
+    return float(value) + 0.0 if isinstance(value, float) else value
+
+
 @functools.cache
-def _schema(product: type[Product]) -> tuple[dict[str, bool], TypeAdapter[Product]]:
-    return product.columns(), TypeAdapter(product)
-
-
-def _check_start(trade: Trade) -> None:
-    counted = not isinstance(trade.observations, tuple) or trade.include_start
-    if trade.start is None and counted and isinstance(trade.expiry, datetime.date):
-        raise TradeError("start is missing: with a date for expiry, the trade would start afresh every night")
-
-
-@functools.lru_cache(maxsize=4096)
-def _observation_days(
-    today: datetime.date,
-    calendars: frozenset[Trading],
-    start_at: When | None,
-    expiry_at: When,
-    observations: Observations,
-    include_start: bool,
-) -> Floats:
-    start, expiry = days_from(today, start_at or 0.0), days_from(today, expiry_at)
-    if start > expiry:
-        raise TradeError(
-            f"start, {describe_day(today, start)}, is after expiry, {describe_day(today, expiry)}"
-        )
-    if start < -MOST_DAYS:
-        raise TradeError(f"start = {start_at} is more than {MOST_YEARS} years ago")
-    if isinstance(observations, tuple):
-        days = np.sort([days_from(today, when) for when in observations])
-        _check_listed(today, days, -np.inf if start_at is None else start, expiry)
-    elif start == expiry:
-        days = np.array([expiry])
-    elif observations == "continuous":
-        days = np.array([start, expiry])
-    elif isinstance(observations, int):
-        days = equally_spaced(observations, start, expiry)
-        days[-1] = expiry
-    else:
-        days = Calendar(today, calendars).schedule(observations, start, expiry)
-    days = np.unique(np.append(days, start)) if include_start else days
-    if len(days) > MOST_OBSERVATIONS + include_start:
-        raise TradeError(f"it has {len(days):,} observations, and the limit is {MOST_OBSERVATIONS:,}")
-    return np.asarray(days + 0.0)
-
-
-def _check_listed(today: datetime.date, days: Floats, start: float, expiry: float) -> None:
-    if days[-1] > expiry:
-        last, end = describe_day(today, days[-1]), describe_day(today, expiry)
-        raise TradeError(f"the observation at {last} is after expiry, {end}")
-    if days[0] < -MOST_DAYS:
-        first = describe_day(today, days[0])
-        raise TradeError(f"the observation at {first} is more than {MOST_YEARS} years ago")
-    if days[0] < start:
-        first, beginning = describe_day(today, days[0]), describe_day(today, start)
-        raise TradeError(f"the observation at {first} is before start, {beginning}")
-    if len(repeats := days[1:][np.diff(days) == 0]):
-        raise TradeError(f"observations lists {describe_day(today, repeats[0])} twice")
+def _schema(name: str) -> tuple[dict[str, bool], TypeAdapter[Product]]:
+    return PRODUCTS[name].columns(), TypeAdapter(PRODUCTS[name])

@@ -8,11 +8,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, StrictBool
 
 from levydask.cluster.settings import Cluster
 from levydask.inputs.formats.frames import Frame, is_frame, is_history, rows_in
 from levydask.inputs.market import Market
+from levydask.inputs.payoffs import PayoffScript, with_free_names
 from levydask.inputs.spelling.names import undotted
 from levydask.inputs.trade import Fixing, Trade
 from levydask.inputs.typed_row import TypedRow
@@ -87,6 +88,8 @@ class Settings(Schema):
     carry: Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] = ()
     greeks: Annotated[tuple[Greek, ...], BeforeValidator(_greeks)] = ()
     scenarios: dict[str, dict[str, Annotated[Shock, BeforeValidator(_shock)]]] = {}  # noqa: RUF012
+    payoffs: Annotated[dict[str, PayoffScript], AfterValidator(with_free_names)] = {}  # noqa: RUF012
+    cashflows: StrictBool = False
     accuracy: Accuracy = Field(default_factory=Accuracy)
     cluster: Cluster = Field(default_factory=Cluster)
 

@@ -3,6 +3,7 @@
 MOST_TRADES = 1_000_000
 MOST_ASSETS = 500  # in a trade
 MOST_OBSERVATIONS = 20_000
+LONGEST_LAG = 260  # trading days, to a payment
 MOST_FIXINGS = 10_000_000
 MOST_QUOTES = 200_000
 # In bytes of UTF-8. A kept column is a folder of the store, named input_ and its heading.

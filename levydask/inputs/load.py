@@ -5,6 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from levydask.errors import InputError
@@ -15,6 +16,7 @@ from levydask.inputs.formats.text import read_toml
 from levydask.inputs.job import Job, Settings
 from levydask.inputs.limits import MOST_TRADES
 from levydask.inputs.market import Market, MarketData, market_data
+from levydask.inputs.payoffs import Definitions, definitions_of
 from levydask.inputs.scenarios import scenarios_of
 from levydask.inputs.spelling.names import folded
 from levydask.inputs.trade import Fixing, Fixings, Row, Trade
@@ -33,11 +35,17 @@ class Inputs:
     rows: list[Row]
     fixings: Fixings
 
+    @cached_property
+    def definitions(self) -> Definitions:
+        return definitions_of(self.settings.payoffs)
+
     def brief(self, name: str = "") -> Brief:
         """Raises InputError for a bad scenario."""
         settings = self.settings
         request = Request(settings.seed, settings.estimator, Goal.of(settings.accuracy))
-        return Brief(name, request, settings.greeks, scenarios_of(settings.scenarios, self.market))
+        return Brief(
+            name, request, settings.greeks, scenarios_of(settings.scenarios, self.market), settings.cashflows
+        )
 
 
 def load(job: Job | str | os.PathLike[str], ids_required: bool = True) -> Inputs:
@@ -51,11 +59,17 @@ def load(job: Job | str | os.PathLike[str], ids_required: bool = True) -> Inputs
     else:
         path = _beside(folder, job.market)
         market = market_data(read_toml(path), path.name)
-    for fault in market.faults:
+    definitions = definitions_of(job.payoffs)
+    for fault in (*market.faults, *(d.program for d in definitions.values() if isinstance(d.program, str))):
         logger.warning("%s", fault)
     if isinstance(job.trades, str | Path | Frame):
         rows = read_trades(
-            _source(folder, job.trades), job.carry, market.assets, _conventions(job), ids_required
+            _source(folder, job.trades),
+            job.carry,
+            market.assets,
+            _conventions(job),
+            ids_required,
+            definitions,
         )
     else:
         rows = _typed_rows(job.trades)

@@ -5,6 +5,7 @@ reads the same days, and has the same doubts.
 """
 
 import datetime
+import itertools
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
@@ -28,8 +29,9 @@ def exchanges_of(names: Iterable[str], market: MarketData) -> Exchanges:
 
 
 def local_trade(trade: Trade, market: MarketData) -> tuple[Trade, list[Doubt]]:
-    listed = trade.observations if isinstance(trade.observations, tuple) else ()
-    if Timestamp not in map(type, (trade.expiry, trade.start, *listed)):
+    schedules = {name: getattr(trade, name) for name in ("observations", "barrier_observations")}
+    lists = {name: listed for name, listed in schedules.items() if isinstance(listed, tuple)}
+    if Timestamp not in map(type, itertools.chain((trade.expiry, trade.start), *lists.values())):
         return trade, []
     exchanges = exchanges_of(trade.underlyings, market)
     doubts: list[Doubt] = []
@@ -44,7 +46,7 @@ def local_trade(trade: Trade, market: MarketData) -> tuple[Trade, list[Doubt]]:
     days = {
         "expiry": local(trade.expiry, "expiry"),
         "start": local(trade.start, "start"),
-        "observations": tuple(local(when, "the observation") for when in listed) or trade.observations,
+        **{name: tuple(local(when, "the observation") for when in each) for name, each in lists.items()},
     }
     return trade.model_copy(update=days), doubts
 

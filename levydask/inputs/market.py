@@ -7,22 +7,22 @@ import numbers
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, PlainSerializer, PlainValidator, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationError
 
 from levydask.errors import InputError
 from levydask.inputs.formats.frames import is_blank, is_frame
 from levydask.inputs.spelling.names import folded, undotted
-from levydask.inputs.spelling.times import Date, as_when
+from levydask.inputs.spelling.times import Date, as_when, is_real
 from levydask.market.calendars import known_calendar
 from levydask.market.curve import Activity, Curve
-from levydask.market.dates import When
+from levydask.market.dates import When, days_from
 from levydask.market.timestamps import Doubt, Timestamp, day_at, warnings_of
 from levydask.models import FAMILIES
-from levydask.models.parameters import Model
-from levydask.schema import Positive, Schema, explain, unknown_name, validated
-from levydask.valuation.market import Asset
+from levydask.models.parameters import Model, Volatility
+from levydask.schema import Number, Positive, Schema, explain, unknown_name, validated
+from levydask.valuation.market import Asset, CashDividends, Quanto
 
 _MOST_HINTS = 10
 
@@ -66,7 +66,19 @@ def _dividends(value: Any) -> float | dict[When, float]:
     try:
         return _yields(value)
     except ValueError as error:
-        raise ValueError(f"{error}. A dividend is a yield: levydask does not price cash dividends") from None
+        raise ValueError(f"{error}. A dividend is a yield: list payments under cash_dividends") from None
+
+
+def _amount(value: Any) -> float:
+    if not is_real(value) or value < 0:
+        raise ValueError("expected an amount of 0 or more")
+    return float(value)
+
+
+def _cash(value: Any) -> dict[When, float]:
+    if not isinstance(value, Mapping):
+        raise ValueError("expected amounts by ex-date, such as { 2027-05-12 = 3.2, 2028-05-10 = 3.4 }")
+    return _points(value, _amount)
 
 
 def _family(value: Any) -> Model:
@@ -88,19 +100,23 @@ _CurrencyCode = Annotated[str, AfterValidator(lambda code: code.strip().upper())
 _AnyModel = Annotated[Model, PlainValidator(_family), PlainSerializer(lambda model: model.model_dump())]
 
 
+class _ExchangeRate(Schema):
+    """The price of an underlying's currency in another. Only a quanto needs these keys."""
+
+    fx_vol: Volatility | None = None
+    correlation: Annotated[Number, Field(ge=-1, le=1)] | None = None
+
+
 class Underlying(Schema):
-    """An asset's spot price, dividend yield, currency and exchange calendar."""
+    """An asset's spot price, dividends, currency and exchange calendar, and how it is paid in others."""
 
     spot: Positive
     dividend: Annotated[float | dict[When, float], PlainValidator(_dividends), _WITH_TEXT_KEYS] = 0.0
     currency: _CurrencyCode | None = None
     calendar: Annotated[str, AfterValidator(known_calendar)] | None = None
 
-    _not_priced: ClassVar[Mapping[str, str]] = {
-        "cash_dividend": "cash dividends",
-        "cash_dividends": "cash dividends",
-        "quanto": "quantos",
-    }
+    cash_dividends: Annotated[dict[When, float], PlainValidator(_cash), _WITH_TEXT_KEYS] | None = None
+    quanto: dict[_CurrencyCode, _ExchangeRate] | None = None
 
 
 class Currency(Schema):
@@ -156,6 +172,7 @@ class MarketData:
     faults: list[str]  # every bad entry, whether or not a trade uses it
     source: dict[str, Any]  # the keys and values that this was built from
     warnings: list[str]  # of timestamps whose day is in doubt
+    currencies: tuple[str, ...] = ()  # all that it names
 
     def names_like(self, typed: str) -> list[str]:
         """The underlyings that a typed name may mean."""
@@ -177,7 +194,8 @@ def market_data(source: dict[str, Any], where: str) -> MarketData:
     builder = _Builder(top, source | {"underlyings": _by_whole_name(source["underlyings"])}, where)
     assets = {name: builder.asset(name) for name in builder.source["underlyings"]}
     warnings = warnings_of((where, doubt) for doubt, _ in builder.doubts)
-    return MarketData(builder.date, top.currency or "", assets, builder.faults, source, warnings)
+    codes = tuple(filter(None, builder.currencies))
+    return MarketData(builder.date, top.currency or "", assets, builder.faults, source, warnings, codes)
 
 
 class _Builder:
@@ -218,6 +236,7 @@ class _Builder:
         try:
             underlying = validated(Underlying, self.source["underlyings"][name], where)
             dividend = self._curve(underlying.dividend, where, "dividend", [name])
+            cash = self._cash(underlying.cash_dividends or {}, where, name)
         except InputError as error:
             return self._fault(str(error))
         code = underlying.currency or self.top.currency
@@ -244,7 +263,26 @@ class _Builder:
             *model,
             doubts,
             frozenset([*self.holidays.get(name, ()), *self.holidays.get(underlying.calendar or "", ())]),
+            cash,
+            {code: self._quanto(where, code, terms) for code, terms in (underlying.quanto or {}).items()},
         )
+
+    def _cash(self, amounts: dict[When, float], where: str, name: str) -> CashDividends:
+        """On an ex-date the price is already without that dividend."""
+        try:
+            local = self._local(amounts, [name], "cash_dividends")
+        except ValueError as error:
+            raise InputError(f"{where}: cash_dividends: {error}") from None
+        days = [(days_from(self.date, when), amount) for when, amount in local.items()]
+        return tuple(sorted((day, amount) for day, amount in days if day > 0 and amount))
+
+    def _quanto(self, where: str, code: str, terms: _ExchangeRate) -> Quanto | str:
+        if terms.fx_vol is None or terms.correlation is None:
+            return self._fault(
+                f"{where}: quanto.{code}.{'fx_vol' if terms.fx_vol is None else 'correlation'} is missing"
+            )
+        currency = self.currencies.get(code, f"{where}: quanto.{code} needs a table [currencies.{code}]")
+        return currency if isinstance(currency, str) else Quanto(*currency, terms.fx_vol * terms.correlation)
 
     def _holidays(self) -> dict[str, list[datetime.date]]:
         """By underlying, or by the calendar's own name."""

@@ -28,6 +28,9 @@ _PRODUCTS = {
     "geometricasian": "geometric_asian",
     "vanilla": "european",
     "binary": "digital",
+    "autocall": "autocallable",
+    "varianceswap": "variance_swap",
+    "varswap": "variance_swap",
 }
 _OPTIONS = {"call": "call", "put": "put", "c": "call", "p": "put"}
 _BARRIER_TYPES = {
@@ -35,7 +38,20 @@ _BARRIER_TYPES = {
     for side in ("down", "up")
     for effect in ("out", "in")
     for spelling in (side + effect, f"{side}and{effect}", side[0] + effect[0])
+} | {f"double{knock}{effect}": f"double_{effect}" for effect in ("out", "in") for knock in ("", "knock")}
+_SIDES = {
+    "sum": "sum",
+    "basket": "sum",
+    "worst": "worst",
+    "worstof": "worst",
+    "best": "best",
+    "bestof": "best",
 }
+_DASHES = ("-", "\u2013", "\u2014", "\u2212")
+
+
+class Percentage(float):
+    """A number that was written with %. As a level, that suits only a trade on performances."""
 
 
 def trade_readers(numbers: NumberStyle, dates: DateStyle, names: Collection[str] = ()) -> Readers:
@@ -54,8 +70,13 @@ def trade_readers(numbers: NumberStyle, dates: DateStyle, names: Collection[str]
         "start": lambda cell: when(cell, numbers, dates),
         "observations": _Observations(numbers, dates),
         "include_start": boolean,
-        "barrier": lambda cell: numbers.number(cell, money=True),
+        "barrier": lambda cell: numbers_in(cell, numbers),
         "barrier_type": lambda cell: choice(cell, _BARRIER_TYPES),
+        "payoff_on": lambda cell: choice(cell, _SIDES),
+        "initial_fixing": lambda cell: _initial_fixing(cell, numbers),
+        "currency": lambda cell: text_of(cell).strip().upper(),
+        "payment_lag": numbers.number,
+        "barrier_observations": _Observations(numbers, dates),
     }
 
 
@@ -94,6 +115,19 @@ def listed(cell: Cell, numbers: NumberStyle, most: int = MOST_OBSERVATIONS) -> t
     return _list(cell, most, lambda item: numbers.number(item, percent=True, listed=item != cell))
 
 
+def numbers_in(cell: Cell, numbers: NumberStyle) -> float | tuple[float | str, ...]:
+    """A term of a product: one number, or a list in which - stands for none."""
+
+    def number(item: Cell) -> float | str:
+        if item in _DASHES:
+            return "-"
+        value = numbers.number(item, percent=True, money=True, listed=item != cell)
+        return Percentage(value) if "%" in folded(str(item)) else value
+
+    values = _list(cell, MOST_OBSERVATIONS, number)
+    return values[0] if len(values) == 1 and values[0] != "-" else values
+
+
 def _list(cell: Cell, most: int, read: Callable[[Cell], Any]) -> tuple[Any, ...]:
     parts, values = items(cell), []
     if len(parts) > most:
@@ -115,12 +149,20 @@ def _underlyings(cell: Cell, known: set[str]) -> tuple[str, ...]:
     return _list(cell, MOST_ASSETS, text_of)
 
 
-def _strike(cell: Cell, numbers: NumberStyle) -> float | str:
-    if is_number(cell):
-        return numbers.number(cell, money=True)
+def _strike(cell: Cell, numbers: NumberStyle) -> float | str | tuple[float | str, ...]:
+    if is_number(cell) or len(items(cell)) > 1:
+        return numbers_in(cell, numbers)
     if keyword(text_of(cell)) != "floating":
         raise ValueError("expected a number, or floating")
     return "floating"
+
+
+def _initial_fixing(cell: Cell, numbers: NumberStyle) -> str | tuple[float, ...]:
+    if is_number(cell) or len(items(cell)) > 1:
+        return _list(cell, MOST_ASSETS, lambda item: numbers.number(item, money=True, listed=item != cell))
+    if keyword(text_of(cell)) != "start":
+        raise ValueError("expected a price for each underlying, or start")
+    return "start"
 
 
 class _Observations:

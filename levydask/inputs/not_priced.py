@@ -4,9 +4,6 @@ from levydask.inputs.spelling.words import squeezed
 
 # Each is matched anywhere in a name or a value.
 _NOT_PRICED = {
-    "rebate": "rebates",
-    "dividend": "cash dividends (a dividend yield belongs in the market file)",
-    "quanto": "quantos",
     "exercise": "early exercise",
     "american": "early exercise",
     "bermudan": "early exercise",

@@ -41,9 +41,10 @@ class Record:
         """A digest of each part that makes a job the job that it is."""
         settings = json.loads(self.settings)
         market = json.dumps(json.loads(self.market, parse_int=float), sort_keys=True)
+        scripts = settings.get("payoffs", {})
         digests = {
             "market": _digest([market]),
-            "trades": _digest(self.trades),
+            "trades": _digest([*self.trades, *(json.dumps(each) for each in sorted(scripts.items()))]),
             "fixings": _digest([self.fixings]),
         }
         return digests | {key: str(settings[key]) for key in ("seed", "estimator")}

@@ -1,32 +1,34 @@
 """From the rows of a book to the distinct cases that need a price."""
 
-import datetime
 import logging
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from levydask.errors import TradeError
-from levydask.inputs.contracts import contract_of, has_expired, legs_of, written_days
+from levydask.inputs.contracts import contract_of, legs_of
+from levydask.inputs.histories import Histories
 from levydask.inputs.load import Inputs
 from levydask.inputs.local_days import local_fixings, local_trade
-from levydask.inputs.slips import Slips
-from levydask.inputs.spelling.names import folded
+from levydask.inputs.slips import Slips, check_levels
 from levydask.inputs.trade import Row, Trade
-from levydask.market.schedules import Calendar
+from levydask.inputs.trade_dates import has_expired, written_days
+from levydask.market.dates import describe_day
 from levydask.market.timestamps import Doubt, one_of_each, warnings_of
-from levydask.numerics.arrays import Floats
 from levydask.products.contract import Contract
-from levydask.products.terms import Dates
+from levydask.products.scripts.payoff import ScriptError
 from levydask.schema import unknown_name
 from levydask.valuation.book import Book, Position
-from levydask.valuation.case import Case, History
-from levydask.valuation.market import Asset, MarketSlice
+from levydask.valuation.case import Case
+from levydask.valuation.market import Asset, MarketSlice, Quanto
 
 log = logging.getLogger("levydask")
+_NOT_CONTINUOUS = (
+    "levydask does not price a continuous average of a best or worst leg, nor with cash dividends "
+    "if it is geometric or has an initial fixing to come"
+)
 
 
 def resolve(inputs: Inputs) -> Book:
@@ -34,7 +36,8 @@ def resolve(inputs: Inputs) -> Book:
     positions = [resolver.position(row) for row in inputs.rows]
     for warning in (*inputs.market.warnings, *warnings_of(resolver.doubts), *resolver.fixings.warnings):
         log.warning("%s", warning)
-    return Book(inputs.market.date, inputs.market.currency, positions, list(resolver.cases.values()))
+    cases = {p.case.contract.key: p.case for p in positions if p.case}
+    return Book(inputs.market.date, inputs.market.currency, positions, list(cases.values()))
 
 
 class _Resolver:
@@ -42,10 +45,11 @@ class _Resolver:
         self.market, self.fixings = inputs.market, local_fixings(inputs.fixings, inputs.market)
         self.slips = Slips(inputs.rows, inputs.settings.carry)
         self.cases: dict[str, Case] = {}
-        self.slices: dict[tuple[str, ...], MarketSlice] = {}
-        self.histories: dict[Hashable, History] = {}
+        self.slices: dict[Hashable, MarketSlice] = {}
+        self.histories, self.definitions = Histories(self.market, self.fixings), inputs.definitions
+        self.stops: dict[str, float] = {}  # by contract key, the past day on which it stopped
+        self.ended: set[str] = set()  # those with nothing left to pay
         self.doubts: list[tuple[str, Doubt]] = []  # about the trades' own dates, each after its origin
-        self.fixing_doubts: dict[History, list[Doubt]] = {}
 
     def position(self, row: Row) -> Position:
         if isinstance(row.trade, str):
@@ -60,7 +64,7 @@ class _Resolver:
             position = held(fault=f"{row.origin}: {error}")
         # A day's difference can be why a trade has expired, so one without a case gets the note too.
         doubts += self._market_doubts(trade)
-        doubts += self.fixing_doubts[position.case.history] if position.case else []
+        doubts += self.histories.doubts[case.history] if (case := position.case or position.ended) else []
         if not doubts:
             return position
         return replace(
@@ -75,17 +79,37 @@ class _Resolver:
 
     def _position(self, held: partial[Position], row: Row, trade: Trade) -> Position:
         try:
-            legs = legs_of(trade, [self._asset(name) for name in trade.underlyings])
+            legs = legs_of(trade, [self._asset(name) for name in trade.underlyings], self.definitions)
         except TradeError:
             # An underlying often leaves the market file once its last trade has expired.
             if has_expired(trade, self.market.date):
                 return held()
             raise
-        contract = contract_of(trade, legs, self.market.date)
-        assets = [asset for asset, _ in legs]
-        case = self._case(trade, contract, assets) if contract.expiry >= 0 else None
-        first, note = assets[0], self.slips.of(row, trade, case, assets) if case else ""
-        return held(case, currency=first.currency, fx=first.fx, model=first.model_name, note=note)
+        contract = contract_of(trade, legs, self.market.date, self.definitions)
+        assets, currency = [leg.asset for leg in legs], contract.currency or legs[0].asset.currency
+        if contract.settlement < 0:
+            return held(currency=currency, fx=self._fx(contract, assets[0]), model=assets[0].model_name)
+        fx, case = self._fx(contract, assets[0]), self._case(trade, contract, assets)
+        check_levels(trade, case)
+        held = partial(held, currency=currency, fx=fx, model=assets[0].model_name)
+        if contract.key in self.ended:
+            verb = "was called" if contract.name == "autocallable" else "stopped"
+            day = describe_day(contract.today, round(self.stops[contract.key]))
+            return held(ended=case, note=f"it {verb} on {day}, and has nothing left to pay")
+        return held(case, note=self.slips.of(row, trade, case, assets))
+
+    def _fx(self, contract: Contract, asset: Asset) -> float:
+        if contract.settlement < 0:
+            quanto = asset.quantos.get(contract.currency)
+            return quanto.fx if isinstance(quanto, Quanto) else np.nan if contract.currency else asset.fx
+        if contract.currency and contract.currency not in self.market.currencies:
+            if self.market.currency:
+                unknown = unknown_name("currency", contract.currency, self.market.currencies)
+                raise TradeError(f"{unknown}; add it to the market")
+            raise TradeError(
+                f"currency = {contract.currency}, but the market has no currency key to name its own"
+            )
+        return asset.paid_in(contract.currency).fx
 
     def _asset(self, name: str) -> Asset:
         matches = self.market.names_like(name)
@@ -100,67 +124,47 @@ class _Resolver:
 
     def _case(self, trade: Trade, contract: Contract, assets: list[Asset]) -> Case:
         # Trades share a contract however they write its times, but a written date needs its own fixing.
-        if not contract.continuous and len(contract.observations) and contract.observations[0] < 0:
-            written = np.array([day for day in written_days(trade, contract.today) if day < 0])
-            for asset in assets if len(written) else ():
-                self._fixings(asset.name, written)
+        written, stoppable = written_days(trade, contract), _can_stop(contract)
+        self.histories.require(assets, written[:0] if stoppable else written)
         if contract.key not in self.cases:
-            names, observations = contract.underlyings, contract.observations
-            if names not in self.slices:
-                self.slices[names] = MarketSlice.of(assets)
-            past = observations[: observations.searchsorted(0.0, "right")]
-            key = names, contract.continuous, past.tobytes(), contract.expiry == 0, trade.expiry is None
-            if key not in self.histories:
-                self.histories[key] = self._history(contract, assets, past)
-            self.cases[contract.key] = Case(contract, self.slices[names], self.histories[key])
+            market = self._slice(contract, assets)
+            case = self._with_its_past(contract, market, assets)
+            if contract.continuous and case.is_scripted:
+                raise TradeError(f"{_NOT_CONTINUOUS}; daily is the nearest")
+            self.cases[contract.key] = case
+        if stoppable:
+            self.histories.require(assets, written[written <= self.stops.get(contract.key, 0.0)])
         return self.cases[contract.key]
 
-    def _history(self, contract: Contract, assets: list[Asset], past: Floats) -> History:
-        calendar = Calendar(contract.today, frozenset(asset.trading for asset in assets))
-        if contract.continuous and len(past):
-            if past[0] == 0:
-                past = past[:0]
-            else:
-                between = calendar.open_days(past[0], -1)
-                past = np.concatenate([past[:1], between[between > past[0]], [0.0]])
-        # A time that is no date has no fixing, and nor has a count's time that falls on a closed day.
-        fixing_days, unfixed = past.copy(), ~self._are_fixed(assets, past)
-        if unfixed.any():
-            fixing_days[unfixed] = calendar.nearest_open(past[unfixed])
-        prices = np.column_stack([self._fixings(asset.name, fixing_days) for asset in assets])
-        # A contract with no dates is valued at the spot, whatever today's fixing is.
-        dated = contract.product.dates is not Dates.NONE
-        final = np.zeros(1 if contract.expiry == 0 and dated else 0)
-        today = np.concatenate([self._fixings(asset.name, final) for asset in assets])
-        history = History(past, prices, today if dated else np.full(len(assets), np.nan))
-        used = self._dates(np.concatenate([past[past == past.round()], fixing_days, final]))
-        self.fixing_doubts[history] = [
-            d for asset in assets for d in self.fixings.doubts_on(asset.name, used)
-        ]
-        return history
+    def _slice(self, contract: Contract, assets: list[Asset]) -> MarketSlice:
+        key = contract.underlyings, contract.currency
+        if key not in self.slices:
+            self.slices[key] = MarketSlice.of(assets, contract.currency)
+        return self.slices[key]
 
-    def _are_fixed(self, assets: list[Asset], days: Floats) -> NDArray[np.bool_]:
-        """Whether each time is today, or a date with a fixing of every asset."""
-        series = [self.fixings.values.get(folded(asset.name), {}) for asset in assets]
-        listed = [all(date in known for known in series) for date in self._dates(days)]
-        return np.asarray((days == 0) | ((days == days.round()) & np.array(listed, dtype=bool)))
+    def _with_its_past(self, contract: Contract, market: MarketSlice, assets: list[Asset]) -> Case:
+        """A trade that has stopped needs no later fixing."""
+        if not _can_stop(contract):
+            return Case(contract, market, self.histories.of(contract, assets))
+        try:
+            history, known_until, lack = self.histories.of(contract, assets), 0.0, None
+        except TradeError as error:
+            (history, known_until), lack = self.histories.so_far(contract, assets), error
+        case = Case(contract, market, history)
+        try:
+            past, events = (script := case.script()).past(), script.events
+        except ScriptError as error:
+            raise lack or TradeError(str(error).replace("on some path", "on its fixings")) from None
+        stop = np.inf if past.stop is None else float(events.days[past.stop])
+        if lack and stop > known_until:
+            raise lack
+        if stop < 0:
+            self.stops[contract.key] = stop
+            if not (past.deferred or (past.payments * events.to_expiry[: events.past]).any()):
+                self.ended.add(contract.key)
+        return case
 
-    def _dates(self, days: Floats) -> list[datetime.date]:
-        return list((np.datetime64(self.market.date) + days.astype("timedelta64[D]")).tolist())
 
-    def _fixings(self, name: str, days: Floats) -> Floats:
-        known = self.fixings.values.get(folded(name), {})
-        if known and len(days) and len(twins := self.market.spellings[folded(name)]) > 1:
-            raise TradeError(f"fixings cannot tell {' from '.join(map(repr, twins))}; rename one")
-        dates = self._dates(days)
-        missing = sorted({date for date in dates if date not in known} - {self.market.date})
-        if missing:
-            others = f" and {len(missing) - 1:,} later dates, to {missing[-1]}" if len(missing) > 1 else ""
-            place = f"in {self.fixings.source}" if self.fixings.source else "(the job has no fixings)"
-            moved = "".join(f"; {doubt}" for doubt in self.fixings.doubts_on(name, missing)[:1])
-            raise TradeError(f"no fixing of {name} on {missing[0]}{others} {place}{moved}")
-        values = [known.get(date, np.nan) for date in dates]
-        for value in values:
-            if isinstance(value, str):
-                raise TradeError(value)
-        return np.array(values, dtype=np.float64)
+def _can_stop(contract: Contract) -> bool:
+    """Before today."""
+    return not contract.product.has_payoff and contract.days[0] < 0 and contract.product.program.ends_early

@@ -15,7 +15,7 @@ from levydask.models.changes import CORRELATIONS, changed, parameters_of, scaled
 from levydask.models.parameters import MARKET_SHOCKS, Model
 from levydask.risk.scenarios import Scenario
 from levydask.schema import unknown_name
-from levydask.valuation.market import Asset
+from levydask.valuation.market import Asset, Quanto
 
 log = logging.getLogger("levydask")
 
@@ -156,6 +156,12 @@ class _Shocker:
         except ValueError as error:
             return f"scenario {self.name} makes model {name} invalid: {error}"
 
+    def _quanto(self, currency: str, quanto: Quanto | str) -> Quanto | str:
+        if isinstance(quanto, str):
+            return quanto
+        fx = quanto.fx * (1 + (currency != self.market.currency) * self._size("fx", currency))
+        return quanto._replace(rate=quanto.rate.shifted(self._size("rate", currency)), fx=fx)
+
     def _asset(self, asset: Asset, model: Model | str) -> Asset | str:
         if isinstance(model, str):
             return model
@@ -167,5 +173,6 @@ class _Shocker:
             rate=asset.rate.shifted(self._size("rate", asset.currency)),
             fx=asset.fx * (1 + foreign * self._size("fx", asset.currency)),
             model=model,
+            quantos={code: self._quanto(code, quanto) for code, quanto in asset.quantos.items()},
             activity=asset.activity.scaled(1 + self._size("activity", asset.model_name)),
         )

@@ -6,21 +6,26 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from operator import mul
 
+from levydask.errors import TradeError
 from levydask.inputs.spelling.numbers import is_number
 from levydask.inputs.spelling.words import squeezed
-from levydask.inputs.term_columns import term_types
+from levydask.inputs.term_columns import level_columns
 from levydask.inputs.trade import Row, Trade
 from levydask.market.calendars import last_full_year
 from levydask.market.curve import Curve
-from levydask.market.dates import describe_day
-from levydask.products.terms import Level
+from levydask.market.dates import DAYS_IN_YEAR, describe_day
+from levydask.products.autocallable import Autocallable
+from levydask.products.knocks import Knocked
+from levydask.products.terms import Dates
+from levydask.products.user_payoff import UserPayoff
 from levydask.valuation.case import Case
 from levydask.valuation.market import Asset
 
 _FAR, _UNEVEN = 5.0, 1.2  # ratios of levels
 _HIGH_RATE, _HIGH_YIELD, _HIGH_POINT, _HIGH_EQUAL_POINTS = 0.25, 0.15, 0.1, 0.05
-_LEVELS = sorted((name for name, kind in term_types().items() if kind == Level), reverse=True)
+_SURELY_PERCENT, _HIGH_COUPON = 20.0, 0.5
 _ABSOLUTE = "levels are prices, not percentages"
+_RELATIVE = "levels are performances, and initial_fixing is in the order of the underlyings"
 # Columns whose names are too loose to refuse a job for. Each is matched as a word of a name.
 _TERM_WORDS = re.compile(
     r"""(share|lot|count|number|num|no_of|pos|held|holding|face|mult|point_value|long|short|l_s|a_?e|e_?a|ae
@@ -116,28 +121,69 @@ def _of_holidays(trade: Trade, case: Case, asset: Asset) -> str:
 
 
 def _of_legs(trade: Trade, case: Case) -> str:
-    spots = case.market.spots
-    if trade.weights or trade.product not in ("best_of", "worst_of") or max(spots) <= _UNEVEN * min(spots):
+    contract, spots = case.contract, case.market.spots
+    if trade.weights or len(spots) == 1:
+        return ""
+    if _on_performances(trade, case):
+        start = f"it has no weights, so its basket starts at {len(spots)} and not at 100%"
+        summed = not contract.side and contract.product.dates is not Dates.RETURNS and not contract.order
+        return f"{start}; for an average, set each weight to 1 / {len(spots)}" if summed else ""
+    if not contract.side or max(spots) <= _UNEVEN * min(spots):
         return ""
     return (
         f"it has no weights, so it compares prices as far apart as {min(spots):g} and {max(spots):g}; "
-        "to compare performances, set each weight to 1 / its initial price"
+        "to compare performances, give an initial_fixing"
     )
 
 
+def _on_performances(trade: Trade, case: Case) -> bool:
+    return bool(trade.initial_fixing) or case.contract.rebased
+
+
+def _levels(trade: Trade, case: Case) -> tuple[float, list[tuple[str, float]]]:
+    """Today's level, and the terms that it will be compared with. A spread's says nothing of their scale."""
+    contract, legs = case.contract, list(map(mul, case.weights, case.market.spots))
+    level = sum(legs) if not contract.side else max(legs) if contract.side > 0 else min(legs)
+    names = level_columns(contract.name)
+    if isinstance(contract.product, UserPayoff):
+        names = tuple(name for name in names if name in contract.product.program.levels)
+    given = [(name, getattr(trade, name)) for name in names if min(legs) > 0]
+    values = [(name, x) for name, v in given for x in (v if isinstance(v, tuple) else (v,))]
+    return level, [(name, value) for name, value in values if isinstance(value, float) and value]
+
+
+def check_levels(trade: Trade, case: Case) -> None:
+    """On performances, 60 can only mean 60%. Raises TradeError."""
+    level, terms = _levels(trade, case) if _on_performances(trade, case) else (0.0, [])
+    for name, value in terms:
+        if value >= _SURELY_PERCENT * max(level, sum(map(abs, trade.weights or [1.0]))):
+            raise TradeError(
+                f"{name} = {value:g} is {value:.0%} of the initial fixing; "
+                f"for {value:g}% write {value:g}% or {value / 100:g}"
+            )
+
+
 def _of_levels(trade: Trade, case: Case) -> str:
-    contract, spots = case.contract, case.market.spots
-    legs = list(map(mul, contract.weights, spots))
-    level = {"best_of": max, "worst_of": min}.get(contract.name, sum)(legs)
-    # A spread's level says nothing of its scale.
-    if min(legs) > 0:
-        for name, value in ((name, getattr(trade, name)) for name in _LEVELS):
-            if isinstance(value, float) and value and not level / _FAR <= value <= level * _FAR:
-                return f"its {name}, {value:g}, is far from today's level, {level:g}; {_ABSOLUTE}"
+    contract, spots, (level, terms) = case.contract, case.market.spots, _levels(trade, case)
+    for name, value in terms:
+        if not level / _FAR <= value <= level * _FAR:
+            scale = _RELATIVE if _on_performances(trade, case) else _ABSOLUTE
+            return f"its {name}, {value:g}, is far from today's level, {level:g}; {scale}"
+    if isinstance(contract.product, Autocallable) and contract.product.coupon[0] != "-":
+        coupon, years = (
+            contract.product.coupon[0],
+            (contract.observations[0] - contract.days[0]) / DAYS_IN_YEAR,
+        )
+        if coupon >= _HIGH_COUPON * max(years, 0.5):
+            return f"its first coupon is {coupon:.0%}; a coupon is a fraction, paid on each observation"
+    for name, price, spot in zip(contract.underlyings, case.history.initial, spots, strict=False):
+        if not spot / _FAR <= price <= spot * _FAR:
+            return f"the initial fixing of {name}, {price:g}, is far from the spot, {spot:g}"
     if not len(case.history.days):
-        up = str(trade.barrier_type).startswith("up")
-        if trade.barrier is not None and (level > trade.barrier if up else level < trade.barrier):
-            return f"today's level, {level:g}, is already beyond its barrier, {trade.barrier:g}"
+        lower, upper = contract.product.corridor if isinstance(contract.product, Knocked) else (level, level)
+        if not lower <= level <= upper:
+            passed = lower if level < lower else upper
+            return f"today's level, {level:g}, is already beyond its barrier, {passed:g}"
         return ""
     prices = case.history.prices
     for row, asset in zip(*((prices * _FAR < spots) | (prices / _FAR > spots)).nonzero(), strict=True):

@@ -1,47 +1,67 @@
 """The columns that products add to a trade: their types and their readers, from the products' fields."""
 
 import functools
-from collections.abc import Callable
-from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+from collections.abc import Callable, Iterator
+from dataclasses import fields
+from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 
-from levydask.inputs.meanings import choice, listed
+from pydantic import PlainValidator
+
+from levydask.inputs.meanings import choice, numbers_in
 from levydask.inputs.spelling.cells import Cell
 from levydask.inputs.spelling.numbers import NumberStyle
+from levydask.inputs.spelling.times import is_real
 from levydask.inputs.spelling.words import boolean, squeezed
 from levydask.products import PRODUCTS
-from levydask.products.terms import Level
-from levydask.schema import Number, Several, Whole
+from levydask.products.terms import LEVEL, Product
+from levydask.schema import AS_IS
+
+
+def as_numbers(value: Any) -> float | tuple[float | str, ...]:
+    """One number, or a list in which - stands for none. A list of one is its number."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    items = value if isinstance(value, list | tuple) else [value]
+    if not items or not all(item == "-" or is_real(item) for item in items):
+        raise ValueError("expected a finite number, or a list of them")
+    numbers = tuple(item if isinstance(item, float | str) else float(item) for item in items)
+    return numbers[0] if len(numbers) == 1 and isinstance(numbers[0], float) else numbers
+
+
+Numeric = Annotated[float | tuple[float | str, ...], PlainValidator(as_numbers), AS_IS]
 
 
 @functools.cache
 def term_types() -> dict[str, Any]:
-    """By column, without None. Products that share a column must give it the same kind of type."""
+    """By column: bool, a Literal or Numeric. `Trade` leaves a term's constraints to its product."""
     found = {}
     for product in reversed(PRODUCTS.values()):
-        hints = get_type_hints(product, include_extras=True)
-        for name in product.columns().keys() - product.dates.columns.keys():
-            hint = hints[name]
-            options = get_args(hint) if get_origin(hint) in (Union, UnionType) else [hint]
-            found[name] = next(option for option in options if option is not NoneType)
+        for name, parts in _parts_of_terms(product).items():
+            words = [part for part in parts if get_origin(part) is Literal]
+            found[name] = Numeric if float in parts else bool if bool in parts else words[0]
     return dict(sorted(found.items()))
 
 
-def field_type(kind: Any) -> Any:
-    """For `Trade`, which leaves a term's constraints to its product."""
-    kind = _bare(kind)
-    return Several[Number] if get_origin(kind) is tuple else {float: Number, int: Whole}.get(kind, kind)
+@functools.cache
+def level_columns(product: str) -> tuple[str, ...]:
+    """Those that hold a value of the basket, with the strike first. Of a job's own product, they may."""
+    if product not in PRODUCTS:
+        return "strike", "barrier"
+    names = (name for name, parts in _parts_of_terms(PRODUCTS[product]).items() if LEVEL in parts)
+    return tuple(sorted(names, reverse=True))
 
 
 def reader(kind: Any, numbers: NumberStyle) -> Callable[[Cell], Any]:
-    if kind == Level:
-        return functools.partial(numbers.number, money=True)
-    if get_origin(kind := _bare(kind)) is Literal:
+    if get_origin(kind) is Literal:
         return functools.partial(choice, spellings={squeezed(word): word for word in get_args(kind)})
-    if get_origin(kind) is tuple:
-        return functools.partial(listed, numbers=numbers)
-    return boolean if kind is bool else functools.partial(numbers.number, percent=kind is float)
+    return boolean if kind is bool else functools.partial(numbers_in, numbers=numbers)
 
 
-def _bare(kind: Any) -> Any:
-    return get_args(kind)[0] if get_origin(kind) is Annotated else kind
+def _parts_of_terms(product: type[Product]) -> dict[str, list[Any]]:
+    hints = get_type_hints(product, include_extras=True)
+    return {field.name: list(_parts(hints[field.name])) for field in fields(product)}
+
+
+def _parts(hint: Any) -> Iterator[Any]:
+    yield hint
+    for part in get_args(hint):
+        yield from _parts(part)

@@ -9,7 +9,7 @@ from levydask.inputs.formats.table import Table
 from levydask.inputs.limits import LONGEST_HEADING
 from levydask.inputs.not_priced import not_priced
 from levydask.inputs.spelling.words import squeezed
-from levydask.inputs.trade import LATER_TERMS, Trade
+from levydask.inputs.trade import COLUMNS, LATER_COLUMNS
 from levydask.schema import nearest
 
 log = logging.getLogger("levydask")
@@ -23,6 +23,11 @@ _PRICE_WORDS = re.compile(
     |fixing|settlement|payment|currency|ccy|fx|spot|vol|volatility|sigma|rate|div|correlation|model)s?""",
     re.VERBOSE,
 )
+_ELSEWHERE = {
+    "rebate": "did you mean 'rebate'?",
+    "dividend": "dividends belong in the market file",
+    "quanto": "a quanto is a trade whose currency column differs from its underlyings'",
+}
 _HARMLESS = re.compile(r"(business|org|trading)_unit|(.+_)?(id|ref|name|note|comment)s?")
 
 
@@ -57,14 +62,19 @@ def extra_columns(table: Table, ours: Collection[str], carry: Collection[str]) -
 def _risk(column: str) -> str | None:
     if refusal := not_priced(column):
         return refusal
+    for word, advice in _ELSEWHERE.items():
+        if word in squeezed(column):
+            return advice
     # Too many names are one letter from id, and a file without it is refused anyway.
     # A name that is near a later term was let through by earlier releases.
-    match = nearest(column, Trade.model_fields.keys() - {"id", *LATER_TERMS}, 0.75)
+    match = nearest(column, set(COLUMNS) - {"id", *LATER_COLUMNS}, 0.75)
     if match and abs(len(match) - len(column)) <= 2:
         return f"did you mean {match!r}?"
     if column == "qty":
         return "did you mean 'quantity'?"
     words = [column, *re.split(r"[_\d]+", column)]
     if any(map(_PRICE_WORDS.fullmatch, words)) and not _HARMLESS.fullmatch(column):
+        if match := nearest(column, LATER_COLUMNS, 0.8):
+            return f"did you mean {match!r}?"
         return "it may be meant to change the price, but levydask would not use it"
     return None

@@ -12,14 +12,24 @@ from levydask.errors import InputError
 from levydask.inputs.formats.table import Conventions, Layout, Record, Source, Table, read_table
 from levydask.inputs.limits import MOST_TRADES
 from levydask.inputs.meanings import ALIASES, product_of
+from levydask.inputs.payoffs import Definitions, column_of
 from levydask.inputs.spelling.cells import Cell, cell_fault
 from levydask.inputs.spelling.dates import DateStyle
 from levydask.inputs.spelling.numbers import NumberStyle
 from levydask.inputs.spelling.words import keyword, squeezed
-from levydask.inputs.trade import LATER_TERMS, PRODUCT_NAMES, Row, Trade, essential_columns, trade_readers
+from levydask.inputs.trade import (
+    COLUMNS,
+    LATER_COLUMNS,
+    LATER_TERMS,
+    PRODUCT_NAMES,
+    Row,
+    Trade,
+    essential_columns,
+    trade_readers,
+)
 from levydask.inputs.trade_columns import extra_columns
 from levydask.products import PRODUCTS
-from levydask.products.terms import Product
+from levydask.products.terms import Option
 from levydask.schema import explain, nearest, unknown_name
 
 log = logging.getLogger("levydask")
@@ -37,16 +47,18 @@ def read_trades(
     names: Collection[str] = (),
     conventions: Conventions = Conventions(),  # noqa: B008
     ids_required: bool = True,
+    definitions: Definitions = {},  # noqa: B006
 ) -> list[Row]:
     """Every row, valid or not. `names` are the market's underlyings, as evidence of how the file is spelt."""
     # A job that carried a column before any product used it must keep its prices.
     carried = set(map(squeezed, carry))
-    columns = [name for name in Trade.model_fields if not (name in LATER_TERMS and squeezed(name) in carried)]
-    table = _table(source, columns, ["id"] * ids_required, names)
+    scripted = [column_of(term) for each in definitions.values() for term in each.terms]
+    columns = [name for name in COLUMNS if not (name in LATER_COLUMNS and squeezed(name) in carried)]
+    columns = list(dict.fromkeys([*columns, *(name for name in scripted if squeezed(name) not in carried)]))
+    table = _table(source, columns, ["id"] * ids_required, names, definitions)
     extras = extra_columns(table, columns, carry)
-    reader = _RowReader(
-        table, extras, _styles(table, extras, conventions), names, ids_required=ids_required, carried=carried
-    )
+    styles = _styles(table, extras, conventions)
+    reader = _RowReader(table, extras, styles, names, definitions, ids_required=ids_required, carried=carried)
     if not table.records:
         raise InputError(f"{table.source} has a header but no trades")
     rows = list(map(reader.row, table.records, _ids(table, reader)))
@@ -54,7 +66,9 @@ def read_trades(
     return rows
 
 
-def _table(source: Source, columns: list[str], ids: list[str], names: Collection[str]) -> Table:
+def _table(
+    source: Source, columns: list[str], ids: list[str], names: Collection[str], definitions: Definitions
+) -> Table:
     """An option's columns are the surest sign of the header. Without them, its products say what it needs."""
 
     def read(required: Collection[str]) -> Table:
@@ -70,8 +84,13 @@ def _table(source: Source, columns: list[str], ids: list[str], names: Collection
             cells = sorted(read(["product"]).distinct("product"), key=str)
         except InputError:
             raise error from None
-        faults = {cell: _product_fault(cell) for cell in cells}
-        needed = [name for cell in cells if not faults[cell] for name in essential_columns(product_of(cell))]
+        faults = {cell: _product_fault(cell, definitions) for cell in cells}
+        needed = [
+            name
+            for cell in cells
+            if not faults[cell]
+            for name in essential_columns(_product(cell, definitions))
+        ]
         try:
             return read([*ids, *(needed or essential_columns("european"))])
         except InputError as lack:
@@ -81,20 +100,31 @@ def _table(source: Source, columns: list[str], ids: list[str], names: Collection
             raise InputError(f"{where}: {cause}. Also, {lack}" if cause else str(lack)) from None
 
 
-def _product_fault(cell: Cell) -> str:
+def _product(cell: Cell, definitions: Definitions) -> str:
+    own = definitions.get(squeezed(str(cell)))
+    return own.name if own else product_of(cell)
+
+
+def _product_fault(cell: Cell, definitions: Definitions) -> str:
     try:
-        product = product_of(cell)
+        product, known = _product(cell, definitions), _products(definitions)
     except ValueError as error:
         return cell_fault("product", cell, error)
-    return "" if product in PRODUCT_NAMES else unknown_name("product", product, PRODUCT_NAMES)
+    return "" if product in known else unknown_name("product", product, known)
+
+
+def _products(definitions: Definitions) -> list[str]:
+    return [*PRODUCT_NAMES, *(each.name for each in definitions.values())]
 
 
 def _styles(table: Table, extras: list[str], conventions: Conventions) -> tuple[NumberStyle, DateStyle]:
-    observations = table.distinct("observations")
+    ours = set(table.columns) - {"", *extras}
+    observations = table.distinct(*ours & {"observations", "barrier_observations"})
     times = table.distinct("expiry", "start")
     numeric = table.distinct("quantity", "strike", "barrier") | times
     # Where a list may stand, 1,2 may be a mistyped one, so it is no evidence of decimal commas.
-    lists = observations | table.distinct("weights", *(LATER_TERMS.keys() - set(extras)))
+    terms = (ours & {"initial_fixing", *LATER_TERMS}) | (ours - set(COLUMNS))
+    lists = observations | table.distinct("weights", *terms)
     numeric |= {cell for cell in lists if "|" in str(cell) or "," not in str(cell)}
     return table.styles(numeric, times | observations, conventions)
 
@@ -106,6 +136,7 @@ class _RowReader:
         extras: list[str],
         styles: tuple[NumberStyle, DateStyle],
         names: Collection[str],
+        definitions: Definitions,
         *,
         ids_required: bool,
         carried: Collection[str],
@@ -119,7 +150,11 @@ class _RowReader:
         }
         # Most cells repeat, so each distinct one is read once.
         self.meanings: dict[str, tuple[int, dict[Cell, Any]]] = {}
-        for column, read in trade_readers(*styles, names).items():
+        readers, self.products = trade_readers(*styles, names), _products(definitions)
+        self.script_terms = [name for name in table.columns if name and name not in (*COLUMNS, *extras)]
+        readers |= dict.fromkeys(self.script_terms, readers.pop(""))
+        readers["product"] = lambda cell: _product(cell, definitions)
+        for column, read in readers.items():
             if column in table.columns and column not in extras:
                 index, meanings = table.columns.index(column), dict[Cell, Any]()
                 for cell in {record.cells[index] for record in table.records} - {""}:
@@ -158,20 +193,23 @@ class _RowReader:
         for column in self.styles:
             if {"american", "bermudan"} & set(keyword(extras[column]).split("_")):
                 faults.append(cell_fault(column, extras[column], "levydask does not price early exercise"))
-        # Earlier releases let such a column through, so it fails only the trades whose term it may be.
+        # Earlier releases let such a column through, so it fails only the later products that have the term.
         for column, term in self.near_misses.items():
-            if extras[column] and term in PRODUCTS.get(terms.get("product", ""), Product).columns():
+            kind = PRODUCTS.get(terms.get("product", ""), Option)
+            if extras[column] and not issubclass(kind, Option) and term in kind.columns():
                 faults.append(
                     f"column {column!r}: did you mean {term!r}? If not, list it under the job's carry"
                 )
         # An unknown product is the cause of whatever else its row seems to lack.
-        unknown = isinstance(product := terms.get("product"), str) and product not in PRODUCT_NAMES
+        unknown = isinstance(product := terms.get("product"), str) and product not in self.products
         missing = [name for name in essential_columns(product or "stock") if name not in terms]
         if unknown and (faults or missing):
-            return "; ".join([unknown_name("product", product, PRODUCT_NAMES), *faults])
+            return "; ".join([unknown_name("product", product, self.products), *faults])
         missing = ["id"] * (self.ids_required and "id" not in terms) + missing
         if faults or missing:
             return "; ".join(faults + [f"{name} is missing" for name in missing])
+        if own := {name: terms.pop(name) for name in self.script_terms if name in terms}:
+            terms["script_terms"] = own
         try:
             return Trade._of(terms)
         except ValidationError as error:

@@ -32,24 +32,31 @@ class TypedRow(Schema):
     def _as_in_a_file(cls, data: Any, info: ValidationInfo) -> Any:
         if info.context is _READ or not isinstance(data, Mapping):
             return data
-        columns, fields = tuple(cls.__pydantic_fields__), dict[str, Any]()
+        columns, fields, others = tuple(cls.__pydantic_fields__), dict[str, Any](), dict[str, Any]()
         for key, value in data.items():
             column = column_named(str(key), columns)
             column = column if column in columns else ALIASES.get(column, column)
             if column in fields:
                 raise ValueError(f"{column} is given twice")
             if column not in columns:
-                fields[key] = value
+                others[key] = value
             elif not is_blank(value):
-                fields[column] = _field(cls, column, value)
-        return fields
+                fields[column] = field_of(cls, column, value)
+        return cls._with_others(fields, others)
+
+    @classmethod
+    def _with_others(cls, fields: dict[str, Any], others: dict[str, Any]) -> dict[str, Any]:
+        """With the keys that are no columns, which the schema will refuse."""
+        return fields | others
 
 
-def _field(row: type[TypedRow], column: str, value: Any) -> Any:
+def field_of(row: type[TypedRow], column: str, value: Any) -> Any:
     if column in _LABELS:
         return _label(value)
     if isinstance(value, str):
         return _meaning(row, column, value)
+    if isinstance(value, list | tuple) and any(isinstance(item, str) and "%" in item for item in value):
+        return _meaning(row, column, "|".join(map(str, value)))
     if column == "underlyings":
         value = value.tolist() if hasattr(value, "tolist") else value
         return list(map(_label, value)) if isinstance(value, list | tuple) else _label(value)
@@ -64,6 +71,6 @@ def _label(value: Any) -> Any:
 def _meaning(row: type[TypedRow], column: str, text: str) -> Any:
     """Text that a file would refuse is left for the field to judge."""
     cell = cell_of(text)
-    with contextlib.suppress(ValueError):
+    with contextlib.suppress(ValueError, KeyError):
         return row._readers(NumberStyle.shown_by([cell], ","), DateStyle.shown_by([cell]))[column](cell)
     return text

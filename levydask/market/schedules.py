@@ -13,7 +13,7 @@ from levydask.numerics.arrays import Floats
 _MONTH = np.timedelta64(1, "M")
 _MONTHS = {"monthly": 1, "quarterly": 3, "month_end": 1, "quarter_end": 3}
 # No exchange closes for longer, so the nearest trading day is within this many days.
-_LONGEST_CLOSURE = 40
+LONGEST_CLOSURE = 40
 
 
 class Calendar:
@@ -35,9 +35,19 @@ class Calendar:
             days = self._modified_following(days) if len(days) else days
         return np.append(np.unique(days[(days > start) & (days < expiry)]), expiry)
 
+    def lagged(self, days: Floats, lag: int) -> Floats:
+        """This many trading days after the date that is nearest to each."""
+        dates, reach = np.floor(days + 0.5), math.ceil(1.4 * lag) + 4
+        # A little further each time, since a calendar's record may end soon after.
+        for further in (0, 10, LONGEST_CLOSURE + lag):
+            open_days = self.open_days(dates[0], dates[-1] + reach + further)
+            if (places := open_days.searchsorted(dates, "right") + lag - 1)[-1] < len(open_days):
+                return np.asarray(open_days[places])
+        raise TradeError("its underlyings have no trading day in common")
+
     def nearest_open(self, past: Floats) -> Floats:
         """For each past time, the nearest trading day that has come. Of two as near, the earlier."""
-        days = self.open_days(past.min() - _LONGEST_CLOSURE, 0)
+        days = self.open_days(past.min() - LONGEST_CLOSURE, 0)
         if not len(days):
             raise TradeError("its underlyings have no trading day in common")
         after = np.minimum(days.searchsorted(past), len(days) - 1)
@@ -61,7 +71,7 @@ class Calendar:
     def _modified_following(self, days: Floats) -> Floats:
         month_end = (self._month(np.array(days.max())) + _MONTH).astype("datetime64[D]") - DAY
         last = float((month_end - np.datetime64(self.today)).astype(np.float64))
-        candidates = self.open_days(days.min() - _LONGEST_CLOSURE, last)
+        candidates = self.open_days(days.min() - LONGEST_CLOSURE, last)
         if not len(candidates):
             raise TradeError("its underlyings have no trading day in common")
         after = candidates.searchsorted(days)

@@ -29,6 +29,9 @@ class KernelInputs(NamedTuple):
     parts: Floats  # the part that each group of a block is drawn under
     directions: Floats
     mixture: Floats
+    constant: float  # this and the next two are the fit's
+    options: Floats
+    squares: Floats
     tables: Floats  # this and the rest are by payoff
     terms: Floats
     y_ranges: Floats
@@ -41,17 +44,19 @@ class Workspace(NamedTuple):
     scratch: Floats
     position: Floats  # X
     projections: Floats  # each direction's Y
+    squares: Floats  # of each asset's steps, if the fit has them
     carries: Floats  # by payoff
-    spare: Floats  # the first row holds the likelihood ratio
+    spare: Floats  # the first row holds the likelihood ratio, and the last what the fit pays
     lane_sums: Floats
     queue: Floats
     streams: Words
 
 
 INPUTS = numba.types.NamedTuple(
-    (MATRIX, VECTOR, CUBE, VECTOR, MATRIX, MATRIX, CUBE, MATRIX, MATRIX), KernelInputs
+    (MATRIX, VECTOR, CUBE, VECTOR, MATRIX, MATRIX, numba.float64, MATRIX, VECTOR, CUBE, MATRIX, MATRIX),
+    KernelInputs,
 )
-WORKSPACE = numba.types.NamedTuple((*[MATRIX] * 4, CUBE, *[MATRIX] * 3, WORD_MATRIX), Workspace)
+WORKSPACE = numba.types.NamedTuple((*[MATRIX] * 5, CUBE, *[MATRIX] * 3, WORD_MATRIX), Workspace)
 
 
 def inputs_of(plans: Sequence[Plan], constants: Floats, terms: Sequence[Floats]) -> KernelInputs:
@@ -64,6 +69,9 @@ def inputs_of(plans: Sequence[Plan], constants: Floats, terms: Sequence[Floats])
         parts=np.arange(len(mixture), dtype=np.float64).repeat([part.groups for part in sampling.parts]),
         directions=_stacked([direction.ravel() for direction in sampling.directions]),
         mixture=mixture,
+        constant=float(sampling.fit.constant),
+        options=_stacked(sampling.fit.options),
+        squares=_stacked(sampling.fit.squares),
         tables=_stacked([plan.payoff.table for plan in plans]),
         terms=_stacked(terms),
         y_ranges=_stacked([plan.sampling.y_range for plan in plans]),
@@ -73,7 +81,8 @@ def inputs_of(plans: Sequence[Plan], constants: Floats, terms: Sequence[Floats])
 def workspace_for(plan: Plan, payoffs: int) -> Workspace:
     assets, directions = plan.law.assets, len(plan.sampling.directions)
     tile, scratch = max(TILE_ROWS // assets, 1) * assets, SCRATCH_ROWS + len(plan.law.initial_state)
-    rows = [tile, scratch, assets, directions, payoffs * plan.payoff.carry_rows, 3, len(COLUMNS), STATE_WORDS]
+    squares, carries = len(plan.sampling.fit.squares), payoffs * plan.payoff.carry_rows
+    rows = [tile, scratch, assets, directions, squares, carries, 4, len(COLUMNS), STATE_WORDS]
     buffer = aligned(sum(rows) + QUEUE_ROWS * (TILE_ROWS + 1), LANES)
     *parts, streams, queue = np.split(buffer, np.cumsum(rows))
     work = Workspace._make([*parts, queue.reshape(QUEUE_ROWS, -1), streams.view(np.uint64)])

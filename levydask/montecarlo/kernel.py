@@ -27,19 +27,19 @@ from levydask.numerics.jit import CUBE, MATRIX, WORD_MATRIX, inline, routine
 from levydask.numerics.streams import start_lanes
 from levydask.products.payoff import CONTROL, FOLD_SIGNATURE, PAYOFF, Fold
 
-# The seed of each block, and where its results go: a row of sums, or if there is room for them, every
-# payoff's samples as (payoff, group, lane).
-Blocks = tuple[Words, Floats, Floats]
+# The seed of each block, and where its results go. That is a row of sums; or if there is room for them, every
+# payoff's samples as (payoff, group, lane); or what `copy_out` writes, as (row, group, lane).
+Blocks = tuple[Words, Floats, Floats, Floats]
 SIGNATURE = numba.void(
     *(FunctionType(SAMPLER_SIGNATURE), FunctionType(FOLD_SIGNATURE), INPUTS, conditioning.TYPE, WORKSPACE),
-    numba.types.Tuple((WORD_MATRIX, MATRIX, CUBE)),
+    numba.types.Tuple((WORD_MATRIX, MATRIX, CUBE, CUBE)),
 )
 
 
 def run_blocks(
     sample: Sampler, fold: Fold, inputs: KernelInputs, given: Conditioning, work: Workspace, blocks: Blocks
 ) -> None:
-    (seeds, sums, samples), groups, y, weights = blocks, len(inputs.parts), work.projections[0], work.spare[0]
+    (seeds, sums, samples, copies), groups, y = blocks, len(inputs.parts), work.projections[0]
     for block in range(len(seeds)):
         start_lanes(seeds[block], work.streams)
         work.lane_sums[:] = 0.0
@@ -47,10 +47,12 @@ def run_blocks(
             draw_group(sample, fold, inputs, given, work, int(inputs.parts[group]))
             for payoff in range(len(samples)):
                 carry, out = work.carries[payoff], samples[payoff, block * groups + group]
-                weighted_samples(carry, y, inputs.y_ranges[payoff], weights, out)
-            if not len(samples):
+                weighted_samples(carry, y, inputs.y_ranges[payoff], work.spare, out)
+            if len(copies):
+                copy_out(work, copies, block * groups + group)
+            elif not len(samples):
                 accumulate(work.carries[0], y, inputs.y_ranges[0], work.spare, work.lane_sums)
-        if not len(samples):
+        if not len(samples) + len(copies):
             close_block(work.lane_sums, sums[block])
 
 
@@ -63,6 +65,9 @@ def draw_group(
     conditioned = len(given.rates) > 0
     work.position[:] = 0.0
     work.projections[:] = 0.0
+    work.squares[:] = 0.0
+    fitted = work.spare[3]
+    fitted[:] = inputs.constant
     for row in range(len(inputs.initial_state)):
         work.scratch[SCRATCH_ROWS + row] = inputs.initial_state[row]
     for start in range(0, dates, tile_steps):
@@ -72,12 +77,20 @@ def draw_group(
         if conditioned:
             conditioning.record(work.tile, work.scratch, start, stop, given, work.projections[0])
             continue
+        if len(work.squares):
+            add_squares(work.tile, stop - start, work.squares)
         advance(work.tile, start, stop, inputs.directions, work.position, work.projections)
+        if len(inputs.options):
+            add_options(work.tile, start * len(work.position), inputs.options, fitted)
         for payoff in range(len(inputs.tables)):
             table, terms = inputs.tables[payoff][start:stop], inputs.terms[payoff]
             fold(work.tile, table, terms, start == 0, stop == dates, work.carries[payoff])
     if conditioned:
         conditioning.draw_again(inputs, given, work, part)
+    for asset in range(len(work.squares)):
+        squares, factor = work.squares[asset], inputs.squares[asset]
+        for lane in range(LANES):
+            fitted[lane] = fma(factor, squares[lane], fitted[lane])
     weigh(inputs.mixture, work.projections, weights)
     if conditioned:
         conditioning.reweigh(given, weights)
@@ -104,6 +117,39 @@ def advance(
 
 
 @routine
+def add_squares(tile: Floats, steps: int, squares: Floats) -> None:
+    for place in range(steps * len(squares)):
+        row, total = tile[place], squares[place % len(squares)]
+        for lane in range(LANES):
+            total[lane] = fma(row[lane], row[lane], total[lane])
+
+
+@routine
+def add_options(tile: Floats, first: int, options: Floats, total: Floats) -> None:
+    """Those on the tile's rows. `first` is the place of its first row in the whole path."""
+    for option in range(len(options)):
+        place = int(options[option, 0]) - first
+        if 0 <= place < len(tile):
+            row, strike, sign, count = tile[place], options[option, 1], options[option, 2], options[option, 3]
+            for lane in range(LANES):
+                total[lane] = fma(count, max(sign * (row[lane] - strike), 0.0), total[lane])
+
+
+@routine
+def copy_out(work: Workspace, copies: Floats, group: int) -> None:
+    """The weight, each Y, each sum of squares and the payoff; then the carry's last rows, if they fit."""
+    carry, count = work.carries[0], 0
+    last = len(copies) - len(work.projections) - len(work.squares) - 2
+    payoff = carry[PAYOFF : PAYOFF + 1]
+    for rows in (work.spare[:1], work.projections, work.squares, payoff, carry[len(carry) - last :]):
+        for index in range(len(rows)):
+            row, out = rows[index], copies[count + index, group]
+            for lane in range(LANES):
+                out[lane] = row[lane]
+        count += len(rows)
+
+
+@routine
 def weigh(mixture: Floats, projections: Floats, out: Floats) -> None:
     """The likelihood ratio of the original law to the mixture, over the samples' scale."""
     out[:] = 0.0
@@ -117,19 +163,18 @@ def weigh(mixture: Floats, projections: Floats, out: Floats) -> None:
 
 
 @inline
-def weighted_samples(
-    carry: Floats, projection: Floats, y_range: Floats, weights: Floats, out: Floats
-) -> None:
+def weighted_samples(carry: Floats, projection: Floats, y_range: Floats, spare: Floats, out: Floats) -> None:
     payoffs, controls, low, high = carry[PAYOFF], carry[CONTROL], y_range[0], y_range[1]
+    weights, fitted = spare[0], spare[3]
     for lane in range(LANES):
         control, inside = controls[lane], (low < projection[lane]) & (projection[lane] < high)
-        out[lane] = weights[lane] * (payoffs[lane] - (control if inside else 0.0))
+        out[lane] = weights[lane] * (payoffs[lane] - (control if inside else 0.0) - fitted[lane])
 
 
 @routine
 def accumulate(carry: Floats, projection: Floats, y_range: Floats, spare: Floats, sums: Floats) -> None:
     weights, samples, copy, payoffs = spare[0], spare[1], spare[2], carry[PAYOFF]
-    weighted_samples(carry, projection, y_range, weights, samples)
+    weighted_samples(carry, projection, y_range, spare, samples)
     for lane in range(LANES):
         weight, payoff = weights[lane], payoffs[lane]
         copy[lane] = samples[lane]

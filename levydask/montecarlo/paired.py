@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 from levydask.montecarlo.arguments import aligned
-from levydask.montecarlo.blocks import kernel_for
+from levydask.montecarlo.blocks import NO_ROOM, kernel_for
 from levydask.montecarlo.kernel import close_block, sum_in_place
 from levydask.montecarlo.plan import Plan
 from levydask.numerics.arrays import LANES, Floats
@@ -43,7 +43,7 @@ def simulate_paired(
         seeds = block_seeds(plans[0].stream, first, blocks)
         samples = buffer[: len(plans) * blocks * groups].reshape(len(plans), -1, LANES)
         for draw, low, high in zip(kernels, bounds, bounds[1:], strict=False):
-            draw((seeds, spare, samples[low:high]))
+            draw((seeds, spare, samples[low:high], NO_ROOM))
         sums = np.empty((blocks, len(recipes), _COLUMNS))
         compiled(combine, _SIGNATURE)(samples, recipes, spare, sums)
         result.add(first, blocks, add_subtree(sums))
@@ -52,7 +52,9 @@ def simulate_paired(
 
 def paired_block_cost(plans: Sequence[Plan]) -> float:
     """Rough seconds. A further payoff on the same paths costs only its fold."""
-    folds = sum((2 + 0.2 * plan.payoff.weights.size) * plan.sampling.block_paths for plan in plans)
+    folds = sum(
+        (2 + 0.2 * p.payoff.weights.size + p.payoff.fold_cost) * p.sampling.block_paths for p in plans
+    )
     return sum(plans[batch[0]].block_cost for batch in _batches(plans)) + 1e-9 * folds
 
 
@@ -61,8 +63,9 @@ def _batches(plans: Sequence[Plan]) -> list[list[int]]:
     batches: dict[Hashable, list[int]] = {}
     for index, plan in enumerate(plans):
         sampling, payoff = plan.sampling, plan.payoff
-        tilts = id(sampling.directions), sampling.parts, sampling.sample_scale
-        batches.setdefault((id(plan.law), payoff.times.tobytes(), tilts, type(payoff)), []).append(index)
+        tilts = id(sampling.directions), sampling.parts, sampling.sample_scale, sampling.fit.key
+        fold = type(payoff), payoff.table.shape, payoff.fold()[1].shape, payoff.carry_rows
+        batches.setdefault((id(plan.law), payoff.times.tobytes(), tilts, fold), []).append(index)
     return list(batches.values())
 
 

@@ -1,6 +1,6 @@
 """Everything that decides a block's numbers. The estimators are different plans for one kernel."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -24,11 +24,29 @@ class Part(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Fit:
+    """A control fitted to a pilot: a constant, options on exp(X), and each asset's sum of squared steps."""
+
+    constant: float
+    mean: float  # of all of it
+    # A row is (date × assets + asset, strike, 1 for a call or -1 for a put, how many).
+    options: Floats = field(default_factory=lambda: np.zeros((0, 4)))
+    squares: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def key(self) -> tuple[float, bytes, bytes]:
+        return self.constant, self.options.tobytes(), self.squares.tobytes()
+
+
+NO_FIT = Fit(0.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
 class Sampling:
     """An estimator, as plain data. A path's sample is likelihood ratio × (payoff - control) / scale.
 
     The likelihood ratio is that of the whole mixture of parts. The control pays when Y, the sum of
-    directions[0] × X, is strictly inside `y_range`.
+    directions[0] × X, is strictly inside `y_range`. The `fit` is taken away on every path.
     """
 
     directions: Floats  # (direction, date, asset)
@@ -36,6 +54,7 @@ class Sampling:
     y_range: tuple[float, float] = NO_CONTROL
     sample_scale: float = 1.0  # the rough size of a sample, so that powers of a tiny one do not underflow
     conditioned: bool = False  # Y is drawn again given the clock; see `can_condition`
+    fit: Fit = NO_FIT
 
     @classmethod
     def tilted(cls, tilt: Floats, sample_scale: float = 1.0) -> Self:
@@ -58,7 +77,9 @@ class Sampling:
     def same_as(self, other: "Sampling") -> bool:
         names = "parts", "y_range", "sample_scale", "conditioned"
         settings = all(getattr(self, name) == getattr(other, name) for name in names)
-        return settings and np.array_equal(self.directions, other.directions)
+        return (
+            settings and self.fit.key == other.fit.key and np.array_equal(self.directions, other.directions)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,5 +115,7 @@ class Plan:
         tilted_terms = np.count_nonzero(self.sampling.directions)
         path = 2.0 + 0.6 * len(self.sampling.parts) + 0.7 * self.payoff.weights.size + 0.1 * tilted_terms
         path += self.sampling.conditioned * (5.0 + 1.5 * self.payoff.weights.size)
+        fit = self.sampling.fit
+        path += self.payoff.fold_cost + 0.1 * (len(fit.options) + len(fit.squares) * len(self.payoff.times))
         path += self.law.path_cost(step_lengths(self.payoff.times))
         return float(path * 1e-9 * self.sampling.block_paths)

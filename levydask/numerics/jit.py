@@ -17,7 +17,6 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.event import Listener, install_listener
 from numba.core.registry import cpu_target
-from numba.extending import register_jitable
 
 from levydask.numerics.code_cache import entry
 
@@ -44,18 +43,6 @@ def inline(function: Function) -> Function:
 def routine(function: Function) -> Function:
     """A helper for compiled code that holds loops of its own."""
     return cast(Function, numba.njit(**_OPTIONS)(function))
-
-
-@functools.cache
-def compilable(function: Function) -> Function:
-    """A plain function that compiled code may call. Unlike `inline`'s, a cached closure may hold it."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
-
-
-def specialised(closure: Function, *labels: str) -> Function:
-    """Closures of one definition each need a name of their own in the cache."""
-    closure.__qualname__ = "_".join([closure.__name__, *labels])[:80]
-    return closure
 
 
 @functools.cache
@@ -86,10 +73,7 @@ def announce_compiling() -> None:
 def _through_cache(decorator: Any, function: Callable[..., None], kind: str) -> Any:
     began, source = time.perf_counter(), Path(function.__code__.co_filename)
     # Whatever numba tells its own entries apart by must name ours, or it would write into a sealed one.
-    held = [cell.cell_contents for cell in function.__closure__ or ()]
-    sources = [source, *(Path(each.__code__.co_filename) for each in held if hasattr(each, "__code__"))]
-    stamps = [(str(path), path.stat().st_mtime, path.stat().st_size) for path in sources]
-    key = repr((kind, function.__qualname__, stamps, [getattr(each, "__qualname__", each) for each in held]))
+    key = repr((kind, function.__qualname__, str(source), source.stat().st_mtime, source.stat().st_size))
     _load_compiler()
     # numba's folder is a global that it reads at decoration.
     with (

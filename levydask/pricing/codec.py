@@ -1,7 +1,8 @@
 """What a checkpoint may hold."""
 
-from levydask.montecarlo.plan import Part, Sampling
+from levydask.montecarlo.plan import Fit, Part, Sampling
 from levydask.montecarlo.tilts.tails import Tail
+from levydask.pricing.cash_flow_work import CashFlowPlan
 from levydask.risk.differences import Difference
 from levydask.risk.plan import RiskPlan, Variant
 from levydask.runtime.packing import Codec
@@ -9,4 +10,7 @@ from levydask.valuation.design import Design
 from levydask.valuation.request import Goal
 from levydask.version import NUMERICAL, fingerprint
 
-CODEC = Codec(fingerprint(*NUMERICAL), (Goal, Design, Sampling, Part, Tail, RiskPlan, Variant, Difference))
+CODEC = Codec(
+    fingerprint(*NUMERICAL),
+    (Goal, Design, Sampling, Part, Fit, Tail, RiskPlan, Variant, Difference, CashFlowPlan),
+)

@@ -81,7 +81,9 @@ class PriceWork(WorkItem[Design]):
 
 def planning_cost(case: Case) -> float:
     contract = case.contract
-    dates = 100 if contract.continuous else int((contract.observations > 0).sum())
+    dates = (
+        100 if contract.continuous else int((contract.observations > 0).sum()) + len(contract.watched) // 10
+    )
     return 0.003 + 4e-4 * max(dates, 1) * len(contract.underlyings)
 
 

@@ -1,9 +1,10 @@
-"""The stages of a run, in order: prices, the portfolio's error, Greeks and scenarios, and smaller bumps."""
+"""The stages of a run, in order: prices, the portfolio's error, risk, smaller bumps, and cash flows."""
 
 from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from levydask.pricing.cash_flow_work import CashFlowWork
 from levydask.pricing.greek_rounds import GreekRounds
 from levydask.pricing.portfolio import allocation_rounds
 from levydask.pricing.prices import PriceWork
@@ -24,6 +25,7 @@ class Brief(NamedTuple):
     request: Request
     greeks: Sequence[str]
     scenarios: Sequence[Scenario]
+    cashflows: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Work:
     prices: list[PriceWork]
     risk: RiskItems
     rounds: GreekRounds
+    cash_flows: dict[str, CashFlowWork]  # by contract key, of those that need paths for them
     ledger: Ledger
     keys: list[str]  # of every item
     unfinished: set[str]  # those that the deadline cut short
@@ -61,8 +64,16 @@ def work_through(book: Book, brief: Brief, ledger: Ledger, finish: Finish) -> Wo
         risks += latest
     if not unfinished:
         ledger.drop_superseded(item.key for item in risks)
-    items: list[AnyItem] = [*prices, *risks]
+    flows = {
+        price.case.contract.key: item
+        for price in (prices if brief.cashflows else ())
+        if (entry := ledger.result_of(price))
+        and (item := CashFlowWork(price, entry.plan, entry.sums.blocks)).flows.blocks(entry.sums.blocks)
+    }
+    if flows:
+        unfinished |= finish("cashflows", list(flows.values()))
+    items: list[AnyItem] = [*prices, *risks, *flows.values()]
     unfinished |= {
         i.key for i in items if (entry := ledger.entry_of(i)) and i.best_so_far(entry) is not entry
     }
-    return Work(brief, prices, risk, rounds, ledger, [item.key for item in items], unfinished)
+    return Work(brief, prices, risk, rounds, flows, ledger, [item.key for item in items], unfinished)

@@ -2,16 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from levydask.numerics.arrays import LANES, Floats
 from levydask.products.extremes import ExtremePayoff, track_extreme
 from levydask.products.forms import Control, Form, Region
+from levydask.products.knocks import HIT, Knocked
 from levydask.products.linear import european, worthless
 from levydask.products.payoff import CONTROL, PAYOFF, ROUNDING, RUNNING, Fold, Payoff
-from levydask.products.terms import Dates, Level, Option, Timeline
+from levydask.products.scripts.events import Events
+from levydask.products.scripts.machine import EACH
+from levydask.products.scripts.program import Script
+from levydask.products.terms import Level, Option, Timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,19 +99,35 @@ def _slack(barrier: float, forwards: Floats) -> float:
 
 
 @dataclass(frozen=True)
-class Barrier(Option):
+class Barrier(Knocked, Option):
     strike: Level
-    barrier: Level
-    barrier_type: Literal["down_out", "down_in", "up_out", "up_in"]
+    rebate: float = 0.0
 
-    dates = Dates.OBSERVED
+    script = Script(
+        start="hit = 0",
+        each=f"""
+        if {HIT}:
+            hit = 1
+            if not knocks_in:
+                pay(0 if later else rebate)
+                pay_at_expiry(rebate if later else 0)
+                stop()
+        """,
+        end="pay(max(sign * (level - strike), 0) if hit == knocks_in else rebate * knocks_in)",
+    )
 
     @property
-    def trigger(self) -> float:
-        return self.barrier
+    def has_payoff(self) -> bool:
+        return not self.rebate and len(self.triggers) == 1
+
+    def limits(self, events: Events) -> tuple[float, float]:
+        most = super().limits(events)[1]
+        if not self.knocks_in and events.runs[-1] & EACH:
+            most = min(most, self.sign * (self.corridor[self.sign > 0] - self.strike))
+        return self.rebate, max(most, self.rebate) if most < 1e200 else np.inf
 
     def payoff(self, timeline: Timeline) -> Payoff:
-        strike, barrier, kind = self.strike, self.barrier, self.barrier_type
+        strike, (barrier,), kind = self.strike, self.triggers, self.barrier_type
         side, knocks_in = 1.0 if kind.startswith("up") else -1.0, kind.endswith("in")
         observations = int(np.count_nonzero(timeline.averaging))
         touched = bool(np.any(side * (timeline.past - barrier) >= -_slack(barrier, timeline.forwards)))

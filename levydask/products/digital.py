@@ -17,6 +17,8 @@ from levydask.products.payoff import (
     Payoff,
     add_basket,
 )
+from levydask.products.scripts.events import Events
+from levydask.products.scripts.program import Script
 from levydask.products.terms import Level, Option, Timeline
 
 
@@ -74,9 +76,14 @@ def fold(tile: Floats, weights: Floats, terms: Floats, first: bool, last: bool, 
 class Digital(Option):
     strike: Level
 
-    cash = True
+    script = Script(end="pay(tie if level == strike else sign * (level - strike) > 0)")
+    cash = takes_escrows = True
+
+    def limits(self, events: Events) -> tuple[float, float]:
+        return 0.0, 1.0
 
     def payoff(self, timeline: Timeline) -> Payoff:
         # A move too small to see is as likely up as down.
         tie = 0.5 if timeline.near_atom else 0.0
-        return DigitalPayoff(timeline.times[-1:], timeline.forwards[-1:], self.strike, self.sign, tie)
+        strike = self.strike - timeline.escrow
+        return DigitalPayoff(timeline.times[-1:], timeline.forwards[-1:], strike, self.sign, tie)

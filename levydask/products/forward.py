@@ -2,20 +2,19 @@
 
 from dataclasses import dataclass
 
-from levydask.numerics.arrays import Floats
-from levydask.products.cash_flows import CashFlowProduct
 from levydask.products.forms import Form
-from levydask.products.terms import Level, Timeline
+from levydask.products.scripts.events import Events
+from levydask.products.scripts.program import Script
+from levydask.products.terms import Level, Product
 
 
 @dataclass(frozen=True)
-class Forward(CashFlowProduct):
+class Forward(Product):
     strike: Level
 
+    script = Script(end="pay(level - strike)")
     discontinuous = False
 
-    def at_expiry(self, level: float, state: Floats) -> float:
-        return level - self.strike
-
-    def linear_form(self, timeline: Timeline) -> Form:
-        return Form(-self.strike, timeline.forwards)
+    def linear_form(self, events: Events) -> Form | None:
+        linear = not events.side and len(events.days) == 1
+        return Form(float(events.escrows.sum()) - self.strike, events.forwards) if linear else None

@@ -10,8 +10,9 @@ from levydask.numerics.arrays import LANES, Floats
 from levydask.numerics.elementary import exp, log
 from levydask.numerics.intrinsics import fma
 from levydask.products.forms import Control, Form, Region
-from levydask.products.linear import LinearPayoff, worthless
+from levydask.products.linear import ON_A_FIXED_LEVEL, LinearPayoff, worthless
 from levydask.products.payoff import CONTROL, PAYOFF, RUNNING, Fold, OptionPayoff, Payoff, add_basket
+from levydask.products.scripts.program import Script
 from levydask.products.terms import Dates, Level, Option, Timeline
 
 
@@ -106,6 +107,11 @@ def fold(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, ca
 class GeometricAsian(Option):
     strike: Level | Literal["floating"]
 
+    script = Script(
+        start="total = 0",
+        each="total += log(max(level, 1e-300))",
+        end="fixed = exp(total / count)" + ON_A_FIXED_LEVEL,
+    )
     dates, discontinuous, positive_weights = Dates.AVERAGED, False, True
 
     def payoff(self, timeline: Timeline) -> Payoff:

@@ -9,7 +9,11 @@ import numpy as np
 from levydask.numerics.arrays import LANES, Floats
 from levydask.products.forms import Control, Form, Region
 from levydask.products.payoff import CONTROL, PAYOFF, Fold, OptionPayoff, Payoff, add_basket
+from levydask.products.scripts.program import Script
 from levydask.products.terms import Dates, Level, Option, Timeline
+
+# The end of a script for an option on an average or an extreme.
+ON_A_FIXED_LEVEL = "\npay(max(sign * (level - fixed if floating else fixed - strike), 0))"
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +68,15 @@ def worthless(timeline: Timeline) -> LinearPayoff:
 
 
 def european(timeline: Timeline, strike: float, sign: float) -> LinearPayoff:
-    return LinearPayoff(timeline.times[-1:], timeline.forwards[-1:], strike, sign)
+    return LinearPayoff(timeline.times[-1:], timeline.forwards[-1:], strike - timeline.escrow, sign)
 
 
 @dataclass(frozen=True)
 class European(Option):
     strike: Level
 
-    discontinuous = False
+    script = Script(end="pay(max(sign * (level - strike), 0))")
+    discontinuous, takes_escrows = False, True
 
     def payoff(self, timeline: Timeline) -> Payoff:
         return european(timeline, self.strike, self.sign)
@@ -81,14 +86,15 @@ class European(Option):
 class Asian(Option):
     strike: Level | Literal["floating"]
 
-    dates, discontinuous = Dates.AVERAGED, False
+    script = Script(start="total = 0", each="total += level", end="fixed = total / count" + ON_A_FIXED_LEVEL)
+    dates, discontinuous, takes_escrows = Dates.AVERAGED, False, True
 
     def payoff(self, timeline: Timeline) -> Payoff:
         weights = timeline.averaging[:, None] * timeline.forwards
-        accrued = math.fsum(timeline.past_averaging * timeline.past)
+        accrued = math.fsum(timeline.past_averaging * timeline.past) + timeline.average_escrow
         if self.strike == "floating":
             weights = -weights
             weights[-1] += timeline.forwards[-1]
-            return LinearPayoff(timeline.times, weights, accrued, self.sign)
+            return LinearPayoff(timeline.times, weights, accrued - timeline.escrow, self.sign)
         dates = max(np.count_nonzero(timeline.averaging), 1)
         return LinearPayoff(timeline.times[:dates], weights[:dates], self.strike - accrued, self.sign)

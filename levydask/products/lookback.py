@@ -8,8 +8,9 @@ import numpy as np
 from levydask.numerics.arrays import LANES, Floats
 from levydask.products.extremes import ExtremePayoff, track_extreme
 from levydask.products.forms import Control, Form, Region
-from levydask.products.linear import LinearPayoff, worthless
+from levydask.products.linear import ON_A_FIXED_LEVEL, LinearPayoff, worthless
 from levydask.products.payoff import CONTROL, PAYOFF, RUNNING, Fold, Payoff
+from levydask.products.scripts.program import Script
 from levydask.products.terms import Dates, Level, Option, Timeline
 
 
@@ -91,6 +92,11 @@ def fold(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, ca
 class Lookback(Option):
     strike: Level | Literal["floating"]
 
+    script = Script(
+        start="side = -sign if floating else sign; extreme = -1e300",
+        each="extreme = max(extreme, side * level)",
+        end="fixed = side * extreme" + ON_A_FIXED_LEVEL,
+    )
     dates, discontinuous = Dates.OBSERVED, False
 
     def payoff(self, timeline: Timeline) -> Payoff:

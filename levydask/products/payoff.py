@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from levydask.numerics.arrays import LANES, Floats
+from levydask.numerics.arrays import LANES, Floats, Integers
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import MATRIX, VECTOR, compiled, routine
 from levydask.products.forms import Control, Form, Region
@@ -23,9 +24,16 @@ ROUNDING = 1e-12
 _ROWS_AT_ONCE = 1024
 
 
+class Powers(NamedTuple):
+    """A payoff grows at most as these powers of a price that soars, and of 1 over one that sinks."""
+
+    up: float = 1.0
+    down: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Payoff(ABC):
-    """A path's payments, of either sign, each carried forward to expiry at the currency's rates.
+    """A path's payments, of either sign, each carried forward to the last one's day at the currency's rates.
 
     Forwards are inside the weights, and the past is inside the other terms. Only the fold is required. The
     rest are hints, which make a price quicker to find. Their defaults claim nothing, and `probe` tests them.
@@ -47,6 +55,14 @@ class Payoff(ABC):
     @property
     def carry_rows(self) -> int:
         return RUNNING + 1
+
+    @property
+    def fold_cost(self) -> float:
+        """Rough nanoseconds a path, beyond those of a sum over its dates."""
+        return 0.0
+
+    def check(self, terms: Floats) -> None:  # noqa: B027
+        """Raise ArithmeticError if the fold has left word of a fault in its `terms`."""
 
     def regions(self) -> list[Region]:
         """Its exercise regions: on any path, its size is at most what one of them pays. None, if unknown."""
@@ -74,6 +90,24 @@ class Payoff(ABC):
         return np.abs(self.weights)
 
     @property
+    def powers(self) -> Powers:
+        return Powers()
+
+    @property
+    def sized_by_probe(self) -> bool:
+        """Whether only its test paths can say how much it pays."""
+        return False
+
+    @property
+    def paying_dates(self) -> Integers:
+        """Those on which a regression's controls are best placed."""
+        return np.arange(len(self.times))
+
+    def strikes(self, date: int) -> Floats:
+        """As (strike, asset), the values of exp(X) at which it is known to bend or jump on a date."""
+        return np.zeros((0, self.weights.shape[1]))
+
+    @property
     def grid_proxy(self) -> Control:
         """A control on which the grid of a continuous average has the same effect as on the payoff."""
         return self.controls()[0]
@@ -86,15 +120,16 @@ class Payoff(ABC):
         """
         return None
 
-    def folded(self, moves: Floats | float, to_expiry: bool = True) -> Floats:
+    def folded(self, moves: Floats | float, checked: bool = True) -> Floats:
         """The carry after a path in each lane. `moves` is exp(X), as (date, asset, lane)."""
         (fold, terms), table = self.fold(), np.ascontiguousarray(self.table)
         carry, step = np.zeros((self.carry_rows, LANES)), max(_ROWS_AT_ONCE // self.weights.shape[1], 1)
         paths = np.broadcast_to(moves, (*self.weights.shape, LANES))
         for start in range(0, len(table), step):
             tile, last = paths[start : start + step].copy().reshape(-1, LANES), start + step >= len(table)
-            ends = start == 0, last and to_expiry
-            compiled(fold, FOLD_SIGNATURE)(tile, table[start : start + step], terms, *ends, carry)
+            compiled(fold, FOLD_SIGNATURE)(tile, table[start : start + step], terms, start == 0, last, carry)
+        if checked:
+            self.check(terms)
         return carry
 
 

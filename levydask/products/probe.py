@@ -1,23 +1,19 @@
 """Test a payoff's hints against its own fold, on a few fixed paths, before any estimator relies on them."""
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from levydask.numerics.arrays import LANES, Floats
 from levydask.products.forms import Form, Region
-from levydask.products.payoff import CONTROL, PAYOFF, Fold, Payoff
+from levydask.products.payoff import CONTROL, PAYOFF, Fold, Payoff, Powers
 
-_MOST_TERMS = 20_000  # dates × assets, at 1 kB each
+MOST_TERMS = 20_000  # dates × assets, at 1 kB each
 _CLOSE = 1e-9  # far above `ROUNDING`, so that no tie decides
+_TELLING_JUMPS, _FAR_JUMP = (0.7, 2.5), 30.0  # in X
 _SPREADS = np.geomspace(0.2, 4.0, LANES)  # of each lane's path, in standard deviations
-
-
-class Probe(NamedTuple):
-    hints_hold: bool = True
-    largest: float = 0.0  # of the payments seen, scaled back to prices of about today's size
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +31,23 @@ class WithoutHints(Payoff):
     def fold(self) -> tuple[Fold, Floats]:
         return self.inner.fold()
 
+    @property
+    def fold_cost(self) -> float:
+        return self.inner.fold_cost
 
-def probe(payoff: Payoff, variances: Floats) -> Probe:
+    def check(self, terms: Floats) -> None:
+        self.inner.check(terms)
+
+
+def hints_hold(payoff: Payoff, variances: Floats) -> bool:
     """`variances` are those of each asset's X over a year."""
-    if payoff.weights.size > _MOST_TERMS:
-        return Probe()
-    deviations = np.sqrt(np.diff(payoff.times, prepend=0.0)[:, None] * np.maximum(variances, 0.0))
-    moves = np.exp(np.clip((deviations[..., None] * _normals(*deviations.shape)).cumsum(axis=0), -20, 20))
-    carry = payoff.folded(moves)
-    paid, close = carry[PAYOFF], _CLOSE * np.abs(carry[PAYOFF])
+    if payoff.weights.size > MOST_TERMS:
+        return True
+    moves = _moves(payoff, variances)
+    # These paths go further than any that is drawn, so one that gives no number fails nothing.
+    carry = payoff.folded(moves, checked=False)
+    paid = np.nan_to_num(carry[PAYOFF], posinf=0.0, neginf=0.0)
+    close = _CLOSE * np.abs(paid)
     slack = close + _CLOSE * np.abs(payoff.weights).sum()
     holds = (payoff.floor - slack <= paid) & (paid <= payoff.ceiling + slack)
     if regions := payoff.regions():
@@ -55,7 +59,54 @@ def probe(payoff: Payoff, variances: Floats) -> Probe:
         holds &= tied | (np.abs(remainder) <= _most_paid(control.rest, moves) + rounding + close)
         if control.inside or control.rest:
             holds &= np.abs(carry[CONTROL] - pays) <= rounding
-    return Probe(bool(holds.all()), float(np.max(np.abs(paid) / np.maximum(moves.max(axis=(0, 1)), 1.0))))
+    return bool(holds.all())
+
+
+def probe_paths(payoff: Payoff, variances: Floats, jumps: bool) -> Iterator[tuple[Floats, Floats]]:
+    """exp(X), and what each lane pays, scaled back to prices of about today's size."""
+    if payoff.weights.size > MOST_TERMS:
+        return
+    moves, (up, down) = _moves(payoff, variances), np.minimum(payoff.powers, 10)
+    for path in (_after_a_jump(moves, jump) for jump in (0.0, *_TELLING_JUMPS * jumps)):
+        paid = np.nan_to_num(payoff.folded(path, checked=False)[PAYOFF], posinf=0.0, neginf=0.0)
+        highest, lowest = np.maximum(path.max(axis=(0, 1)), 1.0), np.minimum(path.min(axis=(0, 1)), 1.0)
+        yield path, paid * lowest**down / highest**up
+
+
+def largest_payment(payoff: Payoff, variances: Floats) -> float:
+    paths = probe_paths(payoff, variances, jumps=payoff.sized_by_probe)
+    return max((float(np.abs(paid).max()) for _, paid in paths), default=0.0)
+
+
+def measured_powers(payoff: Payoff) -> Powers:
+    """A Lévy model's tails come from single jumps. So see how payments grow with one, in each lane's path."""
+    if payoff.weights.size > MOST_TERMS:
+        return Powers()
+    moves = _moves(payoff, np.full(payoff.weights.shape[1], 0.01))
+    paid = [payoff.folded(_after_a_jump(moves, n * _FAR_JUMP), checked=False)[PAYOFF] for n in (1, 2)]
+    near, far = (np.nan_to_num(np.abs(each), posinf=np.inf).reshape(-1, 2).max(axis=0) for each in paid)
+    with np.errstate(all="ignore"):
+        powers = np.where(np.isinf(far), np.inf, np.log(far / np.maximum(near, 1e-300)) / _FAR_JUMP)
+    # Rounding takes a logarithm's slow growth for none.
+    return Powers(*np.maximum(np.round(4 * powers) / 4, 0.0).tolist())
+
+
+def _after_a_jump(moves: Floats, size: float) -> Floats:
+    """Even lanes go up and odd ones down, each on a date of its own, in all assets or in one."""
+    if not size:
+        return moves
+    (dates, assets, _), lanes = moves.shape, np.arange(LANES)
+    first = np.random.default_rng(0).integers(dates, size=LANES)
+    first[:8], first[8:16] = 0, dates - 1
+    jumping = (lanes // 2 % 2 == 0) | (lanes // 4 % assets == np.arange(assets)[:, None])
+    jumps = (np.arange(dates)[:, None, None] >= first) & jumping
+    return np.where(jumps, moves * np.exp(size * (1 - 2 * (lanes % 2))), moves)
+
+
+def _moves(payoff: Payoff, variances: Floats) -> Floats:
+    deviations = np.sqrt(np.diff(payoff.times, prepend=0.0)[:, None] * np.maximum(variances, 0.0))
+    logs = (deviations[..., None] * _normals(*deviations.shape)).cumsum(axis=0)
+    return np.asarray(np.exp(np.clip(logs, -20, 20)))
 
 
 @functools.lru_cache(maxsize=8)

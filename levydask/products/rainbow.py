@@ -1,5 +1,6 @@
 """Best-of and worst-of options: on the largest or the smallest weighted price at expiry."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from levydask.numerics.arrays import LANES, Floats
 from levydask.products.forms import Form, Region
-from levydask.products.linear import european
+from levydask.products.linear import European, european
 from levydask.products.payoff import CONTROL, PAYOFF, Fold, OptionPayoff, Payoff
 from levydask.products.terms import Level, Option, Timeline
 
@@ -57,7 +58,8 @@ def fold(tile: Floats, weights: Floats, terms: Floats, first: bool, last: bool, 
 class BestOf(Option):
     strike: Level
 
-    discontinuous, summed = False, False
+    script, discontinuous = European.script, False
+    defaults: ClassVar[Mapping[str, str]] = {"payoff_on": "best"}
     side: ClassVar[float] = 1.0
 
     def payoff(self, timeline: Timeline) -> Payoff:
@@ -67,4 +69,5 @@ class BestOf(Option):
 
 
 class WorstOf(BestOf):
+    defaults: ClassVar[Mapping[str, str]] = {"payoff_on": "worst"}
     side = -1.0

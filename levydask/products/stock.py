@@ -2,15 +2,11 @@
 
 from dataclasses import dataclass
 
-from levydask.numerics.arrays import Floats
-from levydask.products.cash_flows import CashFlowProduct
-from levydask.products.terms import Dates
+from levydask.products.scripts.program import Script
+from levydask.products.terms import Dates, Product
 
 
 @dataclass(frozen=True)
-class Stock(CashFlowProduct):
-    dates = Dates.NONE
-    discontinuous = False
-
-    def at_expiry(self, level: float, state: Floats) -> float:
-        return level
+class Stock(Product):
+    script = Script(end="pay(level)")
+    dates, discontinuous = Dates.NONE, False

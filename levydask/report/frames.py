@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from levydask.report.summary import headline, portfolio_value, summary
-from levydask.report.tables import Table, table_names, table_of, trade_table
+from levydask.report.tables import CASH_FLOW_COLUMNS, Table, table_names, table_of, trade_table
 from levydask.report.text import inert
 from levydask.store.encoding import Groups
 
-SHOWN_GROUPS = ("/", "/greeks", "/book_greeks", "/portfolio_greeks")
+SHOWN_GROUPS = ("/", "/greeks", "/book_greeks", "/portfolio_greeks", "/cashflows")
 
 _FIRST = ("price", "stderr", "value", "status", "message", "implied_vol", "book")
 _NAMES = {
@@ -81,6 +81,11 @@ class Results:
     def scenarios(self) -> pd.DataFrame:
         """A row for each scenario and trade, with the position's profit and loss."""
         return self._frame("scenarios", ("scenario", "trade", "book", "pnl", "stderr", "message"))
+
+    @cached_property
+    def cashflows(self) -> pd.DataFrame:
+        """A row for each trade and date of payment, for one unit."""
+        return self._frame("cashflows", CASH_FLOW_COLUMNS)
 
     def __repr__(self) -> str:
         return summary(self.dataset, greeks=self._groups.get("/portfolio_greeks"))

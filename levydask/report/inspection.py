@@ -1,6 +1,4 @@
-"""What `levydask check` prints: every problem, and on request what the inputs resolve to."""
-
-import datetime
+"""What `levydask check` prints: every problem, and on request how a model behaves."""
 
 import numpy as np
 
@@ -8,9 +6,7 @@ from levydask.errors import InputError
 from levydask.fourier.black import implied_volatilities
 from levydask.fourier.surface import out_of_the_money_prices
 from levydask.inputs.market import MarketData
-from levydask.market.dates import DAYS_IN_YEAR, describe_day
 from levydask.models.parameters import law_of, levy_law_of
-from levydask.products.terms import Dates
 from levydask.report.text import counted, inert, table
 from levydask.schema import unknown_name
 from levydask.valuation.book import Book
@@ -29,29 +25,6 @@ def problems(book: Book) -> list[str]:
     notes = [inert(f"{p.id}: note: {p.note}") for p in book.positions if p.note]
     noted = f", and {counted(len(notes), 'note')}" if notes else ""
     return [*notes, *lines, f"{tally}, {expired:,} expired: {verdict}{noted}"]
-
-
-def trade_dates(book: Book, trade_id: str) -> list[str]:
-    by_id = {position.id: position for position in book.positions}
-    if trade_id not in by_id:
-        raise InputError(unknown_name("trade", trade_id, by_id))
-    position = by_id[trade_id]
-    if position.case is None:
-        return [inert(f"{trade_id}: {position.fault or 'expired'}")]
-    contract, history = position.case.contract, position.case.history
-    if contract.product.dates is Dates.NONE:
-        return [inert(f"{trade_id}: {contract.name} on {'|'.join(contract.underlyings)}, which has no dates")]
-    fixings = dict(zip(history.days.tolist(), history.prices.tolist(), strict=True))
-    roles = dict.fromkeys(np.union1d(history.days, contract.observations).tolist(), "observation")
-    if contract.continuous:
-        roles |= dict(zip(contract.observations.tolist(), ("average starts", "average ends"), strict=True))
-    roles[contract.expiry] = f"{roles[contract.expiry]}, expiry" if contract.expiry in roles else "expiry"
-    rows = [
-        (_date(book.date, day), f"{day / DAYS_IN_YEAR:.6f}", role, _prices(fixings.get(day, [])))
-        for day, role in roles.items()
-    ]
-    title = inert(f"{trade_id}: {contract.name} on {'|'.join(contract.underlyings)}")
-    return [title, *table(("date", "years", "", "fixing"), rows, "<><<")]
 
 
 def model_behaviour(market: MarketData, name: str) -> list[str]:
@@ -85,11 +58,3 @@ def model_behaviour(market: MarketData, name: str) -> list[str]:
             *table(("", *names), rows, "<" + ">" * len(names)),
         ]
     return lines
-
-
-def _date(today: datetime.date, day: float) -> str:
-    return ("" if day == round(day) else "about ") + describe_day(today, round(day))
-
-
-def _prices(prices: list[float]) -> str:
-    return "|".join("spot" if np.isnan(price) else f"{price:.10g}" for price in prices)

@@ -20,6 +20,7 @@ _TRADE_COLUMNS = (
     *("fx", "value", "message", "estimator", "paths", "variance_ratio", "tilt_sum"),
 )
 _GREEK_COLUMNS = ("trade", "book", "greek", "factor", "value", "stderr", "bias", "missing", "bump", "message")
+CASH_FLOW_COLUMNS = ("trade", "date", "value", "stderr", "stop_probability", "message")
 _RUN_KEYS = (
     *("market_date", "reporting_currency", "seed", "accuracy", "cut_short", "written", "levydask_version"),
 )
@@ -49,6 +50,8 @@ def table_of(groups: Groups, name: str) -> Table:
 def _lacking(groups: Groups, name: str) -> str:
     if name.endswith("greeks") and "/greeks" not in groups:
         return "Greeks"
+    if name == "cashflows" and "/cashflows" not in groups:
+        return "cash flows"
     return "scenarios" if name.endswith("scenarios") and "scenario" not in groups["/"].dims else ""
 
 
@@ -108,6 +111,7 @@ _TABLES: dict[str, Callable[[Groups], Table]] = {
         "scenario portfolio_scenario_pnl portfolio_scenario_stderr portfolio_scenario_missing "
         "scenario_untouched",
     ),
+    "cashflows": lambda groups: _flat(groups["/cashflows"].variables, *CASH_FLOW_COLUMNS),
     "run": _run,
     "tilt": _tilt,
 }

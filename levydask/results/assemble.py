@@ -9,6 +9,7 @@ import xarray as xr
 
 from levydask.inputs.record import Record
 from levydask.pricing.stages import Work
+from levydask.results.cash_flows import cash_flow_dataset
 from levydask.results.prices import Variables, priced, root_variables
 from levydask.results.ragged import inputs_dataset, record_in, sums_dataset, tilt_dataset
 from levydask.results.risk import Risk
@@ -57,6 +58,8 @@ def assemble(record: Record, book: Book, work: Work) -> Groups:
             groups |= risk.greek_groups(settings["greeks"])
         if scenarios:
             groups["/"] = groups["/"].merge(risk.scenario_dataset(scenarios))
+    if work.brief.cashflows:
+        groups["/cashflows"] = cash_flow_dataset(book.positions, work, entries)
     groups["/"].attrs = {
         "format_version": FORMAT_VERSION,
         "levydask_version": __version__,

@@ -22,12 +22,12 @@ def implied_vols(cases: Sequence[Case | None], prices: Floats, stderrs: Floats, 
     if not vanillas:
         return found
     rows = list(vanillas)
-    years, _, forwards, discounts, weights, strikes, signs = np.array(
-        [(*c.at_expiry, *c.contract.weights, t.strike, t.sign) for c, t in vanillas.values()]
+    years, _, forwards, escrows, discounts, strikes, signs = np.array(
+        [(*case.at_expiry, terms.strike, terms.sign) for case, terms in vanillas.values()]
     ).T
-    forwards = forwards * weights
+    forwards = forwards + escrows
     strikes, scales = strikes / forwards, discounts * np.abs(forwards)
-    time_values = prices[rows] - scales * np.maximum(signs * np.sign(weights) * (1 - strikes), 0.0)
+    time_values = prices[rows] - scales * np.maximum(signs * np.sign(forwards) * (1 - strikes), 0.0)
     doubts = _OVER_NOISE * stderrs[rows] + _OVER_BIAS * (biases[rows] + math.ulp(1.0) * prices[rows])
     found[rows] = implied_volatilities(
         np.where(time_values > doubts, time_values / scales, 0.0), years, strikes

@@ -44,12 +44,13 @@ def tilt_dataset(planned: Planned) -> xr.Dataset:
 def sums_dataset(planned: Planned) -> xr.Dataset:
     """One row for each finished subtree of blocks, with what turns its sums into a price."""
     kinds: dict[str, type] = {"contract": str, "first_block": int, "blocks": int, "paths": int}
-    kinds |= dict.fromkeys(("discount", "known", "unit", *COLUMNS), float)
+    kinds |= dict.fromkeys(("discount", "known", "unit", "size", *COLUMNS), float)
     rows = []
     for case, entry in planned:
         design = entry.plan
         for (first, blocks), sums in sorted(entry.sums.nodes.items()):
-            scales = design.discount, design.known, design.sampling.sample_scale if design.sampling else 0.0
+            unit = design.sampling.sample_scale if design.sampling else 0.0
+            scales = design.discount, design.known, unit, design.size
             rows.append(
                 (case.contract.key, first, blocks, blocks * design.block_paths, *scales, *sums.tolist())
             )

@@ -47,7 +47,9 @@ class Risk:
             for result in of_contract(contract_key(position)):
                 greek, factor = result.measure, result.factor
                 figures = result.value, result.stderr, result.bias
-                factor = {"rho": position.currency, "model": f"{position.model}.{factor}"}.get(greek, factor)
+                factor = {"rho": factor or position.currency, "model": f"{position.model}.{factor}"}.get(
+                    greek, factor
+                )
                 rows.append((position.id, greek, factor, *figures, result.bump, result.message))
                 evidence = TruncationTests(*(position.fx * x for x in result.evidence))
                 amount = holding(position, *figures)._replace(evidence=evidence)

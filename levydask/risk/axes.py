@@ -44,17 +44,19 @@ def axes_of(case: Case, family: str, exact: bool) -> list[Axis]:
 
 
 def _spot(case: Case) -> Iterator[Axis]:
-    spots = case.market.spots
+    spots, escrows = case.market.spots, case.market.escrows(np.zeros(1))[0].tolist()
 
     def moved(asset: int, step: float) -> Case:
         bumped = (*spots[:asset], spots[asset] + step, *spots[asset + 1 :])
+        if bumped[asset] <= escrows[asset]:
+            raise ValueError("cash dividends would leave nothing of the spot")
         return replace(case, market=case.market.moved(bumped, case.market.rate))
 
     for asset, (name, shift) in enumerate(zip(case.contract.underlyings, _shifts(case), strict=True)):
         # Delta and gamma share the variants that they have in common.
         at, slope_shift = cache(partial(moved, asset)), shift * _slope_share(case)
-        yield Axis("delta", name, at, slope_shift * spots[asset], slope_shift)
-        yield Axis("gamma", name, at, shift * spots[asset], shift)
+        yield Axis("delta", name, at, slope_shift * (spots[asset] - escrows[asset]), slope_shift)
+        yield Axis("gamma", name, at, shift * (spots[asset] - escrows[asset]), shift)
 
 
 def _vega(case: Case) -> Iterator[Axis]:
@@ -76,13 +78,22 @@ def _vega(case: Case) -> Iterator[Axis]:
 
 
 def _rho(case: Case) -> Iterator[Axis]:
-    years = max(case.contract.expiry, 1.0) / DAYS_IN_YEAR
+    years = max(case.contract.settlement, 1.0) / DAYS_IN_YEAR
     step = min(min(_shifts(case)) * _slope_share(case) / years, _LARGEST_RATE_STEP)
 
     def shifted(move: float) -> Case:
         return replace(case, market=case.market.moved(case.market.spots, case.market.rate.shifted(move)))
 
+    def shifted_abroad(currency: str, move: float) -> Case:
+        foreign = tuple(
+            each._replace(rate=each.rate.shifted(move)) if each and each.currency == currency else each
+            for each in case.market.foreign
+        )
+        return replace(case, market=case.market.moved(case.market.spots, case.market.rate, foreign))
+
     yield Axis("rho", "", shifted, step, step * years)
+    for currency in sorted({each.currency for each in case.market.foreign if each}):
+        yield Axis("rho", currency, partial(shifted_abroad, currency), step, step * years)
 
 
 def _theta(case: Case) -> Iterator[Axis]:
@@ -93,11 +104,12 @@ def _theta(case: Case) -> Iterator[Axis]:
             raise ValueError("time runs only forward")
         return replace(case, elapsed=years * DAYS_IN_YEAR)
 
-    days = np.append(case.contract.observations, case.contract.expiry)
+    contract = case.contract
+    days = np.concatenate([contract.days, contract.payment_days, case.market.ex_days])
     gaps = days[:, None] - DAYS_IN_YEAR * case.market.pillars
     room = min(days[days > 0].min(), gaps[gaps > _SAME_DAY].min(initial=np.inf))
-    step = min(_OF_TIME * case.contract.expiry, _CLEAR * room / max(ONE_SIDED.offsets))
-    yield Axis("theta", "", later, step / DAYS_IN_YEAR, step / case.contract.expiry)
+    step = min(_OF_TIME * contract.settlement, _CLEAR * room / max(ONE_SIDED.offsets))
+    yield Axis("theta", "", later, step / DAYS_IN_YEAR, step / contract.settlement)
 
 
 def _model(case: Case) -> Iterator[Axis]:
@@ -108,7 +120,7 @@ def _model(case: Case) -> Iterator[Axis]:
             yield Axis("model", key, at, _correlation_step(values), _OF_PARAMETER)
             continue
         least = _SMALLEST_PARAMETER_SCALE
-        if key == "intensity" and case.contract.expiry:
+        if key == "intensity" and case.contract.expiry > 0:
             least = _intensity_scale(case)
         for place in np.ndindex(values.shape):
             factor = ".".join([key, *(case.contract.underlyings[asset] for asset in place)])
@@ -142,10 +154,11 @@ def _shifts(case: Case) -> list[float]:
     """A relative move of each spot that is small beside the moves that are still to come."""
     contract, volatilities = case.contract, _telling_volatilities(case)
     shifts = _OF_MOVE * volatilities * np.sqrt(_model_time(case, contract.expiry))
-    coming = contract.observations[contract.observations > 0]
-    if contract.product.trigger is not None and len(coming):
-        legs = np.multiply(contract.weights, case.market.spots)
-        distances = np.abs((legs.sum() - contract.product.trigger) / legs)
+    coming = np.union1d(contract.observations, contract.watched)
+    if (triggers := contract.product.triggers) and len(coming := coming[coming > 0]):
+        legs = np.multiply(case.weights, case.market.spots)
+        gaps = np.abs(np.subtract.outer(triggers, legs if contract.side else [legs.sum()])).min(axis=0)
+        distances = gaps / np.maximum(np.abs(legs), 1e-300)
         next_moves = volatilities * np.sqrt(_model_time(case, coming[0]))
         shifts = np.minimum(shifts, _OF_MOVE_TO_BARRIER * np.maximum(next_moves, distances))
     # With no move to come the price is piecewise linear, and a small bump would only add rounding.
@@ -155,8 +168,8 @@ def _shifts(case: Case) -> list[float]:
 def _telling_volatilities(case: Case) -> Floats:
     """Each asset's own, or if it is less, that of the basket or of its ratio to another asset."""
     covariances = case.market.law.covariances()
-    own, legs = np.diagonal(covariances), np.multiply(case.contract.weights, case.market.spots)
-    if case.contract.product.summed:
+    own, legs = np.diagonal(covariances), np.multiply(case.weights, case.market.spots)
+    if not case.contract.side and legs.all():
         shares = legs / np.abs(legs).max()
         joint = (shares @ covariances @ shares / shares**2)[:, None]
     else:
@@ -171,7 +184,7 @@ def _slope_share(case: Case) -> float:
 
 
 def _model_time(case: Case, days: float) -> float:
-    return float(case.market.activity.model_time(np.array(days / DAYS_IN_YEAR)))
+    return float(case.market.activity.model_time(np.array(max(days, 0.0) / DAYS_IN_YEAR)))
 
 
 def _in_model(case: Case, model: Model) -> Case:

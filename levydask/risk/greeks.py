@@ -39,7 +39,7 @@ _TRIES_NEAR_A_BOUND = 4
 def greek_differences(case: Case, family: str, exact: bool, bumps: Bumps = ()) -> Differences:
     """Every Greek of the family at its first bump, or only those that `bumps` gives another."""
     differences, steps = Differences([case]), {(greek, factor): step for greek, factor, step in bumps}
-    if family == "theta" and not case.contract.expiry:
+    if family == "theta" and not case.contract.settlement:
         return Differences([case], [Difference("theta")])
     for axis in axes_of(case, family, exact):
         if not steps or (axis.greek, axis.factor) in steps:
@@ -98,7 +98,7 @@ def _clear_of_today(case: Case, axis: Axis, step: float) -> float:
 
     def kind(move: float) -> tuple[type, bool]:
         payoff = (axis.at(move) if move else case).payoff()
-        if case.contract.product.trigger is None or case.contract.expiry:
+        if not case.contract.product.triggers or case.contract.expiry or case.is_scripted:
             return type(payoff), bool(payoff.weights.any())
         # At expiry it pays only between the strike and the barrier, which a bump could step over.
         return type(payoff), any(r.pays.constant + r.pays.weights.sum() > 0 for r in payoff.regions())

@@ -11,7 +11,7 @@ from levydask.estimators.grid import GridBias
 from levydask.estimators.planner import problem_for
 from levydask.fourier.transform import NoConvergenceError
 from levydask.montecarlo.paired import paired_block_cost, simulate_paired
-from levydask.montecarlo.plan import Plan
+from levydask.montecarlo.plan import Fit, Plan
 from levydask.risk.differences import Difference, Differences
 from levydask.risk.plan import RiskPlan, Variant
 from levydask.risk.reuse import ReusedDesign, has_a_mismatch
@@ -104,7 +104,14 @@ class RiskPlanner:
         if design.sampling is None:
             return {}
         cases = differences.variants
-        reused = ReusedDesign(cases[source], design, replace(design.sampling, conditioned=False))
+        sampling, indices = replace(design.sampling, conditioned=False), list(indices)
+        if indices != [source]:
+            # A regression has its mean in one model only, and would cancel from most differences anyway.
+            level = (
+                design.expected - design.certain if design.method == "regression" else sampling.fit.constant
+            )
+            sampling = replace(sampling, fit=Fit(level, level))
+        reused = ReusedDesign(cases[source], design, sampling)
         payoffs = {index: cases[index].payoff(self.design.steps) for index in indices}
         payoffs = {i: p for i, p in payoffs.items() if reused.fits(p) and reused.is_sound(cases[i], p)}
         follow = len(payoffs) == len(cases) and self._following_is_better(reused, differences)

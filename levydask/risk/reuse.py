@@ -102,7 +102,7 @@ class ReusedDesign:
         return sampling
 
     def known_parts(self, variants: Sequence[tuple[Case, Payoff, Sampling]]) -> list[Mean]:
-        known = [Mean(payoff.certain, 0.0) for _, payoff, _ in variants]
+        known = [Mean(payoff.certain + sampling.fit.mean, 0.0) for _, payoff, sampling in variants]
         sharing: dict[Hashable, dict[int, Form]] = {}
         for index, (case, payoff, sampling) in enumerate(variants if self.design.method == "control" else ()):
             pays = payoff.controls()[self.design.control].pays

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from levydask.errors import TradeError
 from levydask.market.dates import DAYS_IN_YEAR
 from levydask.models.changes import parameters_of
 from levydask.risk.differences import Difference, Differences
@@ -16,7 +17,7 @@ class Scenario:
     name: str
     assets: dict[str, Asset | str]  # or why the shocked model is not valid
     untouched: str  # the models that each shock of a parameter left alone
-    _slices: dict[tuple[str, ...], MarketSlice] = field(default_factory=dict)
+    _slices: dict[tuple[tuple[str, ...], str], MarketSlice] = field(default_factory=dict)
 
     def applied_to(self, case: Case) -> tuple[Case, float] | str:
         """The shocked case and its fx, or why there is none."""
@@ -25,9 +26,13 @@ class Scenario:
             if isinstance(asset := self.assets[name], str):
                 return asset
             assets.append(asset)
-        if names not in self._slices:
-            self._slices[names] = MarketSlice.of(assets)
-        return replace(case, market=self._slices[names]), assets[0].fx
+        key = names, case.contract.currency
+        try:
+            if key not in self._slices:
+                self._slices[key] = MarketSlice.of(assets, case.contract.currency)
+        except TradeError as error:
+            return f"in scenario {self.name}, {error}"
+        return replace(case, market=self._slices[key]), assets[0].paid_in(case.contract.currency).fx
 
 
 def scenario_differences(case: Case, shocked: Case, fx_ratio: float) -> Differences:
@@ -38,7 +43,7 @@ def scenario_differences(case: Case, shocked: Case, fx_ratio: float) -> Differen
 def is_small(case: Case, shocked: Case) -> bool:
     """Whether the price's own design will still do, which keeps the most of the common random numbers."""
     before, after = case.market, shocked.market
-    years = np.array([case.contract.expiry / DAYS_IN_YEAR])
+    years = np.array([max(case.contract.expiry, 0.0) / DAYS_IN_YEAR])
     moves = np.sqrt(before.law.variances() * before.activity.model_time(years))
     shifts = np.log([after.forwards(time) / before.forwards(time) for time in (0 * years, years)])
     old, new = (

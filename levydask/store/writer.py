@@ -105,7 +105,7 @@ class Writer:
         self._confirm()
         self._checkpoints.save(self.ledger)
         held, new = self._folder.names(), {*map(str, groups["/"]), *(path[1:] for path in groups)}
-        for name, kind in (("greeks", "Greeks"), ("scenario_pnl", "scenarios")):
+        for name, kind in (("greeks", "Greeks"), ("scenario_pnl", "scenarios"), ("cashflows", "cash flows")):
             if name in held and name not in new:
                 logger.warning("this job asks for no %s, so %s no longer holds any", kind, self._folder.name)
         publish(self._folder, groups)

@@ -27,6 +27,7 @@ class Position:
     fx: float = np.nan
     model: str = ""
     note: str = ""  # of a likely slip in its terms, or a timestamp whose day is in doubt
+    ended: Case | None = None  # of one that stopped, and has nothing left to pay
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from levydask.montecarlo.tilts.tails import Tail
 from levydask.numerics.arrays import Floats
 from levydask.valuation.request import Goal
 
-Method = Literal["exact", "control", "esscher", "plain"]
+Method = Literal["exact", "control", "regression", "esscher", "plain"]
 # Paths spent on a contract whose error bar could not be believed at any size.
 HOPELESS_PATHS = 2**20
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from levydask.products.cash_flows import CashFlowProduct
+
 from levydask.products.terms import Dates, Level
 
 

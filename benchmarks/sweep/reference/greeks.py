@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.sweep.reference import expiring, sampling
+from benchmarks.sweep.reference import expiring, sampling, structured
 from benchmarks.sweep.reference.aliases import Array, Label, Table, Values
 from benchmarks.sweep.reference.ladder import NO_REFERENCE, Reference, settle
 from benchmarks.sweep.reference.laws import LAWS, covariance, parameters_of
@@ -15,6 +15,7 @@ from benchmarks.sweep.reference.prices import best_ladder
 from benchmarks.sweep.reference.terms import (
     day_of,
     expires_today,
+    is_structured,
     observation_days,
     size_of,
     spots_of,
@@ -22,6 +23,7 @@ from benchmarks.sweep.reference.terms import (
 )
 
 _BUMP = 2e-3  # of the factor's scale
+_WIDE_BUMP = 0.1  # the same, for payoffs that jump
 _MOST_HALVINGS = 5
 # Multiples of the bump, and their coefficients. All are of second order.
 _CENTRAL, _ONE_SIDED = {1: 0.5, -1: -0.5}, {0: -1.5, 1: 2.0, 2: -0.5}
@@ -61,8 +63,10 @@ def factors_of(spec: Table) -> dict[Label, Factor]:
     if expires_today(spec):
         return {label: factor for label, factor in found.items() if label[0] != "vega"}
     found["rho", spec["market"]["currency"]] = Factor(_move_rate, moves.min() / (expiry / 365))
+    for currency in spec["market"].get("currencies", ()):
+        found["rho", currency] = Factor(partial(_move_rate_abroad, currency), moves.min() / (expiry / 365))
     # Time must stop well short of the next date, and of any curve's pillar.
-    days = np.append(observation_days(spec["trade"]), [expiry, 5.0])
+    days = np.append(observation_days(spec["trade"]), [expiry, 1.0 if is_structured(spec) else 5.0])
     found["theta", ""] = Factor(_wait, days[days > 0].min() / 365, _ONE_SIDED)
     return found | {
         ("model", f"m.{name}"): f for name, f in _parameters(spec["market"]["models"]["m"], names)
@@ -101,6 +105,10 @@ def _move_rate(spec: Table, step: float) -> None:
     spec["market"]["rate"] = {k: v + step for k, v in rate.items()} if isinstance(rate, dict) else rate + step
 
 
+def _move_rate_abroad(currency: str, spec: Table, step: float) -> None:
+    spec["market"]["currencies"][currency]["rate"] += step
+
+
 def _wait(spec: Table, step: float) -> None:
     spec["elapsed"] = 365 * step
 
@@ -121,6 +129,8 @@ def greeks(spec: Table, labels: list[Label], seed: int, effort: int = 0) -> list
     """A Reference for each (greek, factor)."""
     if expires_today(spec):
         return [expiring.greek(spec, label) for label in labels]
+    if is_structured(spec):
+        return [_by_wide_bumps(spec, factors_of(spec)[label], seed, effort) for label in labels]
     price, ladder, level = best_ladder(spec, effort)
     factors = factors_of(spec)
     if not ladder or price.error > 1e-2 * abs(price.value) + 1e-7 * size_of(spec):
@@ -173,3 +183,20 @@ def _sampled(spec: Table, factor: Factor, seed: int, effort: int) -> Reference:
     parts = [(c / step**factor.order, _moved(spec, factor.move, k * step)) for k, c in factor.stencil.items()]
     found = sampling.combination(parts, seed, effort)
     return found._replace(bound=found.bound + _BUMP**2 * abs(found.value)) if found.stderr else found
+
+
+def _by_wide_bumps(spec: Table, factor: Factor, seed: int, effort: int) -> Reference:
+    """Wide enough for many paths to change branch. What doubling the bump changes bounds its error."""
+
+    def difference(step: float) -> Reference:
+        parts = [
+            (c / step**factor.order, _moved(spec, factor.move, k * step)) for k, c in factor.stencil.items()
+        ]
+        return structured.combination(parts, seed, effort)
+
+    try:
+        near, far = (difference(times * _WIDE_BUMP * factor.scale * factor.direction) for times in (1, 2))
+    except (ValueError, np.linalg.LinAlgError):  # a bump has left the model's range
+        return NO_REFERENCE
+    bound = near.bound + abs(far.value - near.value)
+    return near._replace(bound=bound) if np.isfinite(bound + far.error) else NO_REFERENCE

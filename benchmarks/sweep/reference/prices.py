@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from benchmarks.sweep.reference import expiring, fourier, mixture, sampling, walks
+from benchmarks.sweep.reference import expiring, fourier, mixture, sampling, structured, walks
 from benchmarks.sweep.reference.aliases import Table
 from benchmarks.sweep.reference.ladder import NO_REFERENCE, Ladder, Reference, climb
-from benchmarks.sweep.reference.terms import expires_today, size_of, terms_of
+from benchmarks.sweep.reference.terms import expires_today, is_structured, size_of, terms_of
 
 
 def _forward(spec: Table) -> Ladder | None:
@@ -23,7 +23,7 @@ METHODS = (_forward, fourier.ladder, mixture.ladder, walks.ladder)
 def best_ladder(spec: Table, effort: int = 0) -> tuple[Reference, Ladder | None, int]:
     """The best deterministic price, its ladder and the level reached."""
     best: tuple[Reference, Ladder | None, int] = NO_REFERENCE, None, 0
-    for ladder in filter(None, (method(spec) for method in METHODS)):
+    for ladder in filter(None, (method(spec) for method in METHODS if not is_structured(spec))):
         floor = ladder.floor * size_of(spec)
         value, error, level = climb(ladder, partial(ladder.price, spec), floor, effort)
         if error < best[0].error:
@@ -35,6 +35,8 @@ def best_ladder(spec: Table, effort: int = 0) -> tuple[Reference, Ladder | None,
 
 def price(spec: Table, seed: int, effort: int = 0) -> Reference:
     """An `effort` of 1 takes about ten times as long as 0."""
+    if is_structured(spec):
+        return structured.combination([(1.0, spec)], seed, effort)
     if expires_today(spec):
         return expiring.price(spec)
     found = best_ladder(spec, effort)[0]

@@ -28,7 +28,7 @@ def price(spec: Table, seed: int, effort: int = 0) -> Reference:
 def combination(parts: list[tuple[float, Table]], seed: int, effort: int = 0) -> Reference:
     """The sum of coefficient × price over (coefficient, spec) pairs, all on the same random numbers."""
     terms = terms_of(parts[0][1], _STEPS << effort)
-    parity = _is_wild(terms)
+    parity = is_wild(terms)
     if (parity and not _has_parity(terms)) or paths.smears(terms):
         return NO_REFERENCE
     points = int(np.clip(2 ** round(np.log2(_WORK / _BATCHES / terms.forwards.size)), 256, paths.MOST_POINTS))
@@ -37,7 +37,11 @@ def combination(parts: list[tuple[float, Table]], seed: int, effort: int = 0) ->
     for coefficient, spec in parts:
         paid, change, weights = _discounted(spec, parity, smooths(terms), seed, effort, points)
         samples, changes = samples + coefficient * paid, changes + coefficient * change
+    return mean_of(samples, weights, abs((changes * weights).mean()) / 2)
 
+
+def mean_of(samples: Array, weights: Array, bound: float = 0.0) -> Reference:
+    """Both are (batch, point)."""
     mean = (samples * weights).sum() / weights.sum()
     deviations = (samples - mean) * weights
     squares = deviations**2
@@ -46,7 +50,7 @@ def combination(parts: list[tuple[float, Table]], seed: int, effort: int = 0) ->
     # Even points can all miss a small region, so allow for one more path as large as the largest.
     unseen = np.abs(deviations).max() / deviations.size
     stderr = np.hypot(deviations.mean(axis=1).std(ddof=1) / np.sqrt(len(deviations)), unseen)
-    return Reference(mean, _TABLES * abs(mean) + abs((changes * weights).mean()) / 2, stderr, "sampling")
+    return Reference(mean, _TABLES * abs(mean) + bound, stderr, "sampling")
 
 
 def _discounted(
@@ -86,10 +90,12 @@ def _has_parity(terms: Terms) -> bool:
     return linear and terms.weights.min() > 0
 
 
-def _is_wild(terms: Terms) -> bool:
+def is_wild(terms: Terms) -> bool:
     """Whether the payoff is unbounded, and prices too skewed for a sample to show their variance."""
     law, product = terms.law, terms.trade["product"]
-    if product == "digital" or (terms.sign < 0 and not terms.floating and terms.weights.min() > 0):
+    if product == "digital" or (
+        terms.sign < 0 and "strike" in terms.trade and not terms.floating and terms.weights.min() > 0
+    ):
         return False
     return any(
         law.strip(asset)[1] < 3 or law.cumulant(2.0, asset) * terms.steps.sum() > 2.5

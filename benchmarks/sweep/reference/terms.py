@@ -66,6 +66,10 @@ def is_continuous(spec: Table) -> bool:
     return spec["trade"].get("observations") == "continuous"
 
 
+def is_structured(spec: Table) -> bool:
+    return "set_at" in spec
+
+
 def expires_today(spec: Table) -> bool:
     return day_of(spec["trade"]["expiry"]) == 0
 
@@ -76,7 +80,18 @@ def spots_of(spec: Table) -> Array:
 
 def size_of(spec: Table) -> float:
     trade = spec["trade"]
-    return 1.0 if trade["product"] == "digital" else float(np.abs(trade["weights"]) @ spots_of(spec))
+    if trade["product"] in (
+        "digital",
+        "touch",
+        "cliquet",
+        "variance_swap",
+        "autocallable",
+        "range_accrual",
+        "rebound",
+    ):
+        return 1.0
+    performances = np.ones(len(trade["weights"]))
+    return float(np.abs(trade["weights"]) @ (performances if "initial_fixing" in trade else spots_of(spec)))
 
 
 def accrued(curve: Values, years: Values) -> Values:

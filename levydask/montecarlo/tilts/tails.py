@@ -13,7 +13,7 @@ from levydask.models.increments import Increments, tail_sums
 from levydask.models.law import Law, LevyLaw
 from levydask.montecarlo.arguments import HIGHEST_X
 from levydask.numerics.arrays import Floats
-from levydask.products.payoff import Payoff
+from levydask.products.payoff import Payoff, Powers
 
 _ORDERS = np.array([2.0, 3.0, 4.0])
 _LIGHT_SPREAD = 2.0
@@ -41,10 +41,25 @@ def tail_of(law: Law, payoff: Payoff, tilts: Sequence[Floats] = (), growth: Floa
     """Under a mixture of these tilts and an untilted part. `growth` replaces the payoff's own."""
     growth, time = payoff.growth if growth is None else growth, float(payoff.times[-1])
     if isinstance(law, LevyLaw):
-        return _summary(_best_moments(Increments.on(law, payoff.times), growth, tilts))
+        linear = _summary(_best_moments(Increments.on(law, payoff.times), growth, tilts))
+        steep = _steep_tail(law, time, payoff.powers)
+        return Tail(min(linear.moments, steep.moments), max(linear.spread, steep.spread))
     growing = (growth > 0).any(axis=0)
     spread = time * float(law.variances()[growing].max(initial=0.0))
     return Tail(law.finite_moments(time), spread) if growing.any() else Tail()
+
+
+def _steep_tail(law: LevyLaw, time: float, powers: Powers) -> Tail:
+    """Of what grows faster than a price, or as one falls. It counts on the untilted paths alone."""
+    steep = [power for power in (powers.up * (powers.up > 1), -powers.down) if power]
+    if not steep:
+        return Tail()
+    if not np.isfinite(steep).all():
+        return Tail(moments=1)
+    tilts = np.multiply.outer(np.outer([1, *_ORDERS], steep), np.eye(law.assets))
+    with np.errstate(all="ignore"):
+        logs = time * law.cumulant(tilts).reshape(len(tilts), -1)
+        return _summary(np.nan_to_num(logs[1:] - _ORDERS[:, None] * logs[0], nan=np.inf, posinf=np.inf))
 
 
 def beyond_the_kernel(law: Law, payoff: Payoff) -> bool:

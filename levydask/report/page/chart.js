@@ -1,4 +1,4 @@
-// A small chart of lines and points, on linear or logarithmic axes.
+// A small chart of lines, points and bars, on linear or logarithmic axes.
 
 const FRAME = { width: 390, height: 220, right: 16, top: 8, bottom: 36 };
 
@@ -30,32 +30,40 @@ function numberLabel(value) {
 }
 
 // Maps values onto the pixels from `start` to `end`, with a margin unless the axis is `tight`.
-function scale(values, { log, tight }, start, end) {
+function scale(values, { log, tight, ticks }, start, end) {
   const warp = log ? Math.log10 : (value) => value;
   let [low, high] = [Math.min(...values.map(warp)), Math.max(...values.map(warp))];
   const margin = Math.max(tight ? 0 : 0.07 * (high - low), log ? (0.7 - (high - low)) / 2 : 0);
   [low, high] = high > low || margin ? [low - margin, high + margin] : [low - 1, high + 1];
   return {
     at: (value) => (start + ((warp(value) - low) / (high - low)) * (end - start)).toFixed(1),
-    ticks: (log ? logTicks : linearTicks)(low, high),
+    ticks: ticks ?? (log ? logTicks : linearTicks)(low, high),
   };
 }
 
-// Each of `marks` has `points` as [x, y] pairs and a `tone`, and may be `dots` or `dashed`.
+// Each of `marks` has `points` as [x, y] pairs and a `tone`, and may be `dots` or `dashed`, or `bars` with a
+// hint for each.
 function chart(title, xAxis, yAxis, marks) {
   const { width, height, right, top, bottom } = FRAME;
   const points = marks.flatMap((mark) => mark.points);
   const y = scale([...points.map(([, value]) => value), ...(yAxis.zero ? [0] : [])], yAxis, height - bottom, top);
   const left = 12 + 6.5 * Math.max(3, ...y.ticks.map((tick) => numberLabel(tick).length));
-  const x = scale(points.map(([value]) => value), xAxis, left, width - right);
+  const x = scale(xAxis.span ?? points.map(([value]) => value), xAxis, left, width - right);
   const floor = height - bottom;
-  const draw = ({ points, tone, dots, dashed }) =>
-    dots
-      ? points.map(([a, b]) => shape("circle", { cx: x.at(a), cy: y.at(b), r: 3, class: `tone${tone}` }))
-      : shape("path", {
-          d: `M${points.map(([a, b]) => `${x.at(a)},${y.at(b)}`).join("L")}`,
-          class: `tone${tone}${dashed ? " dashed" : ""}`,
-        });
+  const bar = ([a, b], tone, hint) =>
+    shape(
+      "rect",
+      { x: x.at(a - 0.35), y: y.at(b), width: x.at(0.7) - x.at(0), height: y.at(0) - y.at(b), class: `tone${tone}` },
+      shape("title", {}, hint),
+    );
+  const draw = ({ points, tone, dots, dashed, bars }) => {
+    if (bars) return points.map((point, index) => bar(point, tone, bars[index]));
+    if (dots) return points.map(([a, b]) => shape("circle", { cx: x.at(a), cy: y.at(b), r: 3, class: `tone${tone}` }));
+    return shape("path", {
+      d: `M${points.map(([a, b]) => `${x.at(a)},${y.at(b)}`).join("L")}`,
+      class: `tone${tone}${dashed ? " dashed" : ""}`,
+    });
+  };
   return shape(
     "svg",
     { viewBox: `0 0 ${width} ${height}`, class: "chart", role: "img", "aria-label": title },

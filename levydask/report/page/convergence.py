@@ -26,6 +26,7 @@ def convergences(
 ) -> list[dict[str, Any] | None]:
     """For each trade that was simulated: its measured points, and the error that was asked of it."""
     running = running_estimates(groups["/sums"], set(trades["contract"].values.tolist()))
+    sizes = dict(rows_of(groups["/sums"], "contract", "size")) if "size" in groups["/sums"] else {}
     goal = Goal.of(Accuracy(**groups["/"].attrs["accuracy"]))
     market = market_data(json.loads(groups["/inputs"]["market"].values[0]), "the stored market")
 
@@ -38,7 +39,7 @@ def convergences(
         charge = paths * math.sqrt(max(stderr * stderr - own * own, 0.0))
         sampled = charge < paths * own
         earlier = [(n, p, math.hypot(e, charge / n)) for n, p, e in running[key][:-1] if sampled and e > 0]
-        target = goal.target(price, _size(trade, market))
+        target = goal.target(price, sizes.get(key) or _size(trade, market))
         return {"points": [*earlier, last], "sampled": sampled, "target": target if goal.per_trade else None}
 
     rows = rows_of(trades, "contract", "paths", "price", "stderr")
@@ -60,6 +61,7 @@ def running_estimates(sums: xr.Dataset, keys: set[str]) -> dict[str, list[Point]
 
 
 def _size(trade: Mapping[str, Any], market: MarketData) -> float:
+    """Stores of the first release do not keep it."""
     assets = [market.assets[market.names_like(name)[0]] for name in trade["underlyings"]]
     spots = [asset.spot for asset in assets if isinstance(asset, Asset)]
     return PRODUCTS[unaliased(trade["product"])].size(trade.get("weights") or [1.0] * len(spots), spots)

@@ -1,4 +1,4 @@
-// The chosen trade: its terms, its convergence, its θ* and its risk.
+// The chosen trade: its terms, its calls, its convergence, its θ* and its risk.
 
 const note = (...content) => element("p", { class: "note" }, ...content);
 const panel = (title, ...content) => element("div", {}, element("h3", {}, title), ...content);
@@ -65,6 +65,28 @@ function tiltPanel({ times, curves, thinned, assets }, exact) {
   );
 }
 
+function stopPanel(stops, product) {
+  const event = product === "autocallable" ? "a call" : "a stop";
+  const title = `Chance of ${event} on each date`;
+  const percent = (chance) => `${(100 * chance).toFixed(1)}%`;
+  const stride = Math.ceil(stops.length / 4);
+  const dates = {
+    title: "date of payment",
+    ticks: stops.map((_, place) => place).filter((place) => place % stride === 0),
+    label: (place) => stops[place][0],
+    span: [-0.5, stops.length - 0.5],
+    tight: true,
+  };
+  const hints = stops.map(([date, chance]) => `${date}: ${percent(chance)}`);
+  const marks = [{ points: stops.map(([, chance], place) => [place, chance]), tone: 0, bars: hints }];
+  const total = stops.reduce((sum, [, chance]) => sum + chance, 0);
+  return panel(
+    title,
+    chart(title, dates, { zero: true }, marks),
+    note(`The chance of ${event} on any date is ${percent(total)}. A bar covers the dates since the one before it.`),
+  );
+}
+
 function riskPanel(title, rows) {
   const row = ([name, value, error, message, bias]) =>
     element(
@@ -78,13 +100,14 @@ function riskPanel(title, rows) {
   return rows.length && panel(title, element("table", {}, element("tbody", {}, ...rows.map(row))));
 }
 
-function detailPanels({ convergence, tilt, greeks, scenarios }, exact) {
+function detailPanels({ convergence, tilt, greeks, scenarios, stops }, { estimator, product }) {
   return element(
     "div",
     { class: "columns" },
+    stops.length && stopPanel(stops, product),
     convergence && errorPanel(convergence),
     convergence?.points.length > 1 && runningPanel(convergence),
-    tilt && tiltPanel(tilt, exact),
+    tilt && tiltPanel(tilt, estimator === "exact"),
     riskPanel("Greeks of one unit", greeks),
     riskPanel("Profit and loss of the position", scenarios),
   );
@@ -114,6 +137,6 @@ function showDetail({ columns, carried, details }, place) {
       ...named("estimator", "paths", "effective_paths", "variance_ratio", "tilt_sum", "bias", "seconds"),
     ]),
     trade.message && element("p", { class: trade.status }, trade.message),
-    detail ? detailPanels(detail, trade.estimator === "exact") : note(absent),
+    detail ? detailPanels(detail, trade) : note(absent),
   ]).hidden = false;
 }

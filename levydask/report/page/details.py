@@ -1,4 +1,4 @@
-"""What the page shows of a chosen trade: its terms, its risk, its convergence and its θ*."""
+"""What the page shows of a chosen trade: its terms, its risk, its calls, its convergence and its θ*."""
 
 import json
 from collections import defaultdict
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from levydask.inputs.trade import Trade
+from levydask.inputs.trade import COLUMNS
 from levydask.report.page.contracts import Contract
 from levydask.report.page.convergence import convergences
 from levydask.report.page.tilt_curves import tilt_curves
@@ -18,10 +18,8 @@ from levydask.store.encoding import Groups
 
 # Details are many times the size of a row, so a large book's page holds them only for some trades.
 MOST_DETAILED = 5000
-_MOST_LISTED = 12
-_TERMS = [
-    name for name in Trade.model_fields if name not in ("id", "book", "quantity", "product", "underlyings")
-]
+_MOST_LISTED, _MOST_BARS = 12, 60
+_TERMS = [name for name in COLUMNS if name not in ("id", "book", "quantity", "product", "underlyings")]
 _RiskRow = tuple[str, ...]  # name, value, error and message, and then a bias if it has one
 
 
@@ -34,6 +32,7 @@ def details(groups: Groups, contracts: Sequence[Contract]) -> dict[str, Any]:
         "terms": [_terms(trade) for trade in terms],
         "greeks": _greeks(groups["/greeks"], chosen) if "/greeks" in groups else [[]] * len(places),
         "scenarios": _scenarios(chosen) if "scenario" in chosen.dims else [[]] * len(places),
+        "stops": _stops(groups["/cashflows"], chosen) if "/cashflows" in groups else [[]] * len(places),
         "convergence": convergences(groups, chosen, terms),
         "tilt": tilt_curves(groups["/tilt"], keys),
     }
@@ -69,7 +68,8 @@ def _terms(trade: dict[str, Any]) -> list[tuple[str, str]]:
             return " | ".join(map(shown, term[:_MOST_LISTED])) + more
         return "true" if term is True else amount(term) if isinstance(term, float) else inert(term)
 
-    return [(name, shown(trade[name])) for name in _TERMS if trade.get(name, False) is not False]
+    terms = {name: trade.get(name, False) for name in _TERMS} | trade.get("script_terms", {})
+    return [(inert(name), shown(term)) for name, term in terms.items() if term is not False]
 
 
 def _greeks(greeks: xr.Dataset, chosen: xr.Dataset) -> list[list[_RiskRow]]:
@@ -85,6 +85,21 @@ def _greeks(greeks: xr.Dataset, chosen: xr.Dataset) -> list[list[_RiskRow]]:
         biases = [two_digits(size) for size in bias if not np.isnan(size)]
         found[trade].append((inert(f"{greek} {factor}"), *with_error(value, stderr), inert(message), *biases))
     return [found[trade] for trade in ids]
+
+
+def _stops(flows: xr.Dataset, chosen: xr.Dataset) -> list[list[tuple[str, float]]]:
+    """The chance on each date, for a trade that has any. Many dates are added up in equal runs."""
+    found: dict[str, list[tuple[str, float]]] = {trade: [] for trade in chosen["trade"].values.tolist()}
+    for trade, date, chance in rows_of(flows, "trade", "date", "stop_probability"):
+        if trade in found and not np.isnan(chance):
+            found[trade].append((date, chance))
+
+    def bars(dates: list[tuple[str, float]]) -> list[tuple[str, float]]:
+        stride = -(-len(dates) // _MOST_BARS)
+        runs = [dates[start : start + stride] for start in range(0, len(dates), stride)]
+        return [(run[-1][0], round(sum(chance for _, chance in run), 6)) for run in runs]
+
+    return [bars(dates) if any(chance for _, chance in dates) else [] for dates in found.values()]
 
 
 def _scenarios(chosen: xr.Dataset) -> list[list[_RiskRow]]:

@@ -1,0 +1,53 @@
+"""What barrier options and touches share: one or two levels, and what reaching them does."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from levydask.products.scripts.payoff import Numbers
+from levydask.products.scripts.program import LARGEST
+from levydask.products.terms import LEVEL, Dates, Product
+
+BarrierType = Literal["down_out", "down_in", "up_out", "up_in", "double_out", "double_in"]
+HIT = "level <= lower or level >= upper"  # in a script
+
+
+@dataclass(frozen=True, kw_only=True)
+class Knocked(Product):
+    barrier: Annotated[float | tuple[float, ...], LEVEL]
+    barrier_type: BarrierType
+    payment_at: Literal["hit", "expiry"] | None = None
+
+    dates = Dates.OBSERVED
+
+    def __post_init__(self) -> None:
+        levels, shown = self.triggers, "|".join(f"{level:g}" for level in self.triggers)
+        if not self.barrier_type.startswith("double"):
+            if len(levels) > 1:
+                raise ValueError(
+                    f"barrier = {shown}: {self.barrier_type} takes one level, and a double type two"
+                )
+        elif len(levels) != 2 or not levels[0] < levels[1]:
+            raise ValueError(
+                f"barrier = {shown}: {self.barrier_type} needs a lower and an upper one, as 80|120"
+            )
+
+    @property
+    def knocks_in(self) -> bool:
+        return self.barrier_type.endswith("in")
+
+    @property
+    def triggers(self) -> tuple[float, ...]:
+        return self.barrier if isinstance(self.barrier, tuple) else (self.barrier,)
+
+    @property
+    def corridor(self) -> tuple[float, float]:
+        lower = -LARGEST if self.barrier_type.startswith("up") else self.triggers[0]
+        return lower, LARGEST if self.barrier_type.startswith("down") else self.triggers[-1]
+
+    def numbers(self) -> Numbers:
+        (lower, upper), later = self.corridor, self.payment_at == "expiry"
+        others = {name: value for name, value in super().numbers().items() if name != "barrier"}
+        return {**others, "lower": lower, "upper": upper, "knocks_in": self.knocks_in, "later": later}
+
+    def terms(self) -> dict[str, object]:
+        return {name: v for name, v in super().terms().items() if (name, v) != ("payment_at", "hit")}
