@@ -1,4 +1,4 @@
-"""Random notes and scripts, and the terms that any product may have: performances, lags, quantos, dividends."""
+"""Random notes and scripts, and terms that any product may have: performances, lags, quantos, dividends."""
 
 from collections.abc import Callable
 

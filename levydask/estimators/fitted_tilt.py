@@ -5,15 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from levydask.estimators.estimator import Estimator
+from levydask.estimators.fitted import Fitted, fitted_candidate
 from levydask.estimators.problem import Problem
-from levydask.estimators.trial import Candidate, Trial, pilot_run, spare_seconds
+from levydask.estimators.trial import Trial, pilot_run, spare_seconds
 from levydask.montecarlo.paths import Paths, draw
 from levydask.montecarlo.plan import Fit, Plan, Sampling
 from levydask.montecarlo.tilts.fitted import Aim, TiltFit
-from levydask.montecarlo.tilts.mixture import Component, mixture, weighted_bound
-from levydask.montecarlo.tilts.survey import Unseen
-from levydask.montecarlo.tilts.tails import tail_of
+from levydask.montecarlo.tilts.mixture import Component, mixture
 from levydask.numerics.rounding import rounded
 from levydask.products.probe import probe_paths
 from levydask.valuation.estimate import UNSEEN_PATHS
@@ -27,13 +25,13 @@ _ENOUGH_PATHS = 500  # that carry the payoff, for a fit that needs no second rou
 _FIRST_BLOCK = 1 << 20  # of the pilot's stream, clear of those on which designs are compared
 
 
-class FittedTilt(Estimator):
+class FittedTilt(Fitted):
     method = "esscher"
 
     def applies(self, problem: Problem, best: Trial | None) -> bool:
         return problem.can_be_fitted and _blocks(problem, best) > 0
 
-    def prepare(self, problem: Problem, best: Trial | None) -> Trial | None:
+    def fitted(self, problem: Problem, best: Trial | None) -> Trial | None:
         """Paths set out in many directions. If few find the payoff, a first fit sends more after them."""
         fit, blocks = TiltFit(problem.increments), _blocks(problem, best)
         if not (explorers := fit.explorers()):
@@ -53,15 +51,6 @@ class FittedTilt(Estimator):
         trial = pilot_run(problem, self.method, fitted_candidate(problem, sampling, jump))
         main = max(components, key=lambda component: component.share).direction
         return trial._replace(design=replace(trial.design, tilt=main))
-
-
-def fitted_candidate(problem: Problem, sampling: Sampling, jump: float, swing: float = 0.0) -> Candidate:
-    """Only the untilted paths are sure to go wherever it pays. `swing` is as in a `Regression`."""
-    payoff, constant = problem.payoff, sampling.fit.constant
-    tail = tail_of(problem.law, payoff, [p.scale * sampling.directions[p.direction] for p in sampling.parts])
-    bound = weighted_bound(max(payoff.ceiling - constant, constant - payoff.floor) + swing, sampling)
-    jump = max(jump, math.sqrt(UNSEEN_PATHS) * weighted_bound(swing, sampling))
-    return Candidate(sampling, bound, tail, Unseen(), jump)
 
 
 def _blocks(problem: Problem, best: Trial | None) -> int:

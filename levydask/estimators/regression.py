@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from levydask.estimators.estimator import Estimator
-from levydask.estimators.fitted_tilt import fitted_candidate
+from levydask.estimators.fitted import Fitted, fitted_candidate
 from levydask.estimators.problem import Problem
 from levydask.estimators.trial import Trial, pilot_run, spare_seconds
 from levydask.montecarlo.paths import draw
@@ -18,13 +17,13 @@ _MOST_TERMS, _PATHS_A_TERM, _MOST_BLOCKS = 400, 40, 8
 _FIRST_BLOCK = 1 << 21  # of the pilot's stream
 
 
-class Regression(Estimator):
+class Regression(Fitted):
     method = "regression"
 
     def applies(self, problem: Problem, best: Trial | None) -> bool:
         return best is not None and problem.can_be_fitted and _pilot(problem, best) is not None
 
-    def prepare(self, problem: Problem, best: Trial | None) -> Trial | None:
+    def fitted(self, problem: Problem, best: Trial | None) -> Trial | None:
         if best is None or best.design.sampling is None or (pilot := _pilot(problem, best)) is None:
             return None
         (dates, blocks), sampling = pilot, best.design.sampling

@@ -60,7 +60,7 @@ class Increments:
                     (low, scale, (low + scale) / 2) if scale > 0 else (scale, high, (high + scale) / 2)
                 )
                 continue
-            if not variance > 1e-200 or (level - mean) ** 2 < 1e-4 * variance:
+            if not variance > 1e-200 or abs(level - mean) < 0.01 * math.sqrt(variance):
                 break
             low, high = (scale, high) if mean < level else (low, scale)
             if high - low < 1e-4 * abs(scale):

@@ -11,7 +11,14 @@ from levydask.risk.differences import Difference, Terms
 from levydask.risk.plan import RiskPlan, Variant
 from levydask.risk.truncation import SIGNIFICANT, TruncationTests
 from levydask.valuation.case import Case
-from levydask.valuation.estimate import LEAST_HITS, UNSEEN_PATHS, Estimate, error_bar, variance_ess_of
+from levydask.valuation.estimate import (
+    LEAST_HITS,
+    LEAST_VARIANCE_ESS,
+    UNSEEN_PATHS,
+    Estimate,
+    error_bar,
+    variance_ess_of,
+)
 
 _ROUNDING = 2 * sys.float_info.epsilon
 # A price is a difference of terms of the contract's size, unless it is over this many times smaller.
@@ -136,8 +143,10 @@ def _error(
     # What one more path could add to a bumped price.
     change = shift * price.stderr * price.paths / math.sqrt(max(count, UNSEEN_PATHS)) / paths
     # A way to be paid that is next to nothing in the price can be all of a Greek, as a rare jump can. It adds
-    # to gamma only if it lands on the kink, so there many paths that differ are evidence enough against it.
-    if difference.jumps or difference.redraws or probe.hits < LEAST_HITS:
+    # to gamma only if it lands on the kink, so there many paths that differ are evidence enough against it,
+    # unless a few of them outweigh the rest.
+    thin = probe.hits < LEAST_HITS or probe.variance_ess < LEAST_VARIANCE_ESS
+    if difference.jumps or difference.redraws or thin:
         change = max(change, (plan.unseen_sample if difference.jumps else shift * plan.unseen_slope) / paths)
     change = max(change, difference.shift * plan.unseen_kink / paths * (difference.measure == "gamma"))
     for base in (plan.variants[index] for index, _ in difference.level):

@@ -186,7 +186,11 @@ def _sampled(spec: Table, factor: Factor, seed: int, effort: int) -> Reference:
 
 
 def _by_wide_bumps(spec: Table, factor: Factor, seed: int, effort: int) -> Reference:
-    """Wide enough for many paths to change branch. What doubling the bump changes bounds its error."""
+    """Wide enough for many paths to change branch. What doubling the bump changes bounds its error.
+
+    That fails where the bump spans the peak of a short step's law, so a second try is far narrower.
+    """
+    step = _WIDE_BUMP / 8**effort * factor.scale * factor.direction
 
     def difference(step: float) -> Reference:
         parts = [
@@ -195,7 +199,7 @@ def _by_wide_bumps(spec: Table, factor: Factor, seed: int, effort: int) -> Refer
         return structured.combination(parts, seed, effort)
 
     try:
-        near, far = (difference(times * _WIDE_BUMP * factor.scale * factor.direction) for times in (1, 2))
+        near, far = (difference(times * step) for times in (1, 2))
     except (ValueError, np.linalg.LinAlgError):  # a bump has left the model's range
         return NO_REFERENCE
     bound = near.bound + abs(far.value - near.value)
