@@ -18,15 +18,19 @@ HISTORY_DAYS = 280
 COLUMNS = [
     *("id", "book", "strategy", "quantity", "product", "option", "underlyings", "weights", "strike"),
     *("expiry", "start", "observations", "include_start", "barrier", "barrier_type"),
+    *("initial_fixing", "currency", "payment_lag", "coupon", "coupon_barrier", "coupon_memory"),
+    *("autocall_barrier", "barrier_observations", "local_floor", "local_cap", "floor", "cap", "gearing"),
 ]
 # Each book: its number of trades, the models it trades, and how often it deals each strategy.
 BOOKS = {
-    "us-index": (170, ["us_index"], {"vanilla": 12, "digital": 2, "barrier": 3, "average": 1, "lookback": 1}),
-    "us-shares": (260, ["us_shares"], {"vanilla": 10, "basket": 3, "rainbow": 3, "barrier": 2, "pair": 1}),
-    "europe": (200, ["europe"], {"vanilla": 8, "basket": 3, "rainbow": 3, "barrier": 2, "average": 2}),
-    "uk": (120, ["uk"], {"vanilla": 8, "digital": 2, "rainbow": 2, "lookback": 1, "pair": 1, "average": 1}),
-    "japan": (100, ["japan"], {"vanilla": 8, "digital": 2, "barrier": 3, "lookback": 1}),
-    "energy": (150, ["oil", "oil", "power"], {"average": 8, "vanilla": 4, "pair": 2, "digital": 1}),
+    "us-index": (150, ["us_index"], {"vanilla": 12, "digital": 2, "barrier": 3, "average": 1, "lookback": 1}),
+    "us-shares": (220, ["us_shares"], {"vanilla": 10, "basket": 3, "rainbow": 3, "barrier": 2, "pair": 1}),
+    "europe": (170, ["europe"], {"vanilla": 8, "basket": 3, "rainbow": 3, "barrier": 2, "average": 2}),
+    "uk": (100, ["uk"], {"vanilla": 8, "digital": 2, "rainbow": 2, "lookback": 1, "pair": 1, "average": 1}),
+    "japan": (90, ["japan"], {"vanilla": 8, "digital": 2, "barrier": 3, "lookback": 1}),
+    "energy": (130, ["oil", "oil", "power"], {"average": 8, "vanilla": 4, "pair": 2, "digital": 1}),
+    "notes": (120, ["us_shares", "us_shares", "europe", "uk"], {"note": 7, "accumulator": 1}),
+    "volatility": (20, ["us_index", "japan"], {"cliquet": 1, "variance": 1, "touch": 1}),
 }
 
 Terms = dict[str, Any]
@@ -160,15 +164,66 @@ def lookback(pool: list[str]) -> tuple[Deal, Terms]:
     return deal, terms | ({"strike": "floating"} if rng.random() < 0.5 else {})
 
 
-STRATEGIES = {f.__name__: f for f in (vanilla, digital, basket, pair, rainbow, barrier, average, lookback)}
+def note(pool: list[str]) -> tuple[Deal, Terms]:
+    """Observed each quarter, and settled a week later. Some on foreign shares are sold in dollars."""
+    deal = Deal(sorted(rng.sample(pool, rng.choice([1, 2, 3, 3]))), [12, 18, 24, 36])
+    terms = {"product": "autocallable", "start": deal.date, "expiry": deal.expiry, "payment_lag": 5}
+    # The first quarter is the odd one, and is never a short one.
+    days = open_days(deal.names, deal.date, deal.expiry)
+    terms["observations"] = dates = days[:40:-63][::-1] or [deal.expiry]
+    terms |= {"coupon": f"{rng.randint(12, 32) / 10}%", "barrier": rng.choice(["55%", "60%", "65%"])}
+    steps = ["-", *(f"{max(100 - 2 * place, 80)}%" for place in range(len(dates) - 1))]
+    terms |= rng.choice(
+        [
+            {"coupon_barrier": "70%", "coupon_memory": "true", "autocall_barrier": "100%"},
+            {"coupon_barrier": "75%", "autocall_barrier": steps},
+            {"coupon_barrier": "100%", "coupon_memory": "true", "autocall_barrier": "100%"},
+            {"barrier_observations": "weekly"},
+        ]
+    )
+    quanto = all("quanto" in MARKET["underlyings"][name] for name in deal.names) and rng.random() < 0.5
+    return deal, terms | ({"currency": "USD"} if quanto else {})
+
+
+def accumulator(pool: list[str]) -> tuple[Deal, Terms]:
+    deal = Deal([rng.choice(pool)], [3, 6, 9])
+    terms = {"product": "accumulator", "start": deal.date, "expiry": deal.expiry, "observations": "weekly"}
+    levels = {"strike": rounded(0.85 * deal.prices[0]), "barrier": rounded(1.15 * deal.prices[0])}
+    return deal, terms | levels | {"gearing": 2}
+
+
+def cliquet(pool: list[str]) -> tuple[Deal, Terms]:
+    deal = Deal(pool, [12, 24, 36])
+    terms = {"product": "cliquet", "start": deal.date, "expiry": deal.expiry, "observations": "quarterly"}
+    return deal, terms | {"local_floor": "-5%", "local_cap": "5%", "floor": 0}
+
+
+def variance(pool: list[str]) -> tuple[Deal, Terms]:
+    deal = Deal(pool, [1, 2, 3])
+    terms = {"product": "variance_swap", "start": deal.date, "expiry": deal.expiry, "observations": "daily"}
+    strike = rng.randint(20, 24)
+    return deal, terms | {"strike": f"{strike}%", "cap": f"{2.5 * strike}%"}
+
+
+def touch(pool: list[str]) -> tuple[Deal, Terms]:
+    deal = Deal(pool, [3, 6])
+    terms = {"product": "touch", "start": deal.date, "expiry": deal.expiry, "observations": "weekly"}
+    terms |= {"initial_fixing": "start", "barrier": ["80%", "120%"]}
+    return deal, terms | {"barrier_type": rng.choice(["double_out", "double_in"])}
+
+
+OPTIONS = (vanilla, digital, basket, pair, rainbow, barrier, average, lookback)
+STRATEGIES = {f.__name__: f for f in (*OPTIONS, note, accumulator, cliquet, variance, touch)}
+# What one unit stands for, of the notional, where that is not the underlying's price.
+UNITS = {"digital": 10, "touch": 10, "autocallable": 1, "cliquet": 1, "variance_swap": 1}
 
 
 def quantity(deal: Deal, terms: Terms) -> float:
     """A size of about a million dollars, sold a little more often than bought."""
-    currency = MARKET["underlyings"][deal.names[0]].get("currency")
+    currency = None if "currency" in terms else MARKET["underlyings"][deal.names[0]].get("currency")
     notional = rng.lognormvariate(13.5, 1.1) / (MARKET["currencies"][currency]["fx"] if currency else 1.0)
-    # A digital pays one unit of its currency, and a tenth of the notional is a usual payout.
-    unit = 10 if terms["product"] == "digital" else 100 if "weights" in terms else deal.prices[0]
+    unit = UNITS.get(terms["product"], 100 if "weights" in terms else deal.prices[0])
+    unit *= 50 if terms["product"] == "accumulator" else 1  # it buys every week
     return max(rounded(notional / unit, 2), 10) * (1 if rng.random() < 0.47 else -1)
 
 
