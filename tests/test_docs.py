@@ -18,6 +18,7 @@ from levydask.cluster.settings import Cluster
 from levydask.products import PRODUCTS
 from levydask.starter import write_starter
 from tests import command
+from tests.reference.scripts import SCRIPTS
 
 PAGES = [command.ROOT / "README.md", *sorted((command.ROOT / "docs").glob("*.md"))]
 
@@ -49,10 +50,40 @@ def test_the_python_page():
 
 @pytest.mark.parametrize("name", PRODUCTS)
 def test_each_product_has_a_row_with_the_columns_that_its_fields_require(name):
-    text = (command.ROOT / "docs" / "inputs.md").read_text(encoding="utf-8").partition("### Products")[2]
-    rows = [line.split("|")[1:3] for line in text.partition("###")[0].splitlines() if line.startswith("|")]
-    required = [column for column, needed in PRODUCTS[name].columns().items() if needed]
-    assert [re.findall(r"\w+", needs) for names, needs in rows if f"`{name}`" in names] == [required]
+    text = (command.ROOT / "docs" / "products.md").read_text(encoding="utf-8").partition("##")[0]
+    rows = [line.split("|")[1:4] for line in text.splitlines() if line.startswith("|")]
+    ((needs, may_have),) = [
+        [set(re.findall(r"\w+", c)) for c in row[1:]] for row in rows if f"`{name}`" in row[0]
+    ]
+    columns = PRODUCTS[name].columns()
+    assert needs == {column for column, needed in columns.items() if needed}
+    assert may_have == set(columns) - needs - {"payment_lag", "start", "include_start"}
+
+
+PRODUCTS_PAGE = (command.ROOT / "docs" / "products.md").read_text(encoding="utf-8")
+NOTES_JOB = command.ROOT / "jobs" / "notes"
+
+
+@pytest.mark.parametrize(
+    ("rows", "figures"), re.findall(r"```csv\n([^`]*)```\n\n.* worth (.*)\.\n", PRODUCTS_PAGE)
+)
+def test_the_prices_on_the_products_page(rows, figures, tmp_path):
+    (tmp_path / "trades.csv").write_text(rows, encoding="utf-8")
+    keys = {"payoffs": SCRIPTS, "seed": 1, "accuracy": {"paths": 100_000}}
+    trades = levydask.price("trades.csv", NOTES_JOB / "market.toml", **keys).trades
+    for trade, figure in zip(trades.itertuples(), re.split(", | and ", figures), strict=True):
+        price, _, error = figure.partition(" ± ")
+        assert (trade.status, trade.message) == ("ok", "")
+        assert abs(trade.price - float(price)) < 4 * math.hypot(trade.stderr, float(error or 0)) + 1e-5 * abs(
+            trade.price
+        )
+
+
+def test_the_booking_on_the_products_page():
+    line, *shown = examples("docs/products.md", "text")[0].splitlines()
+    printed = command.levydask(*line.split()[2:], cwd=command.ROOT).stdout
+    assert printed.splitlines()[: len(shown)] == shown
+    assert tomllib.loads(examples("docs/products.md", "toml")[1])["payoffs"].items() <= SCRIPTS.items()
 
 
 def test_the_product_on_the_architecture_page(tmp_path):

@@ -1,12 +1,17 @@
 """The promises of reproducibility, on a real cluster."""
 
 import copy
+import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import levydask
+from levydask.report.export import export_results
+from levydask.runtime.work import Ledger
+from tests import command
 from tests.pricing import groups_of, job_of
 from tests.reference.catalogue import TRADES, contract
 
@@ -22,6 +27,7 @@ BOOK = [
     }
     for index, (name, (assets, terms)) in enumerate(TRADES.items())
 ]
+NOTES = command.ROOT / "jobs" / "notes"
 ACCURACY = {"rel_error": 2e-3}
 
 
@@ -120,4 +126,31 @@ def test_a_store_holds_enough_to_repeat_its_run(client, base, tmp_path):
     masses = xr.DataArray(np.bincount(tilt["contract_index"], tilt["tilt"]), {"contract": tilt["contract"]})
     np.testing.assert_allclose(
         masses.sel(contract=base["contract"].values.tolist()), base["tilt_sum"], atol=1e-12
+    )
+
+
+def test_notes_and_scripts_have_the_same_bits_on_a_cluster_after_a_stop_and_from_their_store(
+    client, tmp_path
+):
+    keys = tomllib.loads((NOTES / "job.toml").read_text(encoding="utf-8"))
+    keys |= {name: NOTES / keys[name] for name in ("market", "trades", "fixings")}
+    job, store = (
+        levydask.Job(**keys, greeks=["delta"], accuracy={"rel_error": 1.5e-3}),
+        tmp_path / "notes.zarr",
+    )
+    ledger = Ledger()
+    stopped = groups_of(job, ledger, cut=lambda stage, _: stage == "cashflows")["/cashflows"]
+    assert stopped["value"].isnull().any()
+    assert all("deadline" in message for message in stopped["message"].values[stopped["value"].isnull()])
+    alone = groups_of(job, ledger)
+    assert "regression" in alone["/"]["estimator"]
+    for groups in (levydask.run_groups(job, store, client), levydask.run_groups(store, client=client)):
+        for path in ("/", "/greeks", "/cashflows"):
+            assert_same(groups[path], alone[path])
+    # With no results to return, it has to take them from the checkpoints.
+    again = levydask.run_groups(job.model_copy(update={"greeks": ()}), store, client)
+    assert_same(again["/cashflows"], alone["/cashflows"])
+    export_results(str(store), str(tmp_path / "flows.parquet"), "cashflows")
+    assert pd.read_parquet(tmp_path / "flows.parquet")["value"].equals(
+        levydask.open(store).cashflows["value"]
     )

@@ -104,6 +104,24 @@ def test_every_trade_can_be_chosen_and_drawn(visit, overnight):
     assert not [html for html in drawn if any(word in html for word in ("NaN", "Infinity", "undefined"))]
 
 
+def test_a_note_has_a_bar_for_the_chance_of_a_call_on_each_date(visit, overnight):
+    flows = overnight["/cashflows"].to_dataframe()
+    products = overnight["/"]["product"].to_series()
+    notes = flows[flows["trade"].map(products) == "autocallable"]
+    trade = notes.groupby("trade")["stop_probability"].sum().idxmax()
+    tab, rows = visit(overnight), notes[notes["trade"] == trade]
+    tab.fill("#search", trade)
+    tab.locator("#list tbody th a").first.click()
+    bars = tab.get_by_role("img", name="Chance of a call on each date").locator("rect")
+    assert bars.all_text_contents() == [
+        f"{row.date}: {row.stop_probability:.1%}" for row in rows.itertuples()
+    ]
+    heights = np.array([float(bar.get_attribute("height")) for bar in bars.all()])
+    assert heights / heights.max() == pytest.approx(
+        rows["stop_probability"] / rows["stop_probability"].max(), abs=0.01
+    )
+
+
 def test_it_fits_a_narrow_window_and_prints(visit, overnight):
     tab = visit(overnight, viewport={"width": 420, "height": 800})
     assert tab.evaluate("document.documentElement.scrollWidth") == 420

@@ -153,7 +153,7 @@ def test_an_average_takes_each_dates_forward_from_the_curves():
 @pytest.mark.parametrize(
     ("names", "message"),
     [
-        ("AB", "does not price quantos or trades across currencies: A is in USD and B is in EUR"),
+        ("AB", "A is in USD and B is in EUR; give the trade a currency"),
         ("AC", "must share one model, but A is in m and C is in other"),
     ],
 )

@@ -12,9 +12,9 @@ from levydask.inputs.load import load
 from levydask.inputs.resolve import resolve
 from levydask.inputs.scenarios import scenarios_of
 from levydask.models import FAMILIES
+from levydask.products import PRODUCTS
 from tests.inputs import resolving
 from tests.inputs.resolving import EUROPEAN, write_job
-from tests.products.support import OPTIONS
 
 ROOT = Path(__file__).parents[2]
 MARKET = """\
@@ -107,7 +107,7 @@ def test_the_paper_job_has_a_book_for_each_table():
 def test_the_overnight_job_has_every_model_and_option():
     book = faultless(ROOT / "jobs/overnight")
     assert len(book.positions) == 1000
-    assert {case.contract.name for case in book.cases} == set(OPTIONS)
+    assert {case.contract.name for case in book.cases} == {*PRODUCTS, "accumulator"} - {"forward", "stock"}
     assert {case.market.model.type for case in book.cases} == set(FAMILIES)
     assert sum(len(case.history.days) > 0 for case in book.cases) > 100
 

@@ -55,9 +55,9 @@ def loaded(folder, old, new):
         ("spot = 50", "", "spot is missing"),
         ("dividend = 0.01", "divdend = 0.01", "did you mean 'dividend'"),
         ("dividend = 0.01", "dividend = 2.5", "for 2.5% write 0.025"),
-        ("dividend = 0.01", "dividend = { 2027-05-14 = 1.2 }", "levydask does not price cash dividends"),
-        ("dividend = 0.01", "cash_dividends = [1]", "levydask does not price cash dividends"),
-        ("dividend = 0.01", "quanto = true", "levydask does not price quantos"),
+        ("dividend = 0.01", "dividend = { 2027-05-14 = 1.2 }", "list payments under cash_dividends"),
+        ("dividend = 0.01", "cash_dividends = [1]", "expected amounts by ex-date"),
+        ("dividend = 0.01", "quanto = true", "quanto = True: expected a table"),
         ("dividend = 0.01", "dividend = { 2026-05-14 = 0.01 }", "2026-05-14 is not after the market date"),
         ("dividend = 0.01", 'calendar = "Narnia"', "unknown exchange calendar 'Narnia'"),
         (

@@ -245,7 +245,7 @@ def test_a_schedule_on_month_ends(inputs, schedule, days):
 @pytest.mark.parametrize(
     ("cells", "cause"),
     [
-        ({"product": "cliquet", "option": ""}, "row 2: unknown product 'cliquet'"),
+        ({"product": "swaption", "option": ""}, "row 2: unknown product 'swaption'"),
         ({"expiry": "1000Y"}, "a tenor is at most 100 years"),
         ({"product": "spread"}, "book a call spread as two trades"),
         ({"product": "spread", "underlyings": "ACME|BOLT", "weights": "1|1"}, "weights of both signs"),

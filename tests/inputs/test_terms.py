@@ -92,8 +92,8 @@ def test_a_schedule_keeps_to_the_calendars_of_its_own_underlyings():
     [
         (EUROPEAN | {"product": "american"}, "levydask does not price early exercise"),
         (EUROPEAN | {"product": "bermudan_put"}, "levydask does not price early exercise"),
-        (EUROPEAN | {"product": "quanto"}, "levydask does not price quantos"),
-        (BARRIER | {"product": "barrier_with_rebate"}, "levydask does not price rebates"),
+        (EUROPEAN | {"product": "quanto"}, "unknown product 'quanto'"),
+        (BARRIER | {"product": "barrier_with_rebate"}, "unknown product 'barrier_with_rebate'"),
         (
             BARRIER | {"observations": "continuous"},
             "does not price continuous barriers; daily is the nearest",

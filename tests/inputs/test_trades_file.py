@@ -113,8 +113,7 @@ def test_one_value_for_observations(read, text, meant):
         ("strike", "ATM", "a number, or floating"),
         ("option", "straddle", "expected call or put"),
         ("option", "American call", "does not price early exercise"),
-        ("product", "Quanto", "does not price quantos"),
-        ("barrier_type", "down", "expected down_out, down_in, up_out or up_in"),
+        ("barrier_type", "down", "expected down_out, down_in, up_out, up_in, double_out or double_in"),
         ("underlyings", "ACME, BOLT", "separate the names with |"),
         ("underlyings", "ACME|" * 500 + "BOLT", "the limit is 500"),
         ("weights", "1||2", "empty item"),
@@ -182,8 +181,8 @@ def test_unknown_columns_are_kept_and_logged_once(read, caplog):
         ("Buy/Sell", "change the price"),
         ("Notional (USD)", "change the price"),
         ("strike2", "did you mean 'strike'"),
-        ("rebate", "does not price rebates"),
-        ("Cash Dividends", "does not price cash dividends"),
+        ("KO rebate", "did you mean 'rebate'"),
+        ("Cash Dividends", "dividends belong in the market file"),
     ],
 )
 def test_a_risky_column_must_be_carried(read, caplog, column, cause):

@@ -14,6 +14,7 @@ from levydask.models.law import SAMPLER_SIGNATURE
 from levydask.montecarlo import conditioning, kernel
 from levydask.numerics import erlang, gamma, jit, poisson, tempered_stable
 from levydask.products.payoff import FOLD_SIGNATURE
+from levydask.products.scripts import machine
 from tests.pricing import case_of, job_of
 from tests.products.support import FIXINGS, MARKET, OPTIONS, examples
 from tests.reference.catalogue import contract
@@ -39,7 +40,7 @@ def routines_in(function):
 
 
 SAMPLERS = [sampler_of(family) for family in FAMILIES]
-FOLDS = [fold for product in OPTIONS for fold in dict.fromkeys(folds_of(product))]
+FOLDS = [fold for product in OPTIONS for fold in dict.fromkeys(folds_of(product))] + [machine.fold]
 # Each entry point with its signature, and the routines in it that hold loops over lanes.
 ENTRY_POINTS = {
     **{sampler: (SAMPLER_SIGNATURE, routines_in(sampler)) for sampler in SAMPLERS},
@@ -50,6 +51,8 @@ ENTRY_POINTS = {
             kernel.run_blocks,
             kernel.advance,
             kernel.weigh,
+            kernel.add_squares,
+            kernel.add_options,
             kernel.accumulate,
             conditioning.record,
             conditioning._evaluate,
@@ -64,6 +67,8 @@ HOT_ROUTINES = {routine: entry for entry, (_, routines) in ENTRY_POINTS.items() 
 SERIAL_LOOPS = {gamma._retry: 1, merton.sample: 1, erlang.add_erlang: 1, variance_gamma._sample_sparsely: 1}
 # One loop here only hashes, which needs a 64-bit multiply that AVX2 lacks.
 SERIAL_LOOPS[tempered_stable._propose_angle] = 1
+# A power is rare, and loops over the bits of its exponent.
+SERIAL_LOOPS[machine._calculate_slowly] = 1
 # These have no arithmetic across lanes: they call routines that do, scatter rare events, or draw one lane.
 NO_VECTOR_WORK = {gamma.fill_gamma, variance_gamma._sample_sparsely, poisson._transformed_rejection}
 

@@ -125,3 +125,18 @@ def test_rho_of_a_call_that_every_path_pays():
     for seed in range(10):
         (row,) = greeks_of(market, call, ["rho"], seed=seed, **settings).values()
         assert_right(row, expected, within=2e-4, digits=0.0)
+
+
+def test_gamma_in_a_leg_that_is_rarely_the_worst():
+    """Thousands of paths change with that leg, but all but one or two weigh next to nothing.
+
+    The right value is from a closed form for each count of jumps, and agrees with quadrature.
+    """
+    jumps = {"intensity": 0.1, "jump_mean": [-0.3, -0.05], "jump_std": 0.1, "jump_correlation": 0.5}
+    model = {"type": "merton", "sigma": [0.3, 0.31], "correlation": 0.9999, **jumps}
+    market = market_of(model, [100.0, 100.0], rate=0.03)
+    call = {"product": "worst_of", "option": "call", "weights": [1, 1], "strike": 102.6, "expiry": "1D"}
+    for seed in range(12):
+        row = greeks_of(market, call, ["gamma"], seed=seed)["gamma", "B"]
+        assert abs(row.value + 5.1405e-4) < 4 * row.stderr + row.bias, seed
+        assert row.stderr < 0.01
