@@ -92,4 +92,6 @@ def _table(name: str, table: Any) -> Any:
 def _keys(name: str, row: Any) -> Mapping[str, Any]:
     if not isinstance(row, Mapping | TypedRow):
         raise InputError(f"{name}: a row is a dict or a typed row, not a {type(row).__name__}")
-    return row if isinstance(row, Mapping) else vars(row)
+    keys = dict(row if isinstance(row, Mapping) else vars(row))
+    terms = keys.pop("script_terms", None) if isinstance(row, TypedRow) else None
+    return keys | (terms or {})

@@ -14,7 +14,7 @@ from benchmarks.sweep.jobs import write_job
 from benchmarks.sweep.reference import greeks, prices, sampling
 from benchmarks.sweep.reference.ladder import NO_DERIVATIVE, Reference
 from benchmarks.sweep.reference.laws import LAWS
-from benchmarks.sweep.reference.terms import expires_today
+from benchmarks.sweep.reference.terms import expires_today, is_structured
 from benchmarks.sweep.report import describe, print_report
 from levydask import Accuracy
 from levydask.models import FAMILIES
@@ -254,7 +254,7 @@ def test_references_on_the_day_of_expiry(product, strike, delta):
 def test_grids_and_integrals_agree_with_sampled_payoffs():
     """The first restate each payoff in their own terms. Sampling draws paths, and pays them."""
     scored = Counter()
-    for draw in (draw for draw in SLICE[:60] if not expires_today(draw.spec)):
+    for draw in (draw for draw in SLICE if not (expires_today(draw.spec) or is_structured(draw.spec))):
         with np.errstate(all="ignore"):
             found, sampled = prices.best_ladder(draw.spec)[0], sampling.price(draw.spec, draw.number)
         if np.isfinite(found.error + sampled.error):

@@ -151,9 +151,9 @@ def _accuracy(dice: Dice, estimator: str, kind: trades.Kind, spec: Table) -> Tab
     if is_structured(spec) and estimator == "auto" and dice.chance(0.2):
         # Only a long run repays a fit. The reference is then the blunter, but still shows a wrong mean.
         return (
-            {"paths": 10 * most, "max_paths": 20 * most}
+            {"paths": 3 * most, "max_paths": 6 * most}
             if dice.chance(0.1)
-            else {"rel_error": 5e-4, "max_paths": 10 * most}
+            else {"rel_error": 5e-4, "max_paths": 5 * most}
         )
     way = dice.weighted({"rel_error": 6.5, "abs_error": 0.9, "portfolio_error": 0.8, "paths": 1.8})
     asked: Table

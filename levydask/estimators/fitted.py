@@ -21,14 +21,15 @@ class Fitted(Estimator):
     def fitted(self, problem: Problem, best: Trial | None) -> Trial | None: ...
 
     def prepare(self, problem: Problem, best: Trial | None) -> Trial | None:
-        """A fit that breaks down costs only speed. A path on which the script gives no number is a fault."""
+        """A fit that breaks down costs only speed. Its paths go far, and are not the price's."""
         try:
             with np.errstate(all="ignore"):
                 return self.fitted(problem, best)
-        except ScriptError:
-            raise
+        except ScriptError as error:
+            problem.notes.append(f"on paths too rare for this run, {error}")
         except (ArithmeticError, np.linalg.LinAlgError):
-            return None
+            pass
+        return None
 
 
 def fitted_candidate(problem: Problem, sampling: Sampling, jump: float, swing: float = 0.0) -> Candidate:

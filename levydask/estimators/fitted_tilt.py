@@ -76,7 +76,7 @@ def _best_mixture(problem: Problem, fit: TiltFit, paths: Paths) -> tuple[list[Ai
     """With its share of tilted paths, and what to allow for paths that a run does not meet.
 
     That is the largest weighted sample on the pilot's paths and the probe's, which go far and in all
-    directions; and at least an ordinary payment in a place that only untilted paths reach.
+    directions; and at least an ordinary or a hidden payment in a place that only untilted paths reach.
     """
     base, usual = problem.base, paths.usual
     excess = paths.payoffs - usual
@@ -94,7 +94,7 @@ def _best_mixture(problem: Problem, fit: TiltFit, paths: Paths) -> tuple[list[Ai
         for tilted in _TILTED_SHARES:
             weights = 1 / (1 - tilted + tilted * density)
             variance = max(np.mean(paths.weights * excess**2 * weights[: len(excess)]) - mean**2, 0.0)
-            largest = max(math.sqrt(ordinary) / (1 - tilted), np.max(sizes * weights))
+            largest = max(max(math.sqrt(ordinary), problem.hidden) / (1 - tilted), np.max(sizes * weights))
             jump = min(math.sqrt(UNSEEN_PATHS) * largest, problem.unseen_payment / (1 - tilted))
             # In proportion to the paths that it takes, or with a fixed number of them, to the squared error.
             fixed = variance + jump**2 / max(base.goal.paths, 1)

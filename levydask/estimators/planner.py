@@ -10,7 +10,7 @@ from levydask.models.law import Law, LevyLaw
 from levydask.montecarlo.paths import draw
 from levydask.montecarlo.plan import Plan, Sampling
 from levydask.products.payoff import Payoff
-from levydask.products.probe import WithoutHints, hints_hold, largest_payment
+from levydask.products.probe import WithoutHints, hidden_payment, hints_hold, largest_payment
 from levydask.valuation.case import Case
 from levydask.valuation.design import Design
 from levydask.valuation.request import Request
@@ -36,11 +36,11 @@ def problem_for(case: Case, request: Request, steps: int = 0, price: Design | No
     payoff, law = case.payoff(steps), case.market.law
     hinted = price.hinted if price else hints_hold(payoff, law.variances())
     payoff = payoff if hinted else WithoutHints(payoff.times, payoff.weights, payoff, certain=payoff.certain)
-    stream, size, largest = case.stream(request.seed, "pilot"), case.size, case.size
+    stream, size, largest, hidden = case.stream(request.seed, "pilot"), case.size, case.size, 0.0
     if not (isinstance(law, LevyLaw) and payoff.regions()):
-        largest = largest_payment(payoff, law.variances())
+        largest, hidden = largest_payment(payoff, law.variances()), hidden_payment(payoff, law.variances())
         size = min(size, largest or size) if payoff.sized_by_probe else size
-        largest, size = max(largest, size), max(size, _OF_CANCELLED * _cancelled(payoff, law, stream))
+        largest, size = max(largest, hidden, size), max(size, _OF_CANCELLED * _cancelled(payoff, law, stream))
     base = Design(
         known=payoff.certain,
         certain=payoff.certain,
@@ -55,7 +55,7 @@ def problem_for(case: Case, request: Request, steps: int = 0, price: Design | No
         goal=request.goal,
     )
     return Problem(
-        law, payoff, request, stream, base, largest, case.market.marginals, bumped=price is not None
+        law, payoff, request, stream, base, largest, hidden, case.market.marginals, bumped=price is not None
     )
 
 

@@ -31,6 +31,7 @@ class Problem:
     stream: int  # for pilot runs, whose paths are never in the price
     base: Design  # what no estimator decides: the discount, size, dates and certain payments
     largest: float  # the rough size of a large payment
+    hidden: float  # the same, of one that may be made anywhere, on a branch that few paths take
     marginals: Callable[[], Sequence[LevyLaw]]  # each asset's own law
     bumped: bool = False  # it is for a Greek or a scenario, which reports no θ* and cannot be conditioned
     notes: list[str] = field(default_factory=list)  # for the user, on what was tried and failed

@@ -149,8 +149,12 @@ def _underlyings(cell: Cell, known: set[str]) -> tuple[str, ...]:
     return _list(cell, MOST_ASSETS, text_of)
 
 
+def _has_numbers(cell: Cell) -> bool:
+    return len(parts := items(cell)) > 1 or any(map(is_number, parts))
+
+
 def _strike(cell: Cell, numbers: NumberStyle) -> float | str | tuple[float | str, ...]:
-    if is_number(cell) or len(items(cell)) > 1:
+    if _has_numbers(cell):
         return numbers_in(cell, numbers)
     if keyword(text_of(cell)) != "floating":
         raise ValueError("expected a number, or floating")
@@ -158,7 +162,7 @@ def _strike(cell: Cell, numbers: NumberStyle) -> float | str | tuple[float | str
 
 
 def _initial_fixing(cell: Cell, numbers: NumberStyle) -> str | tuple[float, ...]:
-    if is_number(cell) or len(items(cell)) > 1:
+    if _has_numbers(cell):
         return _list(cell, MOST_ASSETS, lambda item: numbers.number(item, money=True, listed=item != cell))
     if keyword(text_of(cell)) != "start":
         raise ValueError("expected a price for each underlying, or start")

@@ -7,10 +7,11 @@ from collections.abc import Collection, Iterator, Sequence
 from operator import mul
 
 from levydask.errors import TradeError
+from levydask.inputs.payoffs import column_of
 from levydask.inputs.spelling.numbers import is_number
 from levydask.inputs.spelling.words import squeezed
 from levydask.inputs.term_columns import level_columns
-from levydask.inputs.trade import Row, Trade
+from levydask.inputs.trade import Row, Trade, as_percentage
 from levydask.market.calendars import last_full_year
 from levydask.market.curve import Curve
 from levydask.market.dates import DAYS_IN_YEAR, describe_day
@@ -18,12 +19,13 @@ from levydask.products.autocallable import Autocallable
 from levydask.products.knocks import Knocked
 from levydask.products.terms import Dates
 from levydask.products.user_payoff import UserPayoff
+from levydask.products.variance_swap import VarianceSwap
 from levydask.valuation.case import Case
 from levydask.valuation.market import Asset
 
 _FAR, _UNEVEN = 5.0, 1.2  # ratios of levels
 _HIGH_RATE, _HIGH_YIELD, _HIGH_POINT, _HIGH_EQUAL_POINTS = 0.25, 0.15, 0.1, 0.05
-_SURELY_PERCENT, _HIGH_COUPON = 20.0, 0.5
+_SURELY_PERCENT, _HIGH_COUPON, _UNUSUAL_PACE = 20.0, 0.5, 1.8
 _ABSOLUTE = "levels are prices, not percentages"
 _RELATIVE = "levels are performances, and initial_fixing is in the order of the underlyings"
 # Columns whose names are too loose to refuse a job for. Each is matched as a word of a name.
@@ -61,7 +63,13 @@ class Slips:
 
     def of(self, row: Row, trade: Trade, case: Case, assets: Sequence[Asset]) -> str:
         """Empty if there is none."""
-        notes = [row.note, _of_levels(trade, case), _of_legs(trade, case), *self._of_columns(row)]
+        notes = [
+            row.note,
+            _of_levels(trade, case),
+            _of_legs(trade, case),
+            _of_variance(trade, case),
+            *self._of_columns(row),
+        ]
         notes.append(_of_rate(assets[0].rate))
         for asset in assets:
             notes += [_of_dividend(asset.name, asset.dividend), _of_holidays(trade, case, asset)]
@@ -122,6 +130,9 @@ def _of_holidays(trade: Trade, case: Case, asset: Asset) -> str:
 
 def _of_legs(trade: Trade, case: Case) -> str:
     contract, spots = case.contract, case.market.spots
+    notes = isinstance(contract.product, Autocallable) and trade.weights and contract.side
+    if notes and _on_performances(trade, case) and set(trade.weights or ()) != {1.0}:
+        return "its weights scale each performance, so its level does not start at 100%; leave them out"
     if trade.weights or len(spots) == 1:
         return ""
     if _on_performances(trade, case):
@@ -134,6 +145,16 @@ def _of_legs(trade: Trade, case: Case) -> str:
         f"it has no weights, so it compares prices as far apart as {min(spots):g} and {max(spots):g}; "
         "to compare performances, give an initial_fixing"
     )
+
+
+def _of_variance(trade: Trade, case: Case) -> str:
+    contract = case.contract
+    if not isinstance(contract.product, VarianceSwap) or vars(trade)["observations_per_year"] is not None:
+        return ""
+    yearly = DAYS_IN_YEAR * len(contract.observations) / (contract.observations[-1] - contract.days[0])
+    if len(contract.observations) < 3 or 252 / _UNUSUAL_PACE < yearly < 252 * _UNUSUAL_PACE:
+        return ""
+    return f"it has about {yearly:.0f} observations a year, but observations_per_year is 252 by default"
 
 
 def _on_performances(trade: Trade, case: Case) -> bool:
@@ -153,7 +174,12 @@ def _levels(trade: Trade, case: Case) -> tuple[float, list[tuple[str, float]]]:
 
 
 def check_levels(trade: Trade, case: Case) -> None:
-    """On performances, 60 can only mean 60%. Raises TradeError."""
+    """On performances, 60 can only mean 60%; and no price of 100 is compared with 60%. Raises TradeError."""
+    if isinstance(own := case.contract.product, UserPayoff) and not _on_performances(trade, case):
+        given = vars(trade) | (trade.script_terms or {})
+        for term in own.program.levels if not 1 / _FAR < _levels(trade, case)[0] < _FAR else ():
+            if isinstance(term, str) and (refusal := as_percentage(term, given.get(column_of(term)))):
+                raise TradeError(refusal)
     level, terms = _levels(trade, case) if _on_performances(trade, case) else (0.0, [])
     for name, value in terms:
         if value >= _SURELY_PERCENT * max(level, sum(map(abs, trade.weights or [1.0]))):

@@ -108,6 +108,17 @@ def essential_columns(product: str) -> tuple[str, ...]:
     return tuple(name for name in ("product", "option", "underlyings", "strike", "expiry") if used.get(name))
 
 
+def as_percentage(name: str, value: Any) -> str:
+    """The refusal, if a term that must be a price was written with %."""
+    items = [
+        x for x in (value if isinstance(value, tuple) else [value]) if isinstance(x, meanings.Percentage)
+    ]
+    advice = (
+        "expected the number itself, not a percentage; for a trade on performances, give an initial_fixing"
+    )
+    return f"{name} = '{100 * items[0]:g}%': {advice}" if items else ""
+
+
 def trade_readers(numbers: NumberStyle, dates: DateStyle, names: Collection[str] = ()) -> Readers:
     later = {name: reader(kind, numbers) for name, kind in LATER_TERMS.items()}
     return meanings.trade_readers(numbers, dates, names) | later | {"": reader(Numeric, numbers)}
@@ -122,9 +133,11 @@ class Trade(_Columns):
 
     @classmethod
     def _with_others(cls, fields: dict[str, Any], others: dict[str, Any]) -> dict[str, Any]:
+        # A table that has scripts among its rows has their terms as columns.
+        others = {key: value for key, value in others.items() if not is_blank(value)}
         if not others or fields.get("product", "stock") in PRODUCT_NAMES:
             return fields | others
-        terms = {keyword(str(key)): field_of(cls, "", v) for key, v in others.items() if not is_blank(v)}
+        terms = {keyword(str(key)): field_of(cls, "", v) for key, v in others.items()}
         return fields | {"script_terms": terms}
 
     @model_validator(mode="after")
@@ -132,16 +145,11 @@ class Trade(_Columns):
         if missing := [name for name in essential_columns(self.product) if getattr(self, name) is None]:
             raise ValueError("; ".join(f"{name} is missing" for name in missing))
         product = PRODUCTS.get(unaliased(self.product))
-        if self.initial_fixing or (product and "initial_fixing" in product.defaults):
+        if self.initial_fixing or product is None or "initial_fixing" in product.defaults:
             return self
-        for name in level_columns(unaliased(self.product)):
-            value = getattr(self, name)
-            for item in value if isinstance(value, tuple) else (value,):
-                if isinstance(item, meanings.Percentage):
-                    raise ValueError(
-                        f"{name} = '{100 * item:g}%': expected the number itself, not a percentage; "
-                        "for a trade on performances, give an initial_fixing"
-                    )
+        for name in (*level_columns(unaliased(self.product)), "rebate"):
+            if refusal := as_percentage(name, getattr(self, name)):
+                raise ValueError(refusal)
         return self
 
 

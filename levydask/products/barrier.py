@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from levydask.numerics.arrays import LANES, Floats
 from levydask.products.extremes import ExtremePayoff, track_extreme
@@ -101,7 +103,7 @@ def _slack(barrier: float, forwards: Floats) -> float:
 @dataclass(frozen=True)
 class Barrier(Knocked, Option):
     strike: Level
-    rebate: float = 0.0
+    rebate: Annotated[float, Field(ge=0)] = 0.0
 
     script = Script(
         start="hit = 0",

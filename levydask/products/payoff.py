@@ -1,7 +1,7 @@
 """What the kernel and the planner need from a product: a function of the path X, folded a tile at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -98,6 +98,10 @@ class Payoff(ABC):
         """Whether only its test paths can say how much it pays."""
         return False
 
+    def forced_terms(self) -> Iterator[Floats]:
+        """Its fold's `terms`, with the outcomes of its comparisons dictated in some ways."""
+        return iter(())
+
     @property
     def paying_dates(self) -> Integers:
         """Those on which a regression's controls are best placed."""
@@ -120,9 +124,10 @@ class Payoff(ABC):
         """
         return None
 
-    def folded(self, moves: Floats | float, checked: bool = True) -> Floats:
+    def folded(self, moves: Floats | float, checked: bool = True, terms: Floats | None = None) -> Floats:
         """The carry after a path in each lane. `moves` is exp(X), as (date, asset, lane)."""
-        (fold, terms), table = self.fold(), np.ascontiguousarray(self.table)
+        (fold, own), table = self.fold(), np.ascontiguousarray(self.table)
+        terms = own if terms is None else terms
         carry, step = np.zeros((self.carry_rows, LANES)), max(_ROWS_AT_ONCE // self.weights.shape[1], 1)
         paths = np.broadcast_to(moves, (*self.weights.shape, LANES))
         for start in range(0, len(table), step):

@@ -78,6 +78,15 @@ def largest_payment(payoff: Payoff, variances: Floats) -> float:
     return max((float(np.abs(paid).max()) for _, paid in paths), default=0.0)
 
 
+def hidden_payment(payoff: Payoff, variances: Floats) -> float:
+    """The most that it pays on a usual path if its branches are forced, however rarely they are taken."""
+    if payoff.weights.size > MOST_TERMS:
+        return 0.0
+    moves = _moves(payoff, variances)
+    paid = (np.abs(payoff.folded(moves, False, terms)[PAYOFF]) for terms in payoff.forced_terms())
+    return max((float(np.sort(np.nan_to_num(each, posinf=0.0))[LANES // 2]) for each in paid), default=0.0)
+
+
 def measured_powers(payoff: Payoff) -> Powers:
     """A Lévy model's tails come from single jumps. So see how payments grow with one, in each lane's path."""
     if payoff.weights.size > MOST_TERMS:

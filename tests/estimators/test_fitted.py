@@ -63,14 +63,51 @@ def test_error_bars_hold_and_show_no_bias(keys, method):
     [
         ("pay((level > 170) + 300 * (level < 35))", 1 - below(170) + 300 * below(35)),
         ("pay((level > 190) + (99.999 < level < 100))", 1 - below(190) + below(100) - below(99.999)),
+        (
+            "pay((level > 100) + 1e5 * (130 < level < 130.001))",
+            1 - below(100) + 1e5 * (below(130.001) - below(130)),
+        ),
         ("pay(1 - 1000 * (level < 36))", 1 - 1000 * below(36)),
     ],
-    ids=["a large and far rarer way", "a narrow way in the middle", "a rare loss"],
+    ids=["a large and far rarer way", "a narrow way in the middle", "a huge and narrow one", "a rare loss"],
 )
 def test_a_way_to_be_paid_that_the_pilot_may_miss_is_inside_the_error(end, right, estimator):
     for seed in range(8):
         result = own(FLAT, end, seed=seed, estimator=estimator, accuracy={"paths": 200_000})
         assert abs(result["price"] - right) < 4 * result["stderr"], seed
+
+
+def test_a_huge_payment_on_a_run_of_rises_is_inside_the_error():
+    script = {
+        "start": "before = level; rising = 1",
+        "each": "rising = rising and level > before; before = level",
+    }
+    script["end"] = "pay(1e5 * rising + (level < 80))"
+    right = 1e5 * ndtr(-0.1 / math.sqrt(18)) ** 18 + below(80)
+    trade = {"product": "own", "expiry": 1.0, "observations": 18}
+    for seed in range(4):
+        result = price(FLAT, trade, payoffs={"own": script}, seed=seed, accuracy={"max_paths": 300_000})
+        assert result["status"] == "unconverged"
+        assert abs(result["price"] - right) < 4 * result["stderr"]
+
+
+@pytest.mark.parametrize("days", [1, 7, 90])
+def test_a_tilt_in_a_domain_with_no_edge_overflows_no_script(days, capfd):
+    """A gap note is a strip of puts on each day's growth."""
+    merton = market_of(
+        {"type": "merton", "sigma": 0.15, "intensity": 0.1, "jump_mean": -0.3, "jump_std": 0.3}
+    )
+    script = {"start": "before = level", "each": "pay(max(0.9 - level / before, 0)); before = level"}
+    right = (
+        days
+        * price(merton, {"product": "european", "option": "put", "strike": 90, "expiry": "1D"})["price"]
+        / 100
+    )
+    trade = {"product": "own", "expiry": f"{days}D", "observations": days}
+    result = price(merton, trade, payoffs={"own": script}, accuracy={"paths": 100_000})
+    assert (result["status"], result["estimator"]) == ("ok", "esscher")
+    assert abs(result["price"] - right) < 4 * result["stderr"]
+    assert "illegal value" not in "".join(capfd.readouterr())
 
 
 def test_squared_steps_leave_next_to_nothing_of_a_variance_swap():

@@ -67,8 +67,8 @@ HOT_ROUTINES = {routine: entry for entry, (_, routines) in ENTRY_POINTS.items() 
 SERIAL_LOOPS = {gamma._retry: 1, merton.sample: 1, erlang.add_erlang: 1, variance_gamma._sample_sparsely: 1}
 # One loop here only hashes, which needs a 64-bit multiply that AVX2 lacks.
 SERIAL_LOOPS[tempered_stable._propose_angle] = 1
-# A power is rare, and loops over the bits of its exponent.
-SERIAL_LOOPS[machine._calculate_slowly] = 1
+# A power is rare, and loops over the bits of its exponent. LLVM may inline it in the fold.
+SERIAL_LOOPS |= {machine._calculate_slowly: 1, machine.fold: 1}
 # These have no arithmetic across lanes: they call routines that do, scatter rare events, or draw one lane.
 NO_VECTOR_WORK = {gamma.fill_gamma, variance_gamma._sample_sparsely, poisson._transformed_rejection}
 

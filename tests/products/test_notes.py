@@ -129,6 +129,8 @@ def test_check_shows_the_state_and_what_has_been_paid():
 
 
 FRESH = NOTE | {"expiry": "1Y", "observations": 4}
+RANGE = {"product": "range_accrual", "expiry": 1.0, "observations": 4, "low": 90, "high": 110, "coupon": "8%"}
+KNOCK_OUT = {"product": "barrier", "barrier": 80, "barrier_type": "down_out", "observations": 4}
 CALL = {"product": "european", "option": "call", "strike": 100, "expiry": "1Y"}
 
 
@@ -140,6 +142,10 @@ CALL = {"product": "european", "option": "call", "strike": 100, "expiry": "1Y"}
         (FRESH | {"barrier": 60}, {}, "for 60% write 60% or 0.6"),
         (FRESH | {"initial_fixing": [100, 50]}, {}, "initial_fixing has 2 values for 1 underlyings"),
         (CALL | {"strike": "90%"}, {}, "give an initial_fixing"),
+        (RANGE | {"low": "90%"}, {}, "low = '90%': expected the number itself"),
+        (RANGE | {"product": "range_acrual", "strike": "90%"}, {}, "did you mean 'range_accrual'"),
+        (CALL | KNOCK_OUT | {"rebate": "3%"}, {}, "rebate = '3%': expected the number itself"),
+        (CALL | KNOCK_OUT | {"rebate": -3}, {}, "rebate = -3"),
         (CALL | {"rebate": 1}, {}, "rebate is filled, but product european does not use it"),
         (CALL | {"currency": "USD"}, {"currency": "EUR"}, "give A a quanto = { USD = { fx_vol"),
         (
@@ -181,3 +187,30 @@ def test_bad_terms_fail_that_trade_with_the_cause(trade, underlying, message):
     results = levydask.price(rows, market, payoffs=SCRIPTS).trades
     assert results["status"].tolist() == ["failed", "ok"]
     assert message in results["message"].iloc[0]
+
+
+@pytest.mark.parametrize(
+    ("trade", "note"),
+    [
+        (
+            {"product": "variance_swap", "strike": 0.2, "expiry": "1Y", "observations": "monthly"},
+            "about 12 observations",
+        ),
+        (FRESH | {"weights": [0.3, 0.3, 0.3]}, "does not start at 100%"),
+    ],
+)
+def test_a_likely_slip_has_a_note(trade, note):
+    assert note in resolve(load(job_of(MARKET, trade))).positions[0].note
+
+
+def test_typed_rows_and_lists_of_one_are_priced_as_plain_ones_are(caplog):
+    rows = [RANGE, CALL | {"strike": [1.0], "initial_fixing": [100.0], "low": None, "high": math.nan}]
+    rows = [row | {"id": str(place), "underlyings": "A"} for place, row in enumerate(rows)]
+    typed, keys = [levydask.Trade(**row) for row in rows], {"payoffs": SCRIPTS}
+    right = price(FLAT, [RANGE, CALL | {"strike": 1.0, "initial_fixing": 100}], **keys)[
+        "price"
+    ].values.tolist()
+    assert [levydask.price(each, FLAT, **keys).trades["price"].tolist() for each in (rows, typed)] == [
+        right
+    ] * 2
+    assert not caplog.text.count("kept but")

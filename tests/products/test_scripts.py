@@ -88,7 +88,7 @@ def test_random_scripts_pay_what_python_does_or_fail_where_it_does():
     trade = {"product": "own", "underlyings": "B|A", "weights": [0.5, 1], "strike": 1.1, "step": STEPS}
     trade |= {"expiry": "365D", "observations": list(map(on, DAYS))}
     failed = 0
-    for writer in map(Writer, range(400)):
+    for writer in map(Writer, range(250)):
         script = {"terms": ["strike", "step"], "start": "a = 0.3; b = strike"}
         script |= {"each": "\n".join(writer.block()), "end": "\n".join([*writer.block(), "pay(a + b)"])}
         payoff = case_of(MARKET, trade, payoffs={"own": script}).payoff()

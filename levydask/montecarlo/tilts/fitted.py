@@ -19,6 +19,7 @@ from levydask.numerics.arrays import Floats, Integers
 from levydask.numerics.rounding import rounded
 
 _INSIDE = 0.9  # of the way to the edge of the domain, near which a tilted jump would overflow a script
+_FARTHEST = 30.0  # of a tilt held to expiry: its relative entropy, and what it adds to the mean of X
 _REACHES = (2.0, 4.0)  # of the explorers, in deviations at expiry
 _MOST_TO_EXPLORE_ALONE, _MOST_PARAMETERS, _MOST_PERIODS = 6, 12, 4
 _LEAST_WORTH = 0.02  # the share of the payoff that earns a tilt of its own
@@ -113,6 +114,8 @@ class TiltFit:
             gradient = (dt[:, None] * slope).ravel() - mean
             hessian = np.array([(dt[:, None] * curvature(unit)).ravel() for unit in units])
             hessian += (flat * shares) @ flat.T - np.outer(mean, mean)
+            if not np.isfinite(hessian.sum() + gradient.sum()):
+                break
             step = -np.linalg.lstsq(hessian, gradient, rcond=1e-9)[0].reshape(tilt.shape)
             for halvings in range(12):
                 new_value, new_shares = objective(new := self._inside(tilt + step / 2**halvings))
@@ -126,6 +129,19 @@ class TiltFit:
         return np.broadcast_to(tilt, shape)
 
     def _inside(self, tilt: Floats) -> Floats:
-        law = self.increments.law
+        """Well inside the domain; and where that has no edge, short of jumps that would overflow a price."""
+        law, time = self.increments.law, self.increments.dt.sum()
         rooms = [law.reach(0 * row[None], row[None])[1] if row.any() else np.inf for row in tilt]
-        return np.asarray(tilt * np.minimum(_INSIDE * np.array(rooms), 1.0)[:, None])
+        tilt = tilt * np.minimum(_INSIDE * np.array(rooms), 1.0)[:, None]
+        for _ in range(200):
+            slopes = law.derivatives(tilt)[0]
+            divergences = time * ((tilt * slopes).sum(axis=1) - law.cumulant(tilt))
+            shifts = time * np.abs(slopes - self._drifts).max(axis=1)
+            if (near := np.maximum(divergences, shifts) < _FARTHEST).all():
+                return tilt
+            tilt = tilt * np.where(near, 1.0, 0.8)[:, None]
+        raise ArithmeticError("no tilt is near the model")
+
+    @cached_property
+    def _drifts(self) -> Floats:
+        return np.asarray(self.increments.law.derivatives(self.increments.origin[:1])[0])

@@ -1,6 +1,6 @@
 """A program with one trade's terms and dates. The same fold runs over the fixings, and then each path."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -13,6 +13,7 @@ from levydask.products.payoff import Fold, Payoff, Powers
 from levydask.products.probe import measured_powers
 from levydask.products.scripts import machine
 from levydask.products.scripts.events import Events
+from levydask.products.scripts.forcing import forced_codes
 from levydask.products.scripts.machine import EACH, END, FAULT, FIXES, HEADER, START, WATCH
 from levydask.products.scripts.program import ALIVE, DEFERRED, INSTRUCTION, Program
 
@@ -123,6 +124,10 @@ class ScriptPayoff(Payoff):
     @property
     def sized_by_probe(self) -> bool:
         return bool(self.program.name)
+
+    def forced_terms(self) -> Iterator[Floats]:
+        for code in forced_codes(self.program) if self.program.name else ():
+            yield np.concatenate([self._terms[: -len(code)], code])
 
     @property
     def paying_dates(self) -> Integers:
