@@ -138,7 +138,7 @@ class TiltFit:
             divergences = time * ((tilt * slopes).sum(axis=1) - law.cumulant(tilt))
             shifts = time * np.abs(slopes - self._drifts).max(axis=1)
             if (near := np.maximum(divergences, shifts) < _FARTHEST).all():
-                return tilt
+                return np.asarray(tilt)
             tilt = tilt * np.where(near, 1.0, 0.8)[:, None]
         raise ArithmeticError("no tilt is near the model")
 
