@@ -11,9 +11,9 @@ from scipy.stats import binom, norm
 from benchmarks.sweep import draws, markets, scores, trades
 from benchmarks.sweep.compare import Number, compare
 from benchmarks.sweep.jobs import write_job
-from benchmarks.sweep.reference import greeks, prices, sampling
+from benchmarks.sweep.reference import greeks, paths, prices, sampling
 from benchmarks.sweep.reference.ladder import NO_DERIVATIVE, Reference
-from benchmarks.sweep.reference.laws import LAWS
+from benchmarks.sweep.reference.laws import LAWS, Law
 from benchmarks.sweep.reference.terms import expires_today, is_structured
 from benchmarks.sweep.report import describe, print_report
 from levydask import Accuracy
@@ -276,3 +276,9 @@ def test_references_of_legs_that_all_but_cancel():
         spec["market"]["underlyings"][asset] = {"spot": spot, "dividend": dividend}
     assert prices.price(spec, seed=0).value == pytest.approx(7.3323e-5, rel=1e-4)
     assert greeks.greeks(spec, [("gamma", "C")], seed=0)[0].value == pytest.approx(1.22327e-6, rel=1e-3)
+
+
+def test_sampled_steps_that_are_nearly_atoms_keep_the_forward():
+    law = Law({"type": "cgmy", "underlyings": ["A"], "C": 0.1, "G": 4.7, "M": 7.5, "Y": 0.47})
+    moves = np.exp(paths._from_cumulant(law, np.full(42, 1 / 365), np.random.default_rng(0), 100_000)[-1])
+    assert abs(moves.mean() - 1) < 4 * moves.std() / np.sqrt(moves.size)

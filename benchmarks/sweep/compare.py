@@ -21,7 +21,7 @@ LIMIT = 5.0  # errors
 PRICE_FLOOR, GREEK_FLOOR = 1e-10, 1e-8
 # What the manual promises of an exact Greek, in a release whose Greeks have no `bias`.
 EXACT_GREEK_SHARE = 1e-4
-_SUSPECT = 3.5  # a score that earns a blunt, sampled reference a second, longer try
+_SUSPECT = 3.5  # a score that earns a sampled reference a second, longer try
 
 
 class Number(NamedTuple):
@@ -108,10 +108,10 @@ def _with_references(numbers: list[Number], labels: list[Label], cache: Path | N
 
 
 def _wants_a_better_reference(number: Number) -> bool:
-    if not number.scored or number.sharp:
+    if not number.scored:
         return False
     # A grid's bound can hide any fault, and a finer grid is cheap. More samples are dear, and gain little.
-    return not number.reference.stderr or abs(number.score) > _SUSPECT
+    return abs(number.score) > _SUSPECT if number.reference.stderr else not number.sharp
 
 
 def _ours(draw: Draw) -> list[Number]:

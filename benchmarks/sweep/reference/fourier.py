@@ -14,6 +14,9 @@ def ladder(spec: Table) -> Ladder | None:
     trade = spec["trade"]
     if len(trade["weights"]) > 1 or trade["product"] not in ("european", "digital", "geometric_asian"):
         return None
+    model = spec["market"]["models"]["m"]
+    if model["type"] == "merton" and not np.any(model["sigma"]):
+        return None  # the transform never decays, and normal jumps let no contour bend
     if is_continuous(spec):
         return Ladder("fourier", _price, 0, 3, 1e-7, 1e-11, second_order=True)
     return Ladder("fourier", _price, 0, 5, 1e-11, 1e-13)

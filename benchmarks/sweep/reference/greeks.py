@@ -170,8 +170,11 @@ def greeks(spec: Table, labels: list[Label], seed: int, effort: int = 0) -> list
 
 
 def _sampled(spec: Table, factor: Factor, seed: int, effort: int) -> Reference:
-    """Path by path, which is sound only for a smooth enough sample whose clock or count stays as it is."""
-    step = _BUMP * factor.scale * factor.direction
+    """Path by path, which is sound only for a smooth enough sample whose clock or count stays as it is.
+
+    A short step of a clock is nearly an atom, which even this bump may span. So a second try is narrower.
+    """
+    step = _BUMP / 8**effort * factor.scale * factor.direction
     terms, moved = terms_of(spec, 4), terms_of(_moved(spec, factor.move, step), 4)
     if (
         not terms.law.family.mixer
@@ -190,6 +193,8 @@ def _by_wide_bumps(spec: Table, factor: Factor, seed: int, effort: int) -> Refer
 
     That fails where the bump spans the peak of a short step's law, so a second try is far narrower.
     """
+    if factor.one_sided and factor.move is not _wait and not terms_of(spec).law.family.mixer:
+        return NO_REFERENCE  # off a bound the law gains or loses an atom, which a lattice samples another way
     step = _WIDE_BUMP / 8**effort * factor.scale * factor.direction
 
     def difference(step: float) -> Reference:

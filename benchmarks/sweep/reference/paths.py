@@ -104,7 +104,9 @@ def _from_cumulant(law: Law, steps: Array, rng: np.random.Generator, paths: int)
     exponent = law.cumulant(1j * wave)
     for length in np.unique(lengths):
         atom, place = np.exp(length * exponent.real), length * exponent.imag / wave
-        below = np.maximum.accumulate(np.cumsum(grid.start(length) - atom * grid.start(0.0, place)))
+        # The masses ring beside a sharp peak. Sorting keeps that local, where a running maximum would let an
+        # overshoot swallow the upper tail.
+        below = np.sort(np.cumsum(grid.start(length) - atom * grid.start(0.0, place)))
         chances, edge = moves[lengths == length], np.interp(place, tops, below)
         others = np.interp(chances - atom * (chances > edge), below, tops)
         moves[lengths == length] = np.where((edge < chances) & (chances <= edge + atom), place, others)
