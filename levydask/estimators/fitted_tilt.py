@@ -12,6 +12,7 @@ from levydask.montecarlo.paths import Paths, draw
 from levydask.montecarlo.plan import Fit, Plan, Sampling
 from levydask.montecarlo.tilts.fitted import Aim, TiltFit
 from levydask.montecarlo.tilts.mixture import Component, mixture
+from levydask.numerics.arrays import Floats
 from levydask.numerics.rounding import rounded
 from levydask.products.probe import probe_paths
 from levydask.valuation.estimate import UNSEEN_PATHS
@@ -37,13 +38,14 @@ class FittedTilt(Fitted):
         if not (explorers := fit.explorers()):
             return None
         components = [each._replace(share=0.75 / len(explorers)) for each in explorers]
+        probed = list(probe_paths(problem.payoff, problem.law.variances(), jumps=True))
         for first in (_FIRST_BLOCK, _FIRST_BLOCK + blocks):
             plan = Plan(problem.stream, problem.law, problem.payoff, _sampling(problem, components))
             paths = draw(plan, first, first + blocks, fit.ends)
             worth = paths.weights * np.abs(paths.payoffs - (usual := paths.usual))
             if not 1e-100 * problem.largest < worth.max() < 1e100:
                 return None
-            aims, tilted, jump = _best_mixture(problem, fit, paths)
+            aims, tilted, jump = _best_mixture(problem, fit, paths, usual, probed)
             components = [fit.component(aim, tilted) for aim in aims]
             if worth.sum() ** 2 > _ENOUGH_PATHS * (worth @ worth):
                 break
@@ -72,20 +74,20 @@ def _sampling(problem: Problem, components: list[Component]) -> Sampling:
     return replace(sampling, sample_scale=problem.largest)
 
 
-def _best_mixture(problem: Problem, fit: TiltFit, paths: Paths) -> tuple[list[Aim], float, float]:
+def _best_mixture(
+    problem: Problem, fit: TiltFit, paths: Paths, usual: float, probed: list[tuple[Floats, Floats]]
+) -> tuple[list[Aim], float, float]:
     """With its share of tilted paths, and what to allow for paths that a run does not meet.
 
     That is the largest weighted sample on the pilot's paths and the probe's, which go far and in all
     directions; and at least an ordinary or a hidden payment in a place that only untilted paths reach.
     """
-    base, usual = problem.base, paths.usual
-    excess = paths.payoffs - usual
+    base, excess = problem.base, paths.payoffs - usual
     mean, ordinary = (
         np.mean(paths.weights * excess),
         np.average(excess**2, weights=paths.weights * (excess != 0)),
     )
     target = base.goal.guide or base.goal.target(base.discount * (base.certain + usual + mean), base.size)
-    probed = list(probe_paths(problem.payoff, problem.law.variances(), jumps=True))
     logs = np.concatenate([paths.logs, *(np.log(moves[fit.ends]) for moves, _ in probed)], axis=-1)
     sizes = np.abs(np.concatenate([excess, *(paid - usual for _, paid in probed)]))
     options = []

@@ -37,7 +37,8 @@ def problem_for(case: Case, request: Request, steps: int = 0, price: Design | No
     hinted = price.hinted if price else hints_hold(payoff, law.variances())
     payoff = payoff if hinted else WithoutHints(payoff.times, payoff.weights, payoff, certain=payoff.certain)
     stream, size, largest, hidden = case.stream(request.seed, "pilot"), case.size, case.size, 0.0
-    if not (isinstance(law, LevyLaw) and payoff.regions()):
+    regions = payoff.regions()
+    if not (isinstance(law, LevyLaw) and regions):
         largest, hidden = largest_payment(payoff, law.variances()), hidden_payment(payoff, law.variances())
         size = min(size, largest or size) if payoff.sized_by_probe else size
         largest, size = max(largest, hidden, size), max(size, _OF_CANCELLED * _cancelled(payoff, law, stream))
@@ -54,9 +55,8 @@ def problem_for(case: Case, request: Request, steps: int = 0, price: Design | No
         tilt=np.zeros_like(payoff.weights),
         goal=request.goal,
     )
-    return Problem(
-        law, payoff, request, stream, base, largest, hidden, case.market.marginals, bumped=price is not None
-    )
+    marginals, bumped = case.market.marginals, price is not None
+    return Problem(law, payoff, regions, request, stream, base, largest, hidden, marginals, bumped)
 
 
 def _cancelled(payoff: Payoff, law: Law, stream: int) -> float:

@@ -27,6 +27,7 @@ _MOST_ASSETS_TO_FIT = 32
 class Problem:
     law: Law
     payoff: Payoff
+    regions: list[Region]  # the payoff's
     request: Request
     stream: int  # for pilot runs, whose paths are never in the price
     base: Design  # what no estimator decides: the discount, size, dates and certain payments
@@ -44,10 +45,6 @@ class Problem:
     @cached_property
     def increments(self) -> Increments:
         return Increments.on(self.law, self.payoff.times)
-
-    @cached_property
-    def regions(self) -> list[Region]:
-        return self.payoff.regions()
 
     @cached_property
     def is_surveyed(self) -> bool:

@@ -21,7 +21,7 @@ class Regression(Fitted):
     method = "regression"
 
     def applies(self, problem: Problem, best: Trial | None) -> bool:
-        return best is not None and problem.can_be_fitted and _pilot(problem, best) is not None
+        return best is not None and problem.can_be_fitted
 
     def fitted(self, problem: Problem, best: Trial | None) -> Trial | None:
         if best is None or best.design.sampling is None or (pilot := _pilot(problem, best)) is None:
@@ -47,11 +47,12 @@ class Regression(Fitted):
 def _pilot(problem: Problem, best: Trial) -> tuple[Integers, int] | None:
     """The most dates that the run can repay, spread back from expiry, and the blocks to fit them on."""
     paying, each, design = problem.payoff.paying_dates, terms_a_date(problem.payoff), best.design
+    spare = spare_seconds(best)
     for count in range(min(len(paying), _MOST_TERMS // each), 0, -1):
         terms = count * each
         fixed = 1e-3 * (1 + problem.law.assets) + 4e-5 * terms + design.block_cost
         block = design.block_cost + 1e-9 * design.block_paths * terms * (6 + terms / 25)
-        blocks = min(int((spare_seconds(best) - fixed) / block), _MOST_BLOCKS)
+        blocks = min(int((spare - fixed) / block), _MOST_BLOCKS)
         if blocks * design.block_paths >= _PATHS_A_TERM * terms:
             return paying[len(paying) * np.arange(1, count + 1) // count - 1], blocks
     return None

@@ -11,7 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from levydask.errors import TradeError
 from levydask.inputs.not_priced import not_priced
-from levydask.inputs.payoffs import Definition, Definitions
+from levydask.inputs.payoffs import Definition, Definitions, product_names
 from levydask.inputs.spelling.times import SCHEDULES
 from levydask.inputs.spelling.words import squeezed
 from levydask.inputs.trade import COMMON_COLUMNS, PRODUCT_NAMES, Trade, unaliased
@@ -42,8 +42,7 @@ def product_of(trade: Trade, definitions: Definitions) -> type[Product] | Defini
         return PRODUCTS[unaliased(trade.product)]
     if refusal := not_priced(trade.product):
         raise TradeError(f"product = {trade.product!r}: {refusal}")
-    known = [*PRODUCT_NAMES, *(each.name for each in definitions.values())]
-    raise TradeError(unknown_name("product", trade.product, known))
+    raise TradeError(unknown_name("product", trade.product, product_names(definitions)))
 
 
 def _weights(trade: Trade) -> tuple[float, ...]:

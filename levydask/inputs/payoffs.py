@@ -98,6 +98,11 @@ class Definition(NamedTuple):
 Definitions = Mapping[str, Definition]  # by squeezed name
 
 
+def product_names(definitions: Definitions) -> list[str]:
+    """Ours, and the job's own."""
+    return [*PRODUCT_NAMES, *(each.name for each in definitions.values())]
+
+
 def definitions_of(scripts: Mapping[str, PayoffScript]) -> Definitions:
     return {squeezed(name): Definition(name, s.terms, _program(name, s)) for name, s in scripts.items()}
 

@@ -12,7 +12,7 @@ from levydask.errors import InputError
 from levydask.inputs.formats.table import Conventions, Layout, Record, Source, Table, read_table
 from levydask.inputs.limits import MOST_TRADES
 from levydask.inputs.meanings import ALIASES, product_of
-from levydask.inputs.payoffs import Definitions, column_of
+from levydask.inputs.payoffs import Definitions, column_of, product_names
 from levydask.inputs.spelling.cells import Cell, cell_fault
 from levydask.inputs.spelling.dates import DateStyle
 from levydask.inputs.spelling.numbers import NumberStyle
@@ -21,7 +21,6 @@ from levydask.inputs.trade import (
     COLUMNS,
     LATER_COLUMNS,
     LATER_TERMS,
-    PRODUCT_NAMES,
     Row,
     Trade,
     essential_columns,
@@ -107,14 +106,10 @@ def _product(cell: Cell, definitions: Definitions) -> str:
 
 def _product_fault(cell: Cell, definitions: Definitions) -> str:
     try:
-        product, known = _product(cell, definitions), _products(definitions)
+        product, known = _product(cell, definitions), product_names(definitions)
     except ValueError as error:
         return cell_fault("product", cell, error)
     return "" if product in known else unknown_name("product", product, known)
-
-
-def _products(definitions: Definitions) -> list[str]:
-    return [*PRODUCT_NAMES, *(each.name for each in definitions.values())]
 
 
 def _styles(table: Table, extras: list[str], conventions: Conventions) -> tuple[NumberStyle, DateStyle]:
@@ -150,7 +145,7 @@ class _RowReader:
         }
         # Most cells repeat, so each distinct one is read once.
         self.meanings: dict[str, tuple[int, dict[Cell, Any]]] = {}
-        readers, self.products = trade_readers(*styles, names), _products(definitions)
+        readers, self.products = trade_readers(*styles, names), product_names(definitions)
         self.script_terms = [name for name in table.columns if name and name not in (*COLUMNS, *extras)]
         readers |= dict.fromkeys(self.script_terms, readers.pop(""))
         readers["product"] = lambda cell: _product(cell, definitions)
