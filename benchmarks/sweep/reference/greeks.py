@@ -12,10 +12,12 @@ from benchmarks.sweep.reference.aliases import Array, Label, Table, Values
 from benchmarks.sweep.reference.ladder import NO_REFERENCE, Reference, settle
 from benchmarks.sweep.reference.laws import LAWS, covariance, parameters_of
 from benchmarks.sweep.reference.prices import best_ladder
+from benchmarks.sweep.reference.single import single_of
 from benchmarks.sweep.reference.terms import (
     day_of,
     expires_today,
     is_structured,
+    needs_steps,
     observation_days,
     size_of,
     spots_of,
@@ -129,12 +131,18 @@ def greeks(spec: Table, labels: list[Label], seed: int, effort: int = 0) -> list
     """A Reference for each (greek, factor)."""
     if expires_today(spec):
         return [expiring.greek(spec, label) for label in labels]
-    if is_structured(spec):
-        return [_by_wide_bumps(spec, factors_of(spec)[label], seed, effort) for label in labels]
     price, ladder, level = best_ladder(spec, effort)
     factors = factors_of(spec)
-    if not ladder or price.error > 1e-2 * abs(price.value) + 1e-7 * size_of(spec):
-        return [_sampled(spec, factors[label], seed, effort) for label in labels]
+    if not ladder or price.error > 1e-2 * abs(price.value) + 1e-7 * size_of(spec) or not ladder.smooth():
+        sampled = _by_wide_bumps if is_structured(spec) else _sampled
+        return [
+            NO_REFERENCE if needs_steps(spec) else sampled(spec, factors[x], seed, effort) for x in labels
+        ]
+    if ladder.orders:  # each of a limit's levels costs four times the one before
+        level = max(level - 1, ladder.first + ladder.depth - 1)
+    # No bump may cross a level that is watched at every instant.
+    single = single_of(spec, "barrier", "touch", "lookback")
+    room = spots_of(spec)[0] * single.room() / 4 if single else np.inf
 
     @cache
     def bumped(move: Move | None, step: float, level: int) -> float:
@@ -146,8 +154,13 @@ def greeks(spec: Table, labels: list[Label], seed: int, effort: int = 0) -> list
             total = sum(c * bumped(factor.move if k else None, k * step, level) for k, c in points)
             return total / step**factor.order
 
-        step = _BUMP * factor.scale * factor.direction
-        values = [difference(step, level - back) for back in (2, 1, 0)]
+        step = _BUMP * (8 if ladder.erratic else 1) * factor.scale * factor.direction
+        if (
+            getattr(factor.move, "func", None) is _move_spot
+            and (step := min(step, room)) < 1e-6 * factor.scale
+        ):
+            return NO_REFERENCE
+        values = [difference(step, level - back) for back in reversed(range(ladder.depth))]
         value, grid_error = settle(ladder, values)
         found, differences = NO_REFERENCE, values[-1:]
         for halvings in range(1, _MOST_HALVINGS + 1):
@@ -158,7 +171,10 @@ def greeks(spec: Table, labels: list[Label], seed: int, effort: int = 0) -> list
             left = 2 * abs(change)
             if halvings > 1 and change and 3.6 < (before := differences[-2] - differences[-3]) / change < 4.4:
                 left = abs(4 * change - before) + abs(change) / 30
-            rest = grid_error + 1e-14 * max(size_of(spec), abs(price.value)) / abs(2 * small) ** factor.order
+            rest = (
+                grid_error
+                + ladder.noise * max(size_of(spec), abs(price.value)) / abs(2 * small) ** factor.order
+            )
             if left + rest < found.bound:
                 best = value + differences[-1] - differences[0] + change / 3
                 found = Reference(best, left + rest, 0.0, ladder.name)

@@ -6,21 +6,51 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtr
 
-from benchmarks.sweep.reference.aliases import Array, Function, Values
+from benchmarks.sweep.reference.aliases import Array, Function, Table, Values
+from benchmarks.sweep.reference.laws import Law
 
 # The mass that may fall off either end is exp(-_TAIL).
 _TAIL = 25.0
 
 
-def reach(cumulant: Function, strip: Array, times: Array, drifts: Values = 0.0) -> tuple[float, float]:
+def reach(
+    cumulant: Function, strip: Array, times: Array, drifts: Values = 0.0, tail: float = _TAIL
+) -> tuple[float, float]:
     """Chernoff's bounds below and above a walk that starts at 0 and has these drifts by these times."""
     ends = []
     for edge in np.clip(strip, -1e6, 1e6):
         z = edge * np.geomspace(0.98, 0.01 / max(abs(edge), 1), 60)
         with np.errstate(all="ignore"):
-            heights = np.nan_to_num((np.outer(times, cumulant(z)) + _TAIL) / np.abs(z), nan=np.inf)
+            heights = np.nan_to_num((np.outer(times, cumulant(z)) + tail) / np.abs(z), nan=np.inf)
         ends.append(max((heights.min(axis=1) + np.sign(edge) * drifts).max(), 1e-9))
     return -ends[0], ends[1]
+
+
+def tilted(law: Law, tilt: float, side: float = 1.0) -> tuple[Function, Array]:
+    """The cumulant and the strip of side × X, with the asset as numeraire if `tilt` is 1."""
+    return (lambda z: law.cumulant(tilt + side * z)), np.sort(side * (law.strip() - tilt))
+
+
+def cores(law: Law, times: Array) -> Array:
+    """The width of the law's peak at each time, which in a jump model is far less than its deviation."""
+    waves = np.geomspace(1, 1e9, 90)
+    blurred = np.outer(times, -law.cumulant(1j * waves).real) > 1
+    return np.where(blurred.any(axis=1), 1 / waves[blurred.argmax(axis=1)], 0.0)
+
+
+def gap_orders(spec: Table) -> tuple[float, ...]:
+    """The powers of the time between dates in what they miss of a path's extreme."""
+    model = spec["market"]["models"]["m"]
+    if model["type"] in ("black_scholes", "merton", "kou") and np.all(model["sigma"]):
+        return 0.5, 1.0, 1.5
+    return (1 / model["Y"], 1.0) if model.get("Y", 0) > 1 else (1.0,)
+
+
+def beyond(nodes: Array) -> Array:
+    """A step from 0 to 1, at so many nodes past it. It is rounded without changing its first moments, so that
+    a sum over nodes does not depend on where it falls between them."""
+    t = np.clip(nodes / 1.3, -12, 12)
+    return ndtr(t) + np.exp(-t * t / 2) / np.sqrt(2 * np.pi) * t * (7 - t * t) / 8
 
 
 class Lattice:
@@ -62,9 +92,6 @@ class Lattice:
         )
 
     def put(self, log_strike: float, side: float = 1.0) -> Array:
-        """(1 - exp(side × (x - log_strike)))+ at the nodes. Its kink is rounded without changing its first
-        moments, so that a sum over nodes does not depend on where the kink falls between them."""
+        """(1 - exp(side × (x - log_strike)))+ at the nodes, with its kink rounded."""
         gap = side * (log_strike - self.points)
-        t = np.clip(gap / (1.3 * self.spacing), -12, 12)
-        beyond = ndtr(t) + np.exp(-t * t / 2) / np.sqrt(2 * np.pi) * t * (7 - t * t) / 8
-        return -np.expm1(-np.maximum(gap, -16 * self.spacing)) * beyond
+        return -np.expm1(-np.maximum(gap, -16 * self.spacing)) * beyond(gap / self.spacing)

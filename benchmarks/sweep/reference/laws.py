@@ -147,6 +147,12 @@ class Law:
     def cumulant(self, z: Values, asset: int = 0) -> Values:
         return self._raw(z, asset) + self.drift[asset] * z
 
+    def joint(self, z: Array) -> Array:
+        """The cumulant of all the assets, which are on the last axis."""
+        mean, *covariances = self.given(1.0)
+        fixed, mixed = ((z @ each * z).sum(axis=-1) / 2 for each in covariances)
+        return z @ self.drift + fixed + self.mixer(1.0).cumulant(z @ mean + mixed)
+
     def strip(self, asset: int = 0) -> Array:
         return np.array(self.family.strip(self._each[asset])) / self.scale[asset]
 

@@ -19,6 +19,9 @@ _NEGLIGIBLE = 34.0  # in logarithms
 class Count:
     mean: float
 
+    def cumulant(self, z: Array) -> Array:
+        return self.mean * np.expm1(z)
+
     def _log_masses(self, growth: float) -> tuple[Array, Array]:
         largest = self.mean * np.exp(max(growth, 0.0))
         counts = np.arange(int(largest + 10 * np.sqrt(largest) + 20))
@@ -68,6 +71,9 @@ class _Clock(ABC):
 
 
 class GammaClock(_Clock):
+    def cumulant(self, z: Array) -> Array:
+        return -self.time / self.nu * np.log1p(-self.nu * z)
+
     def _log_density(self, clock: Array) -> Array:
         shape = self.time / self.nu
         return shape * np.log(clock / self.nu) - clock / self.nu - special.gammaln(shape)
@@ -77,6 +83,9 @@ class GammaClock(_Clock):
 
 
 class InverseGaussianClock(_Clock):
+    def cumulant(self, z: Array) -> Array:
+        return 2 * self.time * z / (1 + np.sqrt(1 - 2 * self.nu * z))
+
     def _log_density(self, clock: Array) -> Array:
         spread = self.nu * clock
         return np.log(self.time / np.sqrt(2 * np.pi * spread)) - (clock - self.time) ** 2 / (2 * spread)

@@ -2,10 +2,23 @@
 
 from functools import partial
 
-from benchmarks.sweep.reference import expiring, fourier, mixture, sampling, structured, walks
+from benchmarks.sweep.reference import (
+    backward,
+    brackets,
+    expiring,
+    extremes,
+    fourier,
+    images,
+    mixture,
+    pairs,
+    sampling,
+    structured,
+    walks,
+    wiener_hopf,
+)
 from benchmarks.sweep.reference.aliases import Table
 from benchmarks.sweep.reference.ladder import NO_REFERENCE, Ladder, Reference, climb
-from benchmarks.sweep.reference.terms import expires_today, is_structured, size_of, terms_of
+from benchmarks.sweep.reference.terms import expires_today, is_structured, needs_steps, size_of, terms_of
 
 
 def _forward(spec: Table) -> Ladder | None:
@@ -17,29 +30,41 @@ def _forward(spec: Table) -> Ladder | None:
 
 
 # Each gives a Ladder, or None for a trade that it cannot price. The first that settles is used.
-METHODS = (_forward, fourier.ladder, mixture.ladder, walks.ladder)
+_OF_ANY_TERMS = (
+    images.ladder,
+    wiener_hopf.ladder,
+    backward.ladder,
+    walks.ladder,
+    extremes.ladder,
+    pairs.ladder,
+)
+_OF_PLAIN_TERMS = _forward, fourier.ladder, mixture.ladder
 
 
 def best_ladder(spec: Table, effort: int = 0) -> tuple[Reference, Ladder | None, int]:
     """The best deterministic price, its ladder and the level reached."""
     best: tuple[Reference, Ladder | None, int] = NO_REFERENCE, None, 0
-    for ladder in filter(None, (method(spec) for method in METHODS if not is_structured(spec))):
+    plain = not (is_structured(spec) or needs_steps(spec))
+    for ladder in filter(None, (method(spec) for method in (*_OF_PLAIN_TERMS * plain, *_OF_ANY_TERMS))):
         floor = ladder.floor * size_of(spec)
         value, error, level = climb(ladder, partial(ladder.price, spec), floor, effort)
         if error < best[0].error:
             best = Reference(value, error, 0.0, ladder.name), ladder, level
-        if error <= ladder.tolerance * abs(value) + 2 * floor:
+        # A limit of dates is dear, and seldom betters five digits.
+        if error <= max(ladder.tolerance, 1e-5 * needs_steps(spec)) * abs(value) + 2 * floor:
             break
     return best
 
 
 def price(spec: Table, seed: int, effort: int = 0) -> Reference:
     """An `effort` of 1 takes about ten times as long as 0."""
-    if is_structured(spec):
-        return structured.combination([(1.0, spec)], seed, effort)
     if expires_today(spec):
         return expiring.price(spec)
     found = best_ladder(spec, effort)[0]
-    if found.error <= 1e-3 * abs(found.value) + 1e-7 * size_of(spec):
+    if found.error <= (1e-2 if needs_steps(spec) else 1e-3) * abs(found.value) + 1e-7 * size_of(spec):
         return found
-    return min(found, sampling.price(spec, seed, effort), key=lambda reference: reference.error)
+    if needs_steps(spec):
+        sampled = brackets.price(spec, seed)
+    else:
+        sampled = (structured if is_structured(spec) else sampling).combination([(1.0, spec)], seed, effort)
+    return min(found, sampled, key=lambda reference: reference.error)

@@ -13,6 +13,7 @@ from benchmarks.sweep.reference.aliases import Array, Table, Values
 from benchmarks.sweep.reference.laws import Law
 
 TODAY = datetime.date(2026, 12, 21)
+EARLY = "american", "bermudan"
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,8 @@ class Terms:
     law: Law
     discount: float
     weights: Array
-    steps: Array  # of the model's time, to each date to come; the last date is expiry
+    days: Array  # the dates to come; the last is expiry
+    steps: Array  # of the model's time, to each
     forwards: Array  # (date, asset)
     shares: Array  # of each date in an average; 0 for an expiry that is not observed
     past: Array  # (observation, asset)
@@ -64,6 +66,18 @@ def weekdays(first: float, last: float) -> Array:
 
 def is_continuous(spec: Table) -> bool:
     return spec["trade"].get("observations") == "continuous"
+
+
+def is_watched(spec: Table) -> bool:
+    """Whether a barrier or an extreme counts at every instant."""
+    trade = spec["trade"]
+    extreme = is_continuous(spec) and not trade["product"].endswith("asian")
+    return extreme or trade.get("barrier_observations") == "continuous"
+
+
+def needs_steps(spec: Table) -> bool:
+    """Whether payments on sampled dates cannot give the price."""
+    return spec["trade"]["product"] in EARLY or is_watched(spec)
 
 
 def is_structured(spec: Table) -> bool:
@@ -111,13 +125,13 @@ def model_time(model: Table, years: Values) -> Values:
 
 
 def observation_days(trade: Table) -> Array:
-    """Of a continuous average, only the past ones."""
+    """Of continuous observations, only the past ones."""
     start, expiry = day_of(trade.get("start", "0D")), day_of(trade["expiry"])
     match observations := trade.get("observations"):
         case None:
             return np.array([expiry])
         case "continuous":
-            return weekdays(start, 0) if start < 0 else np.zeros(0)
+            return np.union1d(start, weekdays(start, 0)) if start < 0 else np.zeros(0)
         case "daily":
             days = np.append(weekdays(start + 1, expiry - 1), expiry)
         case int():
@@ -127,8 +141,8 @@ def observation_days(trade: Table) -> Array:
     return np.unique(np.append(days, start)) if trade.get("include_start") else days
 
 
-def terms_of(spec: Table, steps: int = 0) -> Terms:
-    """`steps`, a multiple of 4, is about how many a continuous average takes."""
+def terms_of(spec: Table, steps: int = 4) -> Terms:
+    """`steps`, a multiple of 4, is about how many continuous observations take."""
     market, trade, elapsed = spec["market"], spec["trade"], spec.get("elapsed", 0.0)
     model, spots, expiry = market["models"]["m"], spots_of(spec), day_of(trade["expiry"])
     observed = observation_days(trade)
@@ -137,7 +151,7 @@ def terms_of(spec: Table, steps: int = 0) -> Terms:
     past = np.array([spec["past"].get(f"{day + 0:.0f}D", spots) for day in seen]).reshape(-1, len(spots))
     if is_continuous(spec):
         start = day_of(trade.get("start", "0D"))
-        days = _grid(max(start, elapsed), expiry, _pillars(market) + elapsed, steps)
+        days = even_days(max(start, elapsed), expiry, _pillars(market) + elapsed, steps)
         past_shares, shares = _trapezoid(seen) / (expiry - start), _trapezoid(days) / (expiry - start)
         if start <= 0:
             past = np.vstack([past, spots])
@@ -155,6 +169,7 @@ def terms_of(spec: Table, steps: int = 0) -> Terms:
         law=Law(model, spec.get("scale", 1.0)),
         discount=float(np.exp(-interest[-1])),
         weights=np.array(trade["weights"]),
+        days=days,
         steps=np.diff(model_time(model, years), prepend=0.0),
         forwards=spots * np.exp(interest[:, None] - payouts),
         shares=shares,
@@ -169,11 +184,11 @@ def _pillars(market: Table) -> Array:
     return np.unique([day_of(point) for curve in curves if isinstance(curve, dict) for point in curve])
 
 
-def _grid(first: float, last: float, pillars: Array, steps: int) -> Array:
+def even_days(first: float, last: float, pillars: Array, steps: int, fewest: int = 4) -> Array:
     """With a node on each pillar, or the error would not fall evenly as the steps halve."""
     ends = np.array([first, *pillars[(first < pillars) & (pillars < last)], last])
     # The odd offset keeps whole days away from the edge of the rounding, which theta would cross.
-    counts = np.maximum(4 * np.diff(ends) / (last - first) + 0.45678, 1).astype(int) * (steps // 4)
+    counts = np.maximum(fewest * np.diff(ends) / (last - first) + 0.45678, 1).astype(int) * (steps // fewest)
     return np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), ends)
 
 
