@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from collections import Counter
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,10 +12,22 @@ from scipy.stats import binom, norm
 from benchmarks.sweep import draws, markets, scores, trades
 from benchmarks.sweep.compare import Number, compare
 from benchmarks.sweep.jobs import write_job
-from benchmarks.sweep.reference import greeks, paths, prices, sampling
-from benchmarks.sweep.reference.ladder import NO_DERIVATIVE, Reference
+from benchmarks.sweep.reference import (
+    backward,
+    brackets,
+    extremes,
+    greeks,
+    images,
+    paths,
+    prices,
+    sampling,
+    structured,
+    walks,
+    wiener_hopf,
+)
+from benchmarks.sweep.reference.ladder import NO_DERIVATIVE, Reference, climb
 from benchmarks.sweep.reference.laws import LAWS, Law
-from benchmarks.sweep.reference.terms import expires_today, is_structured
+from benchmarks.sweep.reference.terms import expires_today, is_structured, needs_steps
 from benchmarks.sweep.report import describe, print_report
 from levydask import Accuracy
 from levydask.models import FAMILIES
@@ -34,6 +47,7 @@ TAGS |= {
     "cash_dividends",
     "rebate",
     "double",
+    "continuous",
 }
 FIRST = 90
 
@@ -119,6 +133,30 @@ def test_each_way_to_fail():
         (fault,) = scores.faults(found)
         assert why in fault
     assert scores.faults([*honest, honest[0]._replace(value=1.051, bias=0.002)]) == []
+
+
+def test_a_stepped_number_is_held_to_its_bias():
+    honest = invented()
+    close = honest[0]._replace(estimator="stepping", value=1 + 1.9e-6, stderr=0.0, bias=1e-6, floor=1e-10)
+    loose, many = close._replace(value=1 + 4.9e-6), [*honest, *[close] * 100]
+    assert scores.faults([*many, loose]) == []
+    for found, why in [
+        ([*many, close._replace(value=1 + 5.1e-6)], "beyond 5"),
+        ([*many, loose, loose], "stepped prices"),
+        ([*many, loose._replace(name="delta A")], "stepped Greeks"),
+    ]:
+        (fault,) = scores.faults(found)
+        assert why in fault
+    blunt = loose._replace(reference=Reference(1.0, 3e-6, 0.0, "limit"))
+    assert (close.sharp, blunt.sharp, blunt.understated) == (True, False, False)
+
+
+def test_regression_with_much_bias_is_scored_but_is_no_interval():
+    (number,) = invented(count=1)
+    number = number._replace(draw=number.draw._replace(spec={"trade": {"product": "american"}}))
+    assert scores.intervals([number._replace(bias=0.002)])
+    assert not scores.intervals([number._replace(bias=0.003)])
+    assert scores.wrong([number._replace(bias=0.003, value=1.06)])
 
 
 def spec_of(model, dividend, rate, **trade):
@@ -254,13 +292,15 @@ def test_references_on_the_day_of_expiry(product, strike, delta):
 def test_grids_and_integrals_agree_with_sampled_payoffs():
     """The first restate each payoff in their own terms. Sampling draws paths, and pays them."""
     scored = Counter()
-    for draw in (draw for draw in SLICE if not (expires_today(draw.spec) or is_structured(draw.spec))):
+    for draw in SLICE:
+        if expires_today(draw.spec) or is_structured(draw.spec) or needs_steps(draw.spec):
+            continue
         with np.errstate(all="ignore"):
             found, sampled = prices.best_ladder(draw.spec)[0], sampling.price(draw.spec, draw.number)
         if np.isfinite(found.error + sampled.error):
             assert abs(found.value - sampled.value) <= found.bound + sampled.bound + 5 * sampled.stderr, draw
             scored[found.method] += 1
-    assert min(scored[method] for method in ("fourier", "quadrature", "lattice")) >= 5
+    assert min(scored[method] for method in ("fourier", "quadrature", "lattice", "induction")) >= 3
 
 
 def test_references_of_legs_that_all_but_cancel():
@@ -282,3 +322,98 @@ def test_sampled_steps_that_are_nearly_atoms_keep_the_forward():
     law = Law({"type": "cgmy", "underlyings": ["A"], "C": 0.1, "G": 4.7, "M": 7.5, "Y": 0.47})
     moves = np.exp(paths._from_cumulant(law, np.full(42, 1 / 365), np.random.default_rng(0), 100_000)[-1])
     assert abs(moves.mean() - 1) < 4 * moves.std() / np.sqrt(moves.size)
+
+
+def cgmy(y):
+    return {"type": "cgmy", "C": 1, "G": 5, "M": 5, "Y": y}
+
+
+def on_one_asset(model, dividend, rate, product, **terms):
+    return spec_of(model, dividend, rate, product=product, weights=[1.0], **{"expiry": "365D"} | terms)
+
+
+def by(method, spec, level):
+    """The value and its bound, from no finer a level than this."""
+    ladder = method.ladder(spec)._replace(top=level)
+    return climb(ladder, partial(ladder.price, spec), 100 * ladder.floor)[:2]
+
+
+@pytest.mark.parametrize(
+    ("model", "dividend", "rate", "terms", "right", "digit"),
+    [
+        # Fang and Oosterlee (2009), tables 1 and 2.
+        (
+            black_scholes(0.2),
+            0,
+            0.1,
+            {"product": "bermudan", "strike": 110, "observations": 10},
+            10.479520123,
+            1e-6,
+        ),
+        (cgmy(1.5), 0, 0.1, {"product": "bermudan", "strike": 80, "observations": 10}, 28.829781986, 1e-6),
+        # QuantLib's test of Andersen, Lake and Offengenden (2015).
+        (black_scholes(0.25), 0.05, 0.075, {"product": "american", "strike": 100}, 8.584935827, 1e-4),
+    ],
+)
+def test_references_of_early_exercise(model, dividend, rate, terms, right, digit):
+    value, bound = by(backward, on_one_asset(model, dividend, rate, option="put", **terms), level=6)
+    assert abs(value - right) < bound < digit
+
+
+def test_an_american_call_is_exercised_just_before_a_large_dividend():
+    """With no interest, and so large a dividend that nothing is worth having after it."""
+    spec = on_one_asset(black_scholes(0.1), 0.0, 0.0, "american", option="call", strike=100)
+    spec["market"]["underlyings"]["A"]["cash_dividends"] = {"146D": 45.0}
+    value, bound = by(backward, spec, level=5)
+    assert abs(value - black("call", 55, 55, 0.01 * 0.4)) < bound < 1e-5
+
+
+def test_references_of_early_exercise_on_two_assets():
+    """Andersen and Broadie's (2004) call on the better of two, which they put in 13.892 to 13.934."""
+    terms = {"option": "call", "strike": 100, "expiry": "1095D", "observations": 9, "payoff_on": "best"}
+    spec = spec_of(
+        black_scholes(0.2, 0.2, correlation=0.0), 0.1, 0.05, product="bermudan", weights=[1, 1], **terms
+    )
+    found, bracket = prices.price(spec, seed=0), brackets.price(spec, seed=0)
+    assert 13.892 < found.value - found.bound < found.value + found.bound < 13.934
+    assert abs(bracket.value - found.value) < bracket.bound
+
+
+@pytest.mark.parametrize(
+    ("terms", "right"),
+    [
+        # Haug (2007), as QuantLib's tests quote it.
+        ({"option": "call", "strike": 90, "barrier": 95, "barrier_type": "down_out"}, 9.0246),
+        ({"option": "put", "strike": 90, "barrier": 105, "barrier_type": "up_in"}, 1.4653),
+    ],
+)
+def test_references_of_continuous_barriers_agree(terms, right):
+    watched = {"expiry": "182.5D", "observations": "continuous", "rebate": 3}
+    spec = on_one_asset(black_scholes(0.25), 0.04, 0.08, "barrier", **watched, **terms)
+    exact = by(images, spec, level=2)[0]
+    assert exact == pytest.approx(right, abs=1e-4)
+    for method, level, digit in (wiener_hopf, 2, 1e-3), (backward, 6, 1e-1):
+        value, bound = by(method, spec, level)
+        assert abs(value - exact) < bound < digit
+
+
+def test_references_of_a_continuous_lookback_with_jumps_agree():
+    model = {"type": "kou", "sigma": 0.16, "intensity": 1.0, "p_up": 0.3, "eta_up": 20.0, "eta_down": 8.0}
+    spec = on_one_asset(
+        model, 0.01, 0.03, "lookback", option="put", strike="floating", observations="continuous"
+    )
+    (sharp, error), (value, bound) = by(wiener_hopf, spec, level=3), by(walks, spec, level=7)
+    assert abs(value - sharp) + error < bound < 2e-2
+
+
+def test_a_lookback_with_cash_dividends_agrees_with_sampled_payments():
+    terms = {
+        "option": "put",
+        "strike": "floating",
+        "observations": ["100D", "200D", "365D"],
+        "payment_lag": 5,
+    }
+    spec = on_one_asset(black_scholes(0.2), 0.01, 0.03, "lookback", **terms) | {"set_at": [100.0]}
+    spec["market"]["underlyings"]["A"]["cash_dividends"] = {"200D": 3.0, "500D": 4.0}
+    (value, bound), sampled = by(extremes, spec, level=3), structured.combination([(1.0, spec)], seed=0)
+    assert abs(value - sampled.value) < bound + 4 * sampled.error < 1e-2

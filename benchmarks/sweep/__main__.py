@@ -10,8 +10,14 @@ basket, greeks, structured, and the terms in structures.features_of.
 
 A score is the difference from the reference, less the bias and the reference's own bound, in combined
 standard errors. A reference is sharp if its error is under a third of ours, and coverage counts only those.
-The exit code is 1 if a score is beyond 5, pooled coverage is outside 94% to 97%, or the sum is beyond
-4 errors. With fewer than about 5,000 trades, coverage can leave that range by chance.
+It leaves out simulated early exercise and continuous monitoring whose bias is over a quarter of their error.
+
+A stepped number's error bar is its bias. Its score is the difference, less the reference's bound, in biases,
+and its reference is sharp if its error is under the bias. Both allow for rounding.
+
+The exit code is 1 if a score is beyond 5, pooled coverage is outside 94% to 97%, the sum is beyond 4 errors,
+or 1% of the stepped prices or of the stepped Greeks that have a reference are out by over twice their bias.
+With fewer than about 5,000 trades, coverage can leave its range by chance.
 """
 
 import argparse

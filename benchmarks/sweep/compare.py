@@ -11,7 +11,7 @@ from benchmarks.sweep.jobs import job_of
 from benchmarks.sweep.reference.aliases import Label
 from benchmarks.sweep.reference.greeks import factors_of
 from benchmarks.sweep.reference.ladder import NO_REFERENCE, Reference
-from benchmarks.sweep.reference.terms import size_of
+from benchmarks.sweep.reference.terms import needs_steps, size_of
 from levydask.errors import InputError
 from tests.pricing import groups_of
 
@@ -41,6 +41,16 @@ class Number(NamedTuple):
         return self.status == "ok" and math.isfinite(self.reference.error)
 
     @property
+    def stepped(self) -> bool:
+        """Its bias is then its error bar."""
+        return self.estimator == "stepping"
+
+    @property
+    def mostly_bias(self) -> bool:
+        """Simulated by regression or on a grid, with so much bias that its interval would cover too often."""
+        return needs_steps(self.draw.spec) and self.bias > self.stderr / 4
+
+    @property
     def exact(self) -> bool:
         """Or so nearly that rounding hides its error bar, which would then always cover."""
         return bool(LIMIT * self.stderr <= self.floor)
@@ -59,6 +69,8 @@ class Number(NamedTuple):
 
     @property
     def sharp(self) -> bool:
+        if self.stepped:
+            return self.reference.error < self.bias + self.floor
         return self.reference.error < (self.floor + self.bias if self.exact else self.own_error) / 3
 
     def excess(self, allowed: float) -> float:
@@ -70,7 +82,17 @@ class Number(NamedTuple):
     def score(self) -> float:
         if not math.isfinite(self.value - self.reference.value + self.error + self.bias):
             return math.inf
+        if self.stepped:
+            # Beyond the limit just where the difference is beyond that many biases, the bound and the floor.
+            excess = self._replace(bias=0.0).excess(self.reference.bound)
+            return excess / math.hypot(self.bias + self.floor / LIMIT, self.reference.stderr)
         return self.excess(self.reference.bound) / self.error
+
+    @property
+    def understated(self) -> bool:
+        """Whether a stepped number is surely out by more than twice its bias."""
+        allowed = self.bias + self.floor + self.reference.bound + _SUSPECT * self.reference.stderr
+        return self.excess(allowed) != 0
 
     @property
     def covered(self) -> bool:

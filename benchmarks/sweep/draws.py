@@ -6,7 +6,7 @@ from benchmarks.sweep import markets, structures, trades
 from benchmarks.sweep.dice import Dice, rounded
 from benchmarks.sweep.reference.aliases import Label, Table
 from benchmarks.sweep.reference.greeks import factors_of
-from benchmarks.sweep.reference.terms import expires_today, is_structured, size_of, terms_of
+from benchmarks.sweep.reference.terms import expires_today, is_structured, needs_steps, size_of, terms_of
 from tests.reference.scripts import SCRIPTS
 
 # So that no trade takes minutes: the most paths × dates × assets, and the limits of `max_paths`.
@@ -19,6 +19,7 @@ _FAMILIES = {_SPOT: 3, ("vega",): 1, ("rho",): 0.7, _THETA: 1.5, _MODEL: 2}
 # The Greeks that a corner makes hard.
 _STRAINED: dict[str, dict[tuple[str, ...], float]] = {
     "beside_barrier": {_SPOT: 1},
+    "beside_exercise": {_SPOT: 3, _THETA: 1},
     "curves": {_THETA: 1},
     "extreme_correlation": {_SPOT: 1, _MODEL: 1},
     "on_a_bound": {_MODEL: 1},
@@ -34,6 +35,8 @@ CORNERS = {
     "long": lambda kind, assets: 1.2,
     "far_strike": lambda kind, assets: 1.2,
     "beside_barrier": lambda kind, assets: 2.5 * kind.barrier,
+    "beside_exercise": lambda kind, assets: 3 * kind.early,
+    "negative_rates": lambda kind, assets: 2 * kind.early,
     "tiny_volatility": lambda kind, assets: 2.5 if kind.observed and not kind.averaged else 0.6,
     "heavy_tails": lambda kind, assets: 1,
     "mid_life": lambda kind, assets: 2 * kind.observed,
@@ -109,19 +112,34 @@ def draw(seed: int, number: int) -> Draw:
     model = "merton" if "rare_jumps" in corners else model
     expiry = _expiry(dice, corners)
     market = markets.market(dice, model, assets, expiry, corners)
-    if structures.must_be_structured(product) or (product != "stock" and dice.chance(_STRUCTURED)):
+    structured = product != "stock" and dice.chance(_STRUCTURED * (2 if kind.early or kind.barrier else 1))
+    if structured or structures.must_be_structured(product):
         spec = structures.structured_spec(dice, product, market, expiry, corners)
     else:
         trade, past = trades.trade_and_past(dice, product, market, expiry, corners)
         spec = {"market": market, "trade": trade, "past": past}
+    if kind.early:
+        needed = "0D", spec["trade"].get("start") if spec["trade"].get("initial_fixing") == "start" else None
+        spec["past"] = {day: prices for day, prices in spec["past"].items() if day in needed}
+    # `auto` steps most of these, so they are the more often told to simulate, unless that is slow.
+    stepped = assets == 1 and (kind.observed or kind.early) and product != "geometric_asian"
+    auto = 18 if needs_steps(spec) else 4.5 if stepped else 8
     settings: Table = {
         "seed": int(dice.rng.integers(2**31)),
-        "estimator": dice.weighted({"auto": 8, "esscher": 1.3, "plain": 0.7}),
+        "estimator": dice.weighted({"auto": auto, "esscher": 1.3, "plain": 0.7}),
     }
     if product == "script":
         settings["payoffs"] = {name: SCRIPTS[name] for name in [spec["trade"]["product"]]}
     settings["accuracy"] = _accuracy(dice, settings["estimator"], kind, spec)
-    greeks = _greeks(dice, spec, corners)
+    stepped &= settings["estimator"] == "auto"
+    slow = needs_steps(spec) and not (stepped and product != "autocallable")
+    if slow:
+        loose = dice.pick({"rel_error": 1e-2}, {"rel_error": 3e-2}, {"rel_error": 3e-2}, {"paths": 8192})
+        settings["accuracy"] = loose | {"max_paths": _FEWEST_PATHS}
+    elif stepped and dice.chance(0.3):
+        tight = dice.pick(1e-4, 1e-4, 1e-5, 1e-6)
+        settings["accuracy"] = {"rel_error": tight, "max_paths": _FEWEST_PATHS}
+    greeks = [] if slow and dice.chance(0.7) else _greeks(dice, spec, corners)
     if greeks:
         settings["greeks"] = sorted({greek for greek, _ in greeks})
     return Draw(seed, number, sorted(corners), spec, settings, greeks)

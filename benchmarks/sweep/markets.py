@@ -157,6 +157,9 @@ def market(dice: Dice, kind: str, assets: int, expiry: int, corners: set[str]) -
     rates, dividends = (-0.01, 0.07), (0.0, 0.04)
     if "tiny_volatility" in corners:
         rates, dividends = dice.pick(((0.05, 0.12), (0.0, 0.02)), ((0.0, 0.02), (0.05, 0.12)))
+    if "negative_rates" in corners:
+        # Early exercise then pays only between two levels: a put's, or with these exchanged, a call's.
+        rates, dividends = ((-0.02, -0.002), (-0.08, -0.025))[:: dice.pick(1, -1)]
     if curves and dice.chance(0.7):
         model["activity"] = _curve(dice, expiry, lambda: dice.scale(0.4, 2.5))
     level = dice.pick(100.0, 100.0, dice.scale(0.05, 30_000))

@@ -70,6 +70,13 @@ def _print_totals(numbers: list[Number]) -> None:
             print(f"    and {loose:,} a bias above both their error and 0.1%")
     if withheld := sum(n.status == "withheld" and _has_derivative(n) for n in greeks):
         print(f"    of those withheld, {withheld:,} have a derivative that the reference finds to 1%")
+    for name, group in scores.stepped(numbers).items():
+        scored = [n for n in group if n.scored]
+        print(
+            f"Stepped {name}: {len(group):,}, of which {len(scored):,} have a reference and "
+            f"{sum(n.sharp for n in scored):,} a sharp one\n"
+            f"    of those with one, {scores.understated(group):.2%} are out by more than twice their bias"
+        )
     if judged := scores.intervals(numbers):
         noise = math.sqrt(0.95 * 0.05 / len(judged))
         print(f"Pooled coverage: {scores.coverage(judged):.2%} ± {noise:.2%} of {len(judged):,} intervals")

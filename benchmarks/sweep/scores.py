@@ -7,6 +7,7 @@ from benchmarks.sweep.compare import LIMIT, Number
 
 SUM_LIMIT = 4.0
 COVERAGE = 0.94, 0.97
+UNDERSTATED_LIMIT = 0.01
 
 
 def wrong(numbers: list[Number]) -> list[Number]:
@@ -18,7 +19,22 @@ def intervals(numbers: list[Number], bounds: bool = False) -> list[Number]:
 
     Declared bounds are kept apart: they cover too often by design, and would hide bars that cover too seldom.
     """
-    return [n for n in numbers if n.scored and not n.exact and n.sharp and n.declared_bound == bounds]
+    simulated = [n for n in numbers if n.scored and not n.exact and not n.mostly_bias]
+    return [n for n in simulated if n.sharp and n.declared_bound == bounds]
+
+
+def stepped(numbers: list[Number]) -> dict[str, list[Number]]:
+    found = [n for n in numbers if n.stepped and n.status == "ok"]
+    return {
+        "prices": [n for n in found if n.name == "price"],
+        "Greeks": [n for n in found if n.name != "price"],
+    }
+
+
+def understated(found: list[Number]) -> float:
+    """The share of those with a reference that are out by more than twice their bias."""
+    scored = [n for n in found if n.scored]
+    return sum(n.understated for n in scored) / max(len(scored), 1)
 
 
 def coverage(judged: list[Number]) -> float:
@@ -58,4 +74,7 @@ def faults(numbers: list[Number]) -> list[str]:
         found.append(f"pooled coverage is {share:.2%}, outside {low:.0%} to {high:.0%}")
     if not abs(score := sum_score(numbers)) <= SUM_LIMIT:
         found.append(f"the sum is {score:+.1f} errors out")
+    for name, group in stepped(numbers).items():
+        if (share := understated(group)) >= UNDERSTATED_LIMIT:
+            found.append(f"{share:.2%} of stepped {name} are out by more than twice their bias")
     return found

@@ -7,8 +7,8 @@ import numpy as np
 from benchmarks.sweep.dice import Dice, rounded
 from benchmarks.sweep.reference.aliases import Table
 from benchmarks.sweep.reference.structured import days_of
-from benchmarks.sweep.reference.terms import day_of, observation_days, spots_of, terms_of
-from benchmarks.sweep.trades import PRODUCTS, fixings_on, schedule_of
+from benchmarks.sweep.reference.terms import day_of, is_watched, observation_days, spots_of, terms_of
+from benchmarks.sweep.trades import PRODUCTS, exercise_terms, fixings_on, schedule_of
 from tests.reference.payments import level_of
 
 Level = Callable[[float, float], float]  # a random one, between two numbers of deviations from today's
@@ -19,6 +19,7 @@ def features_of(spec: Table) -> list[str]:
     trade, underlyings = spec["trade"], spec["market"]["underlyings"].values()
     found = [key for key in ("payoff_on", "initial_fixing", "payment_lag", "rebate") if key in trade]
     found += [key for key in ("quanto", "cash_dividends") if any(key in each for each in underlyings)]
+    found += ["continuous"] * is_watched(spec)
     return found + ["double"] * trade.get("barrier_type", "").startswith("double")
 
 
@@ -31,14 +32,14 @@ def structured_spec(dice: Dice, product: str, market: Table, expiry: int, corner
     spec = {"market": market, "trade": trade, "past": {}, "set_at": spots.tolist()}
     _dress_market(dice, market, trade, expiry)
     if kind.observed:
-        trade |= schedule_of(
-            dice, kind._replace(averaged=False), expiry, max(len(spots), dice.pick(1, 2)), corners
-        )
+        dated = kind._replace(continuous=0.0) if kind.averaged else kind
+        trade |= schedule_of(dice, dated, expiry, max(len(spots), dice.pick(1, 2)), corners)
     if len(spots) > 1 and not kind.each_leg and dice.chance(0.6):
         trade["payoff_on"] = dice.pick("worst", "worst", "best", "sum")
     if product == "autocallable" and dice.chance(0.5):
         many = expiry - day_of(trade["start"]) < 150
         trade["barrier_observations"] = "daily" if many else trade["observations"]
+        trade |= {"barrier_observations": "continuous"} if dice.chance(0.2) else {}
     if dice.chance(0.3):
         trade["initial_fixing"] = [rounded(spot * dice.between(0.9, 1.1)) for spot in spots]
     elif product == "autocallable" or dice.chance(0.4):
@@ -52,7 +53,10 @@ def structured_spec(dice: Dice, product: str, market: Table, expiry: int, corner
     if not isinstance(trade.get("observations"), int) and dice.chance(0.4):
         trade["payment_lag"] = dice.whole(1, 30)
     spec["past"] = fixings_on(dice, spec, days_of(trade))
-    trade |= _TERMS.get(trade["product"], _option)(dice, spec, _levels(dice, spec, corners))
+    level = _levels(dice, spec, corners)
+    trade |= _TERMS.get(trade["product"], _option)(dice, spec, level)
+    if kind.early:
+        trade |= exercise_terms(dice, spec, level(0, 0), corners)
     return spec
 
 
