@@ -8,7 +8,7 @@ __version__ = "0.1.0"
 
 # The code that gives plans and sums their meaning. If it changes, checkpoints are not used again.
 NUMERICAL = (
-    *("numerics", "market", "models", "products", "fourier"),
+    *("numerics", "market", "models", "products", "fourier", "stepping"),
     *("montecarlo", "valuation", "estimators", "risk", "pricing"),
 )
 

@@ -4,7 +4,8 @@ Those that the job allows are asked in the order below. An exact answer ends the
 the others runs a pilot if it could beat the best so far, and the lowest `Rank` wins. Otherwise the first that
 finds a design is taken. Costs come from a model and never from a clock, so the choice repeats.
 
-Under `auto`, `planner` gives a vanilla its Fourier price from shared tables, and does not come here.
+Under `auto`, `planner` gives a vanilla its Fourier price from shared tables, and does not come here. Nor does
+it for a trade on one asset whose time stepping settles sooner than a run could be planned.
 """
 
 from dataclasses import replace
@@ -15,6 +16,7 @@ from levydask.estimators.esscher import Esscher
 from levydask.estimators.estimator import Estimator
 from levydask.estimators.fitted_tilt import FittedTilt
 from levydask.estimators.fourier_integral import FourierIntegral
+from levydask.estimators.least_squares import LeastSquares
 from levydask.estimators.plain import Plain
 from levydask.estimators.problem import Problem
 from levydask.estimators.regression import Regression
@@ -35,12 +37,15 @@ ALLOWED: dict[EstimatorName, tuple[Estimator, ...]] = {
     "esscher": (ClosedForm(), Esscher(), FittedTilt(), Plain()),
     "plain": (ClosedForm(), Plain()),
 }
-BY_NAME = {type(each).__name__: each for allowed in ALLOWED.values() for each in allowed}
+_EXERCISED = (LeastSquares(),)  # whatever the job allows: no other can follow a rule
+BY_NAME = {type(each).__name__: each for allowed in (*ALLOWED.values(), _EXERCISED) for each in allowed}
 
 
 def choose(problem: Problem) -> Design:
     best: Trial | None = None
-    for estimator in ALLOWED[problem.request.estimator]:
+    for estimator in (
+        _EXERCISED if _EXERCISED[0].applies(problem, None) else ALLOWED[problem.request.estimator]
+    ):
         trial = estimator.prepare(problem, best) if estimator.applies(problem, best) else None
         if trial and (best is None or trial.rank < best.rank):
             best = trial._replace(design=replace(trial.design, estimator=type(estimator).__name__))

@@ -4,7 +4,10 @@ import numpy as np
 
 from levydask.estimators.choice import choose
 from levydask.estimators.grid import on_fine_enough_grid
+from levydask.estimators.least_squares import exercised_design
+from levydask.estimators.monitoring import on_enough_dates
 from levydask.estimators.problem import Problem
+from levydask.estimators.stepping import stepped_or_simulated
 from levydask.estimators.vanilla import vanilla_design
 from levydask.models.law import Law, LevyLaw
 from levydask.montecarlo.paths import draw
@@ -23,16 +26,31 @@ _OF_CANCELLED = 250.0
 
 def design_for(case: Case, request: Request) -> Design:
     """A pure function of its arguments: it reads no clock."""
-    auto = request.estimator == "auto"
-    if auto and (design := vanilla_design(case, request.goal)):
+    if request.estimator != "auto":
+        return simulated_design(case, request)
+    if design := vanilla_design(case, request.goal):
         return design
-    if case.contract.continuous and case.contract.expiry > 0:
-        return on_fine_enough_grid(case, lambda n: choose(problem_for(case, request, n)), request.goal, auto)
-    return choose(problem_for(case, request))
+    return stepped_or_simulated(case, request.goal, lambda: simulated_design(case, request))
+
+
+def simulated_design(case: Case, request: Request) -> Design:
+    """Or an exact one, if it is one integral or less."""
+    contract = case.contract
+
+    def on_grid(steps: int) -> Design:
+        return choose(problem_for(case, request, steps))
+
+    if case.has_a_choice:
+        return exercised_design(case, lambda steps: problem_for(case, request, steps))
+    if contract.continuous and contract.expiry > 0:
+        return on_fine_enough_grid(case, on_grid, request.goal, request.estimator == "auto")
+    if contract.monitored_from is not None and contract.expiry > 0:
+        return on_enough_dates(case, on_grid, request)
+    return on_grid(0)
 
 
 def problem_for(case: Case, request: Request, steps: int = 0, price: Design | None = None) -> Problem:
-    """`steps` is the grid of a continuous average. A bumped case comes with the design of its `price`."""
+    """`steps` is as in a `Design`. A bumped case comes with the design of its `price`."""
     payoff, law = case.payoff(steps), case.market.law
     hinted = price.hinted if price else hints_hold(payoff, law.variances())
     payoff = payoff if hinted else WithoutHints(payoff.times, payoff.weights, payoff, certain=payoff.certain)

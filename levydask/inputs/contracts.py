@@ -19,6 +19,7 @@ from levydask.inputs.trade_dates import dates_of, has_expired
 from levydask.market.schedules import Calendar
 from levydask.products import PRODUCTS
 from levydask.products.contract import Contract
+from levydask.products.exercise import Exercisable
 from levydask.products.linear import European
 from levydask.products.rainbow import BestOf, WorstOf
 from levydask.products.terms import Dates, Product
@@ -108,6 +109,7 @@ def contract_of(
     uses_start = rebased or bool(program and (program.starts_on_a_date or "time" in program.inputs))
     dates = dates_of(trade, product, today, frozenset(leg.asset.trading for leg in legs), uses_start)
     order = np.argsort([leg.place for leg in legs]).tolist() if program and program.legs else ()
+    averaged = product.dates is Dates.AVERAGED
     contract = Contract(
         today=today,
         name=name,
@@ -116,7 +118,7 @@ def contract_of(
         weights=tuple(leg.weight for leg in legs),
         expiry=dates.expiry,
         observations=dates.observations,
-        continuous=trade.observations == "continuous" and len(dates.observations) == 2,
+        continuous=averaged and trade.observations == "continuous" and len(dates.observations) == 2,
         side=side + 0.0,
         start=dates.start,
         rebased=rebased,
@@ -125,6 +127,8 @@ def contract_of(
         if trade.currency and any(leg.asset.currency != trade.currency for leg in legs)
         else "",
         order=tuple(order),
+        monitored_from=dates.monitored_from,
+        booked=dates.booked,
     )
     if trade.payment_lag and not has_expired(trade, today):
         calendar = Calendar(today, frozenset(leg.asset.trading for leg in legs))
@@ -142,15 +146,15 @@ def _terms_of(trade: Trade, kind: type[Product] | Definition) -> Product:
         blank = value is False or (column, value) in (("payment_lag", 0), ("rebate", 0))
         if column not in columns and not blank and (column, trade.initial_fixing) != ("start", "start"):
             raise TradeError(f"{column} is filled, but product {trade.product} does not use it")
-    averaged = not isinstance(kind, Definition) and kind.dates is Dates.AVERAGED
-    named = SCHEDULES if averaged else SCHEDULES[:-1]
+    named = SCHEDULES if _may_be_continuous(kind) else SCHEDULES[:-1]
     if columns.get("observations") and trade.observations is None:
         raise TradeError(
             f"observations is missing: give a count, a list of dates or years, or one of {', '.join(named)}"
         )
-    if trade.barrier_observations == "continuous" or (trade.observations == "continuous" and not averaged):
-        plural = trade.product + ("es" if trade.product.endswith("ch") else "s")
-        raise TradeError(f"levydask does not price continuous {plural}; daily is the nearest")
+    if trade.observations == "continuous" and not _may_be_continuous(kind):
+        exercised = not isinstance(kind, Definition) and issubclass(kind, Exercisable)
+        advice = "its product is then american" if exercised else "daily is the nearest"
+        raise TradeError(f"the observations of product {trade.product} cannot be continuous; {advice}")
     if isinstance(kind, Definition):
         return kind.product_for(filled, trade)
     if trade.barrier_observations is not None and trade.barrier is None:
@@ -169,6 +173,13 @@ def _terms_of(trade: Trade, kind: type[Product] | Definition) -> Product:
             )
             raise TradeError(f"{name} = {shown}, but product {trade.product} needs a number") from None
         raise TradeError(explain(error)) from None
+
+
+def _may_be_continuous(kind: type[Product] | Definition) -> bool:
+    """Its `observations`. Those of a note's barrier are another column."""
+    if isinstance(kind, Definition):
+        return False
+    return kind.dates is Dates.AVERAGED or (kind.can_be_monitored() and not kind.script.watch)
 
 
 def _plain(value: Any) -> Any:

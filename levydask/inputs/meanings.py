@@ -23,6 +23,8 @@ ALIASES = {"underlying": "underlyings", "underlyings": "underlying"}
 _SCHEDULES = {"eom": "month_end", "endofmonth": "month_end", "monthends": "month_end", "eoq": "quarter_end"}
 _SCHEDULES |= {squeezed(name): name for name in SCHEDULES}
 _PRODUCTS = {
+    "american": "american",
+    "bermudan": "bermudan",
     "bestof": "best_of",
     "worstof": "worst_of",
     "geometricasian": "geometric_asian",
@@ -96,7 +98,7 @@ def fixing_readers(numbers: NumberStyle, dates: DateStyle) -> Readers:
 
 def product_of(cell: Cell) -> str:
     text = text_of(cell)
-    if refusal := not_priced(text):
+    if squeezed(text) not in _PRODUCTS and (refusal := not_priced(text)):
         raise ValueError(refusal)
     if re.fullmatch("(call|put|bull|bear|calendar|vertical).*spread", squeezed(text)):
         raise ValueError("book each of its options as a trade; our spread is on a difference of prices")

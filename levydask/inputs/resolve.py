@@ -18,17 +18,20 @@ from levydask.inputs.trade_dates import has_expired, written_days
 from levydask.market.dates import describe_day
 from levydask.market.timestamps import Doubt, one_of_each, warnings_of
 from levydask.products.contract import Contract
+from levydask.products.exercise import Exercisable
 from levydask.products.scripts.payoff import ScriptError
 from levydask.schema import unknown_name
 from levydask.valuation.book import Book, Position
 from levydask.valuation.case import Case
 from levydask.valuation.market import Asset, MarketSlice, Quanto
+from levydask.valuation.monitoring import graded
 
 log = logging.getLogger("levydask")
 _NOT_CONTINUOUS = (
     "levydask does not price a continuous average of a best or worst leg, nor with cash dividends "
     "if it is geometric or has an initial fixing to come"
 )
+_NOT_EXERCISED = "levydask does not price early exercise with cash dividends after an initial fixing to come"
 
 
 def resolve(inputs: Inputs) -> Book:
@@ -131,7 +134,9 @@ class _Resolver:
             case = self._with_its_past(contract, market, assets)
             if contract.continuous and case.is_scripted:
                 raise TradeError(f"{_NOT_CONTINUOUS}; daily is the nearest")
-            self.cases[contract.key] = case
+            if isinstance(contract.product, Exercisable) and case.starts_later and not case.origin:
+                raise TradeError(_NOT_EXERCISED)
+            self.cases[contract.key] = graded(case)
         if stoppable:
             self.histories.require(assets, written[written <= self.stops.get(contract.key, 0.0)])
         return self.cases[contract.key]

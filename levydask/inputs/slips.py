@@ -164,13 +164,12 @@ def _on_performances(trade: Trade, case: Case) -> bool:
 def _levels(trade: Trade, case: Case) -> tuple[float, list[tuple[str, float]]]:
     """Today's level, and the terms that it will be compared with. A spread's says nothing of their scale."""
     contract, legs = case.contract, list(map(mul, case.weights, case.market.spots))
-    level = sum(legs) if not contract.side else max(legs) if contract.side > 0 else min(legs)
     names = level_columns(contract.name)
     if isinstance(contract.product, UserPayoff):
         names = tuple(name for name in names if name in contract.product.program.levels)
     given = [(name, getattr(trade, name)) for name in names if min(legs) > 0]
     values = [(name, x) for name, v in given for x in (v if isinstance(v, tuple) else (v,))]
-    return level, [(name, value) for name, value in values if isinstance(value, float) and value]
+    return case.level, [(name, value) for name, value in values if isinstance(value, float) and value]
 
 
 def check_levels(trade: Trade, case: Case) -> None:

@@ -15,6 +15,7 @@ from levydask.market.dates import MOST_DAYS, MOST_YEARS, When, days_from, descri
 from levydask.market.schedules import LONGEST_CLOSURE, Calendar, equally_spaced
 from levydask.numerics.arrays import Floats
 from levydask.products.contract import Contract
+from levydask.products.exercise import American, Exercisable
 from levydask.products.terms import Dates, Product
 
 _NO_DATES = np.zeros(0)
@@ -25,6 +26,8 @@ class TradeDates(NamedTuple):
     start: float | None  # if anything depends on it
     observations: Floats = _NO_DATES
     watched: Floats = _NO_DATES
+    monitored_from: float | None = None  # this and the next are as in a `Contract`
+    booked: tuple[Floats, Floats] | None = None
 
 
 def dates_of(
@@ -61,7 +64,18 @@ def dates_of(
         raise TradeError("it has no observation after start, and so no return")
     if product.script.watch and not len(watched):
         watched = np.array([expiry])
-    return TradeDates(expiry, start + 0.0 if uses_start else None, observations, watched)
+    dates = TradeDates(expiry, start + 0.0 if uses_start else None, observations, watched)
+    if isinstance(product, American):
+        return dates._replace(monitored_from=start)
+    if isinstance(product, Exercisable):
+        return dates._replace(observations=observations[observations >= 0], booked=(observations, watched))
+    if "continuous" not in schedules or not product.can_be_monitored():
+        return dates
+    # Its past is its daily fixings.
+    past = Calendar(today, calendars).open_days(start, min(expiry, 0.0)) if start < 0 else _NO_DATES
+    daily = np.unique([start, *past, *[0.0] * (start <= 0 <= expiry), expiry])
+    dates = dates._replace(monitored_from=start, booked=(observations, watched))
+    return dates._replace(watched=daily) if product.script.watch else dates._replace(observations=daily)
 
 
 def has_expired(trade: Trade, today: datetime.date) -> bool:
@@ -81,17 +95,11 @@ def has_expired(trade: Trade, today: datetime.date) -> bool:
 
 def written_days(trade: Trade, contract: Contract) -> Floats:
     """The past days that the trade gives as dates or tenors. Each needs a fixing of its own."""
-    written = [
-        when
-        for each in (trade.observations, trade.barrier_observations)
-        if isinstance(each, tuple)
-        for when in each
-    ]
-    written += (
-        [trade.start or 0.0]
-        if (trade.include_start and not contract.continuous) or contract.reads_start
-        else []
-    )
+    remembers = not isinstance(contract.product, Exercisable)
+    schedules = (trade.observations, trade.barrier_observations) * remembers
+    written = [when for each in schedules if isinstance(each, tuple) for when in each]
+    if (trade.include_start and remembers and trade.observations != "continuous") or contract.reads_start:
+        written.append(trade.start or 0.0)
     written += [trade.expiry or 0.0] if contract.expiry < 0 else []
     days = np.array([days_from(contract.today, when) for when in written if not isinstance(when, float)])
     return days[days < 0]

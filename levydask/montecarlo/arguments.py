@@ -72,7 +72,7 @@ def inputs_of(plans: Sequence[Plan], constants: Floats, terms: Sequence[Floats])
         constant=float(sampling.fit.constant),
         options=_stacked(sampling.fit.options),
         squares=_stacked(sampling.fit.squares),
-        tables=_stacked([plan.payoff.table for plan in plans]),
+        tables=_stacked([plan.table for plan in plans]),
         terms=_stacked(terms),
         y_ranges=_stacked([plan.sampling.y_range for plan in plans]),
     )

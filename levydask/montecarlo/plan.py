@@ -55,6 +55,7 @@ class Sampling:
     sample_scale: float = 1.0  # the rough size of a sample, so that powers of a tiny one do not underflow
     conditioned: bool = False  # Y is drawn again given the clock; see `can_condition`
     fit: Fit = NO_FIT
+    rule: Floats | None = None  # of exercise, as more columns for the payoff's table
 
     @classmethod
     def tilted(cls, tilt: Floats, sample_scale: float = 1.0) -> Self:
@@ -77,9 +78,10 @@ class Sampling:
     def same_as(self, other: "Sampling") -> bool:
         names = "parts", "y_range", "sample_scale", "conditioned"
         settings = all(getattr(self, name) == getattr(other, name) for name in names)
-        return (
-            settings and self.fit.key == other.fit.key and np.array_equal(self.directions, other.directions)
-        )
+        arrays = [
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in ("directions", "rule")
+        ]
+        return settings and self.fit.key == other.fit.key and all(arrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,12 @@ class Plan:
     law: Law
     payoff: Payoff
     sampling: Sampling
+
+    @property
+    def table(self) -> Floats:
+        """What the fold needs for each date."""
+        rule = self.sampling.rule
+        return self.payoff.table if rule is None else np.hstack([self.payoff.table, rule])
 
     @cached_property
     def tables(self) -> tuple[Floats, Floats]:

@@ -67,6 +67,8 @@ class PriceWork(WorkItem[Design]):
     def accepts(self, entry: Entry[Design]) -> bool:
         """A tighter accuracy is planned afresh, so that a top-up ends where a fresh run would."""
         design, goal = entry.plan, self.request.goal
+        if design.method == "stepping" and not (goal.per_trade and design.goal.per_trade):
+            return design.goal == goal
         if goal.portfolio_error:
             # The allocation adds paths to any design, but one made for far fewer would be slow.
             return design.sampling is None or design.goal.guide <= 2 * goal.guide
@@ -81,9 +83,10 @@ class PriceWork(WorkItem[Design]):
 
 def planning_cost(case: Case) -> float:
     contract = case.contract
-    dates = (
-        100 if contract.continuous else int((contract.observations > 0).sum()) + len(contract.watched) // 10
-    )
+    dates = int((contract.observations > 0).sum()) + len(contract.watched) // 10
+    dates = 100 if contract.continuous or contract.monitored_from is not None else dates
+    if case.has_a_choice and len(contract.underlyings) > 1:
+        return 1.0  # it trains a rule and bounds its loss
     return 0.003 + 4e-4 * max(dates, 1) * len(contract.underlyings)
 
 

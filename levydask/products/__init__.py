@@ -4,6 +4,7 @@ from levydask.products.autocallable import Autocallable
 from levydask.products.barrier import Barrier
 from levydask.products.cliquet import Cliquet
 from levydask.products.digital import Digital
+from levydask.products.exercise import American, Bermudan
 from levydask.products.forward import Forward
 from levydask.products.geometric import GeometricAsian
 from levydask.products.linear import Asian, European
@@ -29,4 +30,6 @@ PRODUCTS: dict[str, type[Product]] = {
     "cliquet": Cliquet,
     "variance_swap": VarianceSwap,
     "autocallable": Autocallable,
+    "american": American,
+    "bermudan": Bermudan,
 }

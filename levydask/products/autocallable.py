@@ -26,7 +26,7 @@ class Autocallable(Product):
 
     script = Script(
         start="missed_coupons = 0; knocked_in = unprotected",
-        watch="knocked_in = max(knocked_in, level <= barrier)",
+        watch="knocked_in = max(knocked_in, level - overshoot <= barrier)",
         each="""
         if level >= coupon_barrier:
             pay(coupon + missed_coupons)
@@ -65,6 +65,10 @@ class Autocallable(Product):
 
     def limits(self, events: Events) -> tuple[float, float]:
         return 0.0, 1 + float(np.mean(_filled(self.coupon, 0.0))) * np.count_nonzero(events.runs & EACH)
+
+    @property
+    def barriers(self) -> tuple[float, ...]:
+        return () if self.barrier is None else (self.barrier,)
 
     @property
     def triggers(self) -> tuple[float, ...]:

@@ -120,7 +120,7 @@ class Barrier(Knocked, Option):
 
     @property
     def has_payoff(self) -> bool:
-        return not self.rebate and len(self.triggers) == 1
+        return not self.rebate and len(self.barriers) == 1
 
     def limits(self, events: Events) -> tuple[float, float]:
         most = super().limits(events)[1]
@@ -129,7 +129,7 @@ class Barrier(Knocked, Option):
         return self.rebate, max(most, self.rebate) if most < 1e200 else np.inf
 
     def payoff(self, timeline: Timeline) -> Payoff:
-        strike, (barrier,), kind = self.strike, self.triggers, self.barrier_type
+        strike, (barrier,), kind = self.strike, self.barriers, self.barrier_type
         side, knocks_in = 1.0 if kind.startswith("up") else -1.0, kind.endswith("in")
         observations = int(np.count_nonzero(timeline.averaging))
         touched = bool(np.any(side * (timeline.past - barrier) >= -_slack(barrier, timeline.forwards)))

@@ -37,6 +37,10 @@ class Contract:
     payments: Floats = field(default_factory=lambda: _NO_DATES)  # for each of `days`, if they lag
     currency: str = ""  # of payment, if it is a quanto
     order: tuple[int, ...] = ()  # of the underlyings as the trade lists them, if its script reads legs
+    # The day from which its barrier, extreme or exercise is continuous. Its dates then list the daily past.
+    monitored_from: float | None = None
+    # Its observations and watched days, where those above change as it ages. They keep its key the same.
+    booked: tuple[Floats, Floats] | None = None
 
     @property
     def reads_start(self) -> bool:
@@ -66,7 +70,8 @@ class Contract:
         def ticks(days: ArrayLike) -> Integers:
             return np.asarray(np.rint(np.multiply(days, 10**DAY_DECIMALS)).astype("<i8") + origin)
 
-        dated = ticks(np.append(self.observations, self.expiry)) - origin * (self.product.dates is Dates.NONE)
+        observations, watched = self.booked or (self.observations, self.watched)
+        dated = ticks(np.append(observations, self.expiry)) - origin * (self.product.dates is Dates.NONE)
         terms = self.product.terms()
         option, strike, *barrier = (terms.pop(name, None) for name in _PLACED)
         sign, strike = _SIGNS.get(option, option), None if strike == "floating" else strike
@@ -75,11 +80,12 @@ class Contract:
         later: dict[str, object] = {
             "side": self.side * (self.name not in ("best_of", "worst_of")),
             "rebased": self.rebased,
+            "monitored": self.monitored_from is not None,
         }
         days: dict[str, list[float] | Floats] = {
             "start": [self.start or 0.0] * (self.start is not None),
-            "watched": self.watched,
-            "payments": self.payments,
+            "watched": watched,
+            "payments": self.payments[-1:] if self.booked else self.payments,
         }
         common = later | {name: len(each) and ticks(each).tolist() for name, each in days.items()}
         common |= {"currency": self.currency, "order": self.order}

@@ -8,7 +8,7 @@ from levydask.products.scripts.program import LARGEST
 from levydask.products.terms import LEVEL, Dates, Product
 
 BarrierType = Literal["down_out", "down_in", "up_out", "up_in", "double_out", "double_in"]
-HIT = "level <= lower or level >= upper"  # in a script
+HIT = "level - overshoot <= lower or level + overshoot >= upper"  # in a script
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +20,7 @@ class Knocked(Product):
     dates = Dates.OBSERVED
 
     def __post_init__(self) -> None:
-        levels, shown = self.triggers, "|".join(f"{level:g}" for level in self.triggers)
+        levels, shown = self.barriers, "|".join(f"{level:g}" for level in self.barriers)
         if not self.barrier_type.startswith("double"):
             if len(levels) > 1:
                 raise ValueError(
@@ -36,13 +36,13 @@ class Knocked(Product):
         return self.barrier_type.endswith("in")
 
     @property
-    def triggers(self) -> tuple[float, ...]:
+    def barriers(self) -> tuple[float, ...]:
         return self.barrier if isinstance(self.barrier, tuple) else (self.barrier,)
 
     @property
     def corridor(self) -> tuple[float, float]:
-        lower = -LARGEST if self.barrier_type.startswith("up") else self.triggers[0]
-        return lower, LARGEST if self.barrier_type.startswith("down") else self.triggers[-1]
+        lower = -LARGEST if self.barrier_type.startswith("up") else self.barriers[0]
+        return lower, LARGEST if self.barrier_type.startswith("down") else self.barriers[-1]
 
     def numbers(self) -> Numbers:
         (lower, upper), later = self.corridor, self.payment_at == "expiry"

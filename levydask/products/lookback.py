@@ -94,7 +94,7 @@ class Lookback(Option):
 
     script = Script(
         start="side = -sign if floating else sign; extreme = -1e300",
-        each="extreme = max(extreme, side * level)",
+        each="extreme = max(extreme, side * level + overshoot)",
         end="fixed = side * extreme" + ON_A_FIXED_LEVEL,
     )
     dates, discontinuous = Dates.OBSERVED, False

@@ -97,13 +97,23 @@ class Product:
         raise NotImplementedError
 
     @property
-    def triggers(self) -> tuple[float, ...]:
-        """The levels at which an observation changes the payoff. A Greek's first bump keeps clear of them."""
+    def barriers(self) -> tuple[float, ...]:
+        """The levels that may be monitored continuously."""
         return ()
 
     @property
+    def triggers(self) -> tuple[float, ...]:
+        """The levels at which an observation changes the payoff. A Greek's first bump keeps clear of them."""
+        return self.barriers
+
+    @property
     def program(self) -> Program:
-        return compile_script(self.script, (*self.numbers(), "tie"))
+        return compile_script(self.script, (*self.numbers(), "tie", "overshoot"))
+
+    @classmethod
+    def can_be_monitored(cls) -> bool:
+        """At all times. Its script must then allow for the `overshoot` of the level between two dates."""
+        return "overshoot" in cls.script.each + cls.script.watch
 
     def scripted(self, events: Events) -> ScriptPayoff:
         """Its script over the dates to come. `tie` is what a digital pays on a move too small to see."""

@@ -64,6 +64,8 @@ def _roles(case: Case) -> _Column:
     by_day = dict.fromkeys(observed, "observation")
     if contract.continuous:
         by_day |= dict(zip(contract.observations.tolist(), ("average starts", "average ends"), strict=True))
+    if contract.monitored_from is not None and contract.expiry > 0:
+        roles[max(contract.monitored_from, 0.0)] = ["continuous from here on"]
     watched = contract.watched.tolist() if getattr(contract.product, "barrier", None) is not None else []
     start = dict.fromkeys([contract.start or 0.0] * contract.reads_start, "start")
     for some in (start, by_day, dict.fromkeys(watched, "barrier"), {contract.expiry: "expiry"}):

@@ -35,12 +35,16 @@ class Axis(NamedTuple):
     at: Callable[[float], Case]  # the case after a move; raises ValueError if that is not valid
     step: float  # the first bump
     shift: float  # the rough relative change that this bump makes to a path
+    bend: float = 0.0  # the move over which the price bends
 
 
 def axes_of(case: Case, family: str, exact: bool) -> list[Axis]:
     axes = {"spot": _spot, "vega": _vega, "rho": _rho, "theta": _theta, "model": _model}[family](case)
     scale = _WITHOUT_NOISE if exact else 1.0
-    return [axis._replace(step=float(scale * axis.step), shift=float(scale * axis.shift)) for axis in axes]
+    return [
+        Axis(a.greek, a.factor, a.at, float(scale * a.step), float(scale * a.shift), float(a.step / _OF_MOVE))
+        for a in axes
+    ]
 
 
 def _spot(case: Case) -> Iterator[Axis]:
@@ -159,7 +163,8 @@ def _shifts(case: Case) -> list[float]:
         legs = np.multiply(case.weights, case.market.spots)
         gaps = np.abs(np.subtract.outer(triggers, legs if contract.side else [legs.sum()])).min(axis=0)
         distances = gaps / np.maximum(np.abs(legs), 1e-300)
-        next_moves = volatilities * np.sqrt(_model_time(case, coming[0]))
+        first = coming[0] if contract.monitored_from is None else contract.monitored_from
+        next_moves = volatilities * np.sqrt(_model_time(case, first))
         shifts = np.minimum(shifts, _OF_MOVE_TO_BARRIER * np.maximum(next_moves, distances))
     # With no move to come the price is piecewise linear, and a small bump would only add rounding.
     return list(map(float, np.clip(np.where(shifts > 0, shifts, np.inf), *_SPOT_SHIFTS)))

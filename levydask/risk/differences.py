@@ -22,6 +22,7 @@ class Difference(NamedTuple):
     jumps: bool = False  # on a few paths it makes a large change instead
     redraws: bool = False  # it changes the law or the clock, and so every path and its weight
     floor: float = 0.0  # a bias that is negligible even beside a Greek of 0
+    per_bend: float = 1.0  # what it makes of an error in the price that changes as fast as the price bends
     fault: str = ""
 
     @property

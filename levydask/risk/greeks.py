@@ -87,13 +87,17 @@ def _placed(
         terms(stencil.kink),
         terms(stencil.probe),
         shift=axis.shift * abs(bump) / axis.step,
+        per_bend=axis.bend**-stencil.order,
         floor=_NEGLIGIBLE * case.size / axis.step**stencil.order,
     )
 
 
 def _clear_of_today(case: Case, axis: Axis, step: float) -> float:
     """A bump that leaves the kind of payoff alone, or 0. The spot can cross a barrier observed today."""
-    if not np.isnan(case.history.prices).any() or case.contract.continuous:
+    contract = case.contract
+    if contract.monitored_from is not None and contract.expiry > 0:
+        return _clear_of_barriers(case, axis, step)
+    if not np.isnan(case.history.prices).any() or contract.continuous:
         return step
 
     def kind(move: float) -> tuple[type, bool]:
@@ -111,3 +115,17 @@ def _clear_of_today(case: Case, axis: Axis, step: float) -> float:
             return step
         step /= 2
     return 0.0
+
+
+def _clear_of_barriers(case: Case, axis: Axis, step: float) -> float:
+    """The same for a continuous barrier, which the spot itself would touch."""
+
+    def sides(move: float) -> list[float]:
+        level = (axis.at(move) if move else case).level
+        return [np.sign(level - barrier) for barrier in case.contract.product.barriers]
+
+    for _ in range(_MOST_HALVINGS if (case.contract.monitored_from or 0.0) <= 0 else 0):
+        if sides(-2 * CENTRAL_RATIO * step) == sides(0.0) == sides(2 * CENTRAL_RATIO * step):
+            return step
+        step /= 2
+    return step if (case.contract.monitored_from or 0.0) > 0 else 0.0

@@ -21,7 +21,7 @@ class Variant(NamedTuple):
     known: float
     sampling: Sampling | None = None  # with no directions, if it has those of the plan
     error: float = 0.0  # the size of the error of the integral in `known`
-    grid_error: float = 0.0  # what the grid of a continuous average leaves, with its sign
+    grid_errors: tuple[float, ...] = ()  # the parts of what a grid leaves, with their signs
     # From its design, if it has one of its own.
     bound: float = 0.0
     unseen_sample: float = 0.0
@@ -40,6 +40,7 @@ class RiskPlan:
     unseen_sample: float = 0.0
     unseen_slope: float = 0.0
     unseen_kink: float = 0.0
+    bias: float = 0.0  # of the prices, where it cannot be differenced: from a rule, dates or a grid's ends
     block_cost: float = 0.0
     basis: str = ""  # a digest of the price's run that it was planned from
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from levydask.estimators.choice import choose
 from levydask.estimators.grid import GridBias
-from levydask.estimators.planner import problem_for
+from levydask.estimators.planner import problem_for, simulated_design
 from levydask.fourier.transform import NoConvergenceError
 from levydask.montecarlo.paired import paired_block_cost, simulate_paired
 from levydask.montecarlo.plan import Fit, Plan
 from levydask.risk.differences import Difference, Differences
 from levydask.risk.plan import RiskPlan, Variant
 from levydask.risk.reuse import ReusedDesign, has_a_mismatch
+from levydask.risk.stepped import stepped_plan
 from levydask.valuation.case import Case
 from levydask.valuation.design import Design
 from levydask.valuation.request import Request
@@ -37,6 +38,11 @@ class RiskPlanner:
     def plan(self, differences: Differences, small: bool) -> RiskPlan:
         """After `small` changes the price's design is kept, if sound. After a shock it may be useless."""
         cases = differences.variants
+        if self.design.method == "stepping":
+            if stepped := stepped_plan(self.design, differences, self.request.goal):
+                return stepped
+            design = simulated_design(cases[0], self.request)
+            return RiskPlanner(design, design.blocks, self.request).plan(differences, small)
         asked = [_with_its_effect(difference, cases) for difference in differences.asked]
         variants = self._kept(self.design, 0, differences, range(len(cases)) if small else [0])
         greeks = asked[0].measure != "pnl"
@@ -66,6 +72,8 @@ class RiskPlanner:
         plan = replace(
             plan, unseen_sample=sample, unseen_slope=slope, unseen_kink=discount * self.design.unseen_kink
         )
+        if cases[0].has_a_choice or (plan.steps and not cases[0].contract.continuous):
+            plan = replace(plan, bias=discount * self.design.bias)
         return replace(plan, block_cost=paired_block_cost(list(plan.kernel_plans(cases, 0).values())))
 
     @property
@@ -85,12 +93,12 @@ class RiskPlanner:
         def corrected(variant: Variant) -> Variant:
             grid_bias = GridBias(cases[variant.source])
             if not extrapolate:
-                return variant._replace(grid_error=grid_bias(steps))
+                return variant._replace(grid_errors=(grid_bias(steps),))
             return variant._replace(
-                known=variant.known + grid_bias(steps), grid_error=grid_bias.change(steps)
+                known=variant.known + grid_bias(steps), grid_errors=(grid_bias.change(steps),)
             )
 
-        if not steps:
+        if not (steps and cases[0].contract.continuous):
             return variants
         try:
             return list(map(corrected, variants))

@@ -49,7 +49,7 @@ def conclusion(rounds: Sequence[Sensitivity]) -> Sensitivity:
     if math.isnan(last.value):
         return last
     last = last._replace(truncation=_truncation(rounds))
-    if last.bias <= _allowed(last, _PROMISED):
+    if last.of_the_bump <= _allowed(last, _PROMISED):
         return last
     if last.truncation > last.numerical and _shrinkage(rounds) >= _CONCLUSIVE and _order(rounds) < _NO_ORDER:
         return last.failed(NO_DERIVATIVE)
@@ -65,13 +65,15 @@ def _met_rounding(rounds: Sequence[Sensitivity]) -> bool:
         return False
     before, last = rounds[-2:]
     speck = _SPECK * rounds[0].floor * _shrinkage(rounds) ** (2 if last.measure == "gamma" else 1)
-    return before.bias <= _allowed(before, _PROMISED) and before.truncation < last.truncation < speck
+    return before.of_the_bump <= _allowed(before, _PROMISED) and before.truncation < last.truncation < speck
 
 
 def _overshot(rounds: Sequence[Sensitivity]) -> bool:
     """Whether the bump has become so small that the errors of the prices themselves are the trouble."""
     last = rounds[-1]
-    swamped = last.numerical > _STEP_BACK**2 * last.truncation and last.bias > _allowed(last, _PROMISED)
+    swamped = last.numerical > _STEP_BACK**2 * last.truncation and last.of_the_bump > _allowed(
+        last, _PROMISED
+    )
     return swamped and _shrinkage(rounds) > _STEP_BACK
 
 

@@ -82,7 +82,7 @@ class ReusedDesign:
 
     def sampling_for(self, case: Case, payoff: Payoff, follow: bool) -> Sampling:
         """An approximate half-space stays where it is, or with `follow` moves with the control's region."""
-        if self.design.method == "plain":
+        if self.design.method in ("plain", "least_squares"):
             return self.sampling
         increments, sampling = Increments.on(case.market.law, payoff.times), self.sampling
         if increments.law is not self._increments.law:

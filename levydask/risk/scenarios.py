@@ -10,6 +10,7 @@ from levydask.models.changes import parameters_of
 from levydask.risk.differences import Difference, Differences
 from levydask.valuation.case import Case
 from levydask.valuation.market import Asset, MarketSlice
+from levydask.valuation.monitoring import graded
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Scenario:
                 self._slices[key] = MarketSlice.of(assets, case.contract.currency)
         except TradeError as error:
             return f"in scenario {self.name}, {error}"
-        return replace(case, market=self._slices[key]), assets[0].paid_in(case.contract.currency).fx
+        return graded(replace(case, market=self._slices[key])), assets[0].paid_in(case.contract.currency).fx
 
 
 def scenario_differences(case: Case, shocked: Case, fx_ratio: float) -> Differences:

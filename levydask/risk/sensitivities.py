@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 from levydask.montecarlo.sums import FREEDOM
@@ -37,10 +38,16 @@ class Sensitivity(NamedTuple):
     significant: bool = False  # the truncation is more than noise
     floor: float = 0.0
     evidence: TruncationTests = TruncationTests()
+    inherited: float = 0.0  # the price's own bias, over the scale on which the price bends
+
+    @property
+    def of_the_bump(self) -> float:
+        """The part of its bias that another bump could change."""
+        return self.truncation + self.numerical
 
     @property
     def bias(self) -> float:
-        return self.truncation + self.numerical
+        return self.of_the_bump + self.inherited
 
     def failed(self, reason: str) -> "Sensitivity":
         return Sensitivity(self.measure, self.factor, bump=self.bump, message=reason)
@@ -104,8 +111,9 @@ def _sensitivity(
     if plan.scaled_terms(difference.terms)[0]:
         stderr, message = _error(plan, difference, readings, paths, case, price)
     numerical = _numerical(used, case.size, difference.shift)
-    if plan.steps and difference.measure == "pnl":
-        stderr += numerical  # a scenario has no bias in which to report its grid's error
+    inherited = plan.bias * difference.per_bend
+    if difference.measure == "pnl" and (plan.steps or plan.bias):
+        stderr += numerical + inherited  # a scenario has no bias in which to report its grid's error
     kink_error = _numerical(plan.variants_in(difference.kink), case.size, difference.shift)
     kink_size = math.copysign(max(abs(kink.value) - kink_error, 0.0), kink.value)
     evidence = TruncationTests(curve.value, curve.stderr, kink_size, math.hypot(kink.stderr, kink.influence))
@@ -119,6 +127,7 @@ def _sensitivity(
         evidence=evidence,
         truncation=truncation,
         numerical=numerical,
+        inherited=inherited,
         significant=truncation > numerical and (_stands_out(curve) or _stands_out(kink)),
     )
 
@@ -184,5 +193,7 @@ def _numerical(used: Sequence[tuple[float, Variant]], size: float, shift: float)
         # Integrals that agree to the bit are the same integral, with the same error.
         return rounding + (variant.error if change else 0.0)
 
-    grid = sum(c * variant.discount * variant.grid_error for c, variant in used)
-    return abs(grid) + sum(abs(c) * variant.discount * erratic(variant) for c, variant in used)
+    parts = zip_longest(*([c * v.discount * e for e in v.grid_errors] for c, v in used), fillvalue=0.0)
+    return sum(abs(sum(part)) for part in parts) + sum(
+        abs(c) * variant.discount * erratic(variant) for c, variant in used
+    )

@@ -9,10 +9,12 @@ import numpy as np
 
 from levydask.market.dates import DAYS_IN_YEAR
 from levydask.numerics.streams import stream_key
+from levydask.products.exercise import Exercisable
 from levydask.products.linear import LinearPayoff
 from levydask.products.payoff import Payoff
 from levydask.products.rainbow import BestOf
 from levydask.products.scripts.payoff import ScriptPayoff
+from levydask.products.stopping import StoppingPayoff
 from levydask.valuation.events import events_of
 from levydask.valuation.outlook import Outlook
 from levydask.valuation.timelines import continuous_timeline, discrete_timeline
@@ -61,6 +63,8 @@ class Case(Outlook):
         contract, product = self.contract, self.contract.product
         if not product.has_payoff or (contract.side and not isinstance(product, BestOf)):
             return True
+        if contract.monitored_from is not None and not isinstance(product, Exercisable):
+            return True
         if self.starts_later:
             return not self.origin
         if product.takes_escrows or not self.market.cash_dividends or contract.expiry <= 0:
@@ -68,13 +72,27 @@ class Case(Outlook):
         first = 0.0 if contract.continuous else contract.days[contract.days > 0][0]
         return bool((self.market.ex_days > first).any())
 
-    def script(self) -> ScriptPayoff:
-        return self.contract.product.scripted(events_of(self))
+    @property
+    def has_a_choice(self) -> bool:
+        """Whether its holder may still exercise before expiry."""
+        contract = self.contract
+        early = contract.monitored_from is not None or (contract.observations < contract.expiry).any()
+        return isinstance(contract.product, Exercisable) and contract.expiry > 0 and bool(early)
+
+    def script(self, steps: int = 0, stride: int = 1) -> ScriptPayoff:
+        return self.contract.product.scripted(events_of(self, steps, stride))
+
+    def stopping_payoff(self, steps: int = 0, stride: int = 1) -> StoppingPayoff:
+        product, now = self.contract.product, self.legs_ahead(np.array([self.origin or self.elapsed]))
+        assert isinstance(product, Exercisable)
+        return StoppingPayoff.of(events_of(self, steps, stride), product.strike, product.sign, now)
 
     def payoff(self, steps: int = 0) -> Payoff:
-        """`steps` is the grid of a continuous average."""
+        """`steps` is the grid of a continuous average, or the fineness of continuous monitoring."""
+        if self.has_a_choice:
+            return self.stopping_payoff(steps)
         if self.is_scripted:
-            return after_the_past(self.script())
+            return after_the_past(self.script(steps))
         timeline = continuous_timeline(self, steps) if self.contract.continuous else discrete_timeline(self)
         return self.contract.product.payoff(timeline)
 

@@ -17,7 +17,7 @@ from levydask.valuation.case import Case
 from levydask.valuation.design import Design
 from levydask.valuation.estimate import Estimate
 
-_MOST_BLOCKS, _FEWEST_BLOCKS = 1024, 16
+_MOST_BLOCKS, _FEWEST_BLOCKS, _WITH_NO_PATHS = 1024, 16, 32
 
 
 class CashFlow(NamedTuple):
@@ -34,9 +34,9 @@ class CashFlows:
 
     def blocks(self, price_blocks: int) -> int:
         """0 if the price and the fixings say all."""
-        if self.design.sampling is None or not self._runs_on:
+        if self.design.method == "exact" or not self._runs_on:
             return 0
-        return min(max(price_blocks, _FEWEST_BLOCKS), _MOST_BLOCKS)
+        return min(max(price_blocks or _WITH_NO_PATHS, _FEWEST_BLOCKS), _MOST_BLOCKS)
 
     def plan(self, stream: int) -> Plan:
         assert self._script is not None
@@ -65,7 +65,8 @@ class CashFlows:
         decided, days, discount = self._decided, self._days_to_come, self.design.discount
         rest = price.price - math.fsum(flow.value for flow in decided)
         if not self._runs_on:
-            return decided + [CashFlow(day, rest, price.stderr, 0.0) for day in days]
+            chance = math.nan if self._at_any_time else 0.0
+            return decided + [CashFlow(day, rest, price.stderr, chance) for day in days]
         if sums is None:
             return decided + [CashFlow(day) for day in days]
         if sums.nodes:
@@ -87,7 +88,8 @@ class CashFlows:
     def _script(self) -> ScriptPayoff | None:
         """None if it pays only at expiry."""
         product = self.case.contract.product
-        return self.case.script() if not product.has_payoff and product.program.ends_early else None
+        early = not product.has_payoff and product.program.ends_early
+        return self.case.script(self.design.steps) if early else None
 
     @cached_property
     def _past(self) -> Past:
@@ -95,12 +97,23 @@ class CashFlows:
         return self._script.past()
 
     @property
-    def _runs_on(self) -> bool:
+    def _is_live(self) -> bool:
         return self._script is not None and self._past.stop is None and bool(len(self._script.times))
+
+    @property
+    def _at_any_time(self) -> bool:
+        """Whether it may pay by choice or between dates. All of that is put on the last day."""
+        contract = self.case.contract
+        between = self._is_live and contract.monitored_from is not None and not len(contract.watched)
+        return between or self.case.has_a_choice
+
+    @property
+    def _runs_on(self) -> bool:
+        return self._is_live and not self._at_any_time
 
     @cached_property
     def _days_to_come(self) -> list[float]:
-        if (script := self._script) is None:
+        if (script := self._script) is None or self._at_any_time:
             return [self.case.contract.settlement]
         if not self._runs_on:
             return [self.case.contract.settlement] * bool(self._past.deferred)

@@ -10,7 +10,7 @@ from levydask.montecarlo.tilts.tails import Tail
 from levydask.numerics.arrays import Floats
 from levydask.valuation.request import Goal
 
-Method = Literal["exact", "control", "regression", "esscher", "plain"]
+Method = Literal["exact", "stepping", "control", "regression", "least_squares", "esscher", "plain"]
 # Paths spent on a contract whose error bar could not be believed at any size.
 HOPELESS_PATHS = 2**20
 
@@ -37,7 +37,7 @@ class Design:
 
     discount: float = 1.0
     size: float = 1.0
-    steps: int = 0  # of the grid of a continuous average
+    steps: int = 0  # of the grid of a continuous average, or the fineness of continuous monitoring
     times: Floats = field(default_factory=lambda: np.zeros(0))
     tilt: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # θ*, as (date, asset)
     auto_would_tilt: bool = False  # where the job asked for plain paths

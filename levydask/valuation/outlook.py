@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import mul
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from levydask.market.dates import DAYS_IN_YEAR
 from levydask.models.law import LevyLaw
 from levydask.numerics.arrays import Floats
 from levydask.products.contract import Contract
+from levydask.products.exercise import Exercisable
 from levydask.products.payoff import ROUNDING
 from levydask.valuation.market import MarketSlice
 
@@ -32,6 +34,7 @@ class Outlook:
     market: MarketSlice
     history: History
     elapsed: float = 0.0  # days that pass, for theta: less than it takes to reach any date of the contract
+    grading: int = 0  # how many times the steps of continuous monitoring shorten towards today
 
     @property
     def starts_later(self) -> bool:
@@ -48,7 +51,10 @@ class Outlook:
         contract, start = self.contract, self.contract.start or 0.0
         if not self.starts_later or not isinstance(self.market.law, LevyLaw):
             return 0.0
-        dates = [*contract.observations[contract.continuous :][:1], *contract.watched[:1], contract.expiry]
+        # These kinds allow for a date on the start themselves.
+        monitored, exercised = contract.monitored_from is not None, isinstance(contract.product, Exercisable)
+        observed = contract.continuous or exercised or (monitored and not len(contract.watched))
+        dates = [*contract.observations[observed:][:1], *contract.watched[monitored:][:1], contract.expiry]
         acts = not contract.product.has_payoff and contract.product.program.starts_on_a_date
         return 0.0 if acts or min(dates) == start or (self.market.ex_days > start).any() else start
 
@@ -60,6 +66,12 @@ class Outlook:
         initial = self.market.spots if self.starts_later else self.history.initial.tolist()
         return tuple(weight / price for weight, price in zip(self.contract.weights, initial, strict=True))
 
+    @property
+    def level(self) -> float:
+        """Today's, from the spots."""
+        legs, side = list(map(mul, self.weights, self.market.spots)), self.contract.side
+        return float(sum(legs) if not side else max(legs) if side > 0 else min(legs))
+
     def years(self, days: Floats) -> Floats:
         return np.maximum(days - self.elapsed, 0.0) / DAYS_IN_YEAR
 
@@ -70,12 +82,16 @@ class Outlook:
     def years_at(self, model_times: Floats) -> Floats:
         return self.market.activity.years(model_times + self._time_of_origin if self.origin else model_times)
 
+    def growth(self, days: Floats) -> Floats:
+        """Of each forward since the origin. It does not depend on the spots."""
+        growth = self.market.growth(self.years(days))
+        return growth / self.market.growth(self.years(np.array([self.origin]))) if self.origin else growth
+
     def legs_ahead(self, days: Floats) -> tuple[Floats, Floats]:
         """The weighted forwards and escrows. Without an origin, those of a later start have no weights."""
         years, market = self.years(days), self.market
         if self.origin:
-            growth = market.growth(years) / market.growth(self.years(np.array([self.origin])))
-            return growth * self.contract.weights, np.zeros_like(growth)
+            return self.growth(days) * self.contract.weights, np.zeros((len(days), len(market.spots)))
         weights = 1.0 if self.starts_later else np.array(self.weights)
         return market.forwards(years, self.elapsed) * weights, market.escrows(years, self.elapsed) * weights
 

@@ -256,8 +256,12 @@ class _Compiler:
         raise self.section.fault(node, f"{name} takes {'one number' if name in _OF_ONE else 'two or more'}")
 
     def _note_levels(self, left: ast.expr, right: ast.expr) -> None:
+        if isinstance(left, ast.BinOp) and not self.name and ast.unparse(left.right) == "overshoot":
+            left = left.left
         for price, other in ((left, right), (right, left)):
             match price, other:
+                case _, ast.Name("overshoot") if not self.name:
+                    pass
                 case ast.Name("level") | ast.Subscript(), ast.Name(term) if term in self.terms:
                     self.levels.append(term)
                 case ast.Name("level") | ast.Subscript(), ast.Constant(int() | float() as x) if x < LARGEST:

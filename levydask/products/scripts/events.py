@@ -25,6 +25,10 @@ class Events:
     order: tuple[int, ...]  # the asset of each leg, as the trade lists them
     side: float  # 1 if the level is the best leg, -1 if the worst, and 0 if their sum
     near_atom: bool  # as in a `Timeline`
+    # Where the dates stand for all times: how far each asset's X gets beyond its value on each, over its
+    # deviation; or if the legs are summed, the same for the sum in every column. And the covariances of X.
+    overshoots: Floats | None = None
+    covariances: Floats | None = None
 
     @property
     def past(self) -> int:

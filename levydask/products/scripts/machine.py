@@ -17,13 +17,14 @@ from levydask.products.scripts import program as op
 from levydask.products.scripts.program import ALIVE, DEFERRED, LARGEST, LEVEL
 
 # `terms` begins with these. FAULT is written by the fold: the first line that gave no number. SIDE is 0 for
-# a sum, 1 for the best leg and -1 for the worst. SCALES and RECORDS are rows, or 0 if there are none.
-FAULT, ASSETS, SIDE, SCALES, RECORDS, BOUNDS = range(6)
+# a sum, 1 for the best leg and -1 for the worst. The rest are rows, or 0 if there are none.
+FAULT, ASSETS, SIDE, SCALES, RECORDS, OVERSHOOT, MOVING, BOUNDS = range(8)
 # From BOUNDS on are the places in `terms` at which these begin, and the last ends: the first values of the
-# rows from ALIVE on; the weights; pairs of row and asset for legs; the rows of dated inputs; each section.
+# rows from ALIVE on; the weights and any covariances; pairs of row and asset for legs; the rows of dated
+# inputs; each section.
 _FIRST_VALUES, _WEIGHTS, _LEGS, _DATED, _SECTIONS = range(BOUNDS, BOUNDS + 5)
 HEADER = _SECTIONS + 5
-# A row of the table has these, then each leg's forward, each leg's escrow, and the dated inputs.
+# A row of the table has these, then each leg's forward and escrow, the dated inputs and any overshoots.
 # RUNS adds up the bits below. RECORD counts the dates that are recorded, from 1.
 RUNS, TO_EXPIRY, RECORD, PRICES = range(4)
 START, WATCH, EACH, END, FIXES = 1, 2, 4, 8, 16  # FIXES sets the initial fixing
@@ -39,6 +40,8 @@ def fold(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, ca
     for step in range(len(table)):
         date, runs = table[step], int(table[step, RUNS])
         _set_prices(tile[step * assets :], date, terms, carry)
+        if terms[OVERSHOOT]:
+            _set_overshoot(tile[step * assets :], date, terms, carry)
         dated = int(terms[_DATED])
         for column in range(int(terms[_SECTIONS]) - dated if runs != WATCH else 0):
             _fill(carry[int(terms[dated + column])], date[PRICES + 2 * assets + column])
@@ -95,6 +98,37 @@ def _set_prices(moves: Floats, date: Floats, terms: Floats, carry: Floats) -> No
         else:
             for lane in range(LANES):
                 level[lane] += fma(forward, row[lane], escrow)
+
+
+@routine
+def _set_overshoot(moves: Floats, date: Floats, terms: Floats, carry: Floats) -> None:
+    """In proportion to the deviation of the level: that of the sum, or of the leg that leads."""
+    assets, side, scales, level = int(terms[ASSETS]), terms[SIDE], int(terms[SCALES]), carry[LEVEL]
+    out, moving = carry[int(terms[OVERSHOOT])], carry[int(terms[MOVING]) :]
+    covariances, shares = terms[int(terms[_WEIGHTS]) + assets :], date[len(date) - assets :]
+    _fill(out, 0.0)
+    for asset in range(assets):
+        row, leg, forward, escrow = (
+            moves[asset],
+            moving[asset],
+            date[PRICES + asset],
+            date[PRICES + assets + asset],
+        )
+        scale = carry[scales + 1 + asset] if scales else moving[assets]
+        if not scales:
+            _fill(scale, 1.0)
+        for lane in range(LANES):
+            leg[lane] = scale[lane] * forward * row[lane]
+        reach = shares[asset] * math.sqrt(covariances[asset * assets + asset])
+        for lane in range(LANES if side else 0):
+            leads = scale[lane] * fma(forward, row[lane], escrow) == level[lane]
+            out[lane] = reach * abs(leg[lane]) if leads else out[lane]
+        for other in range(0 if side else asset + 1):
+            another, factor = moving[other], covariances[asset * assets + other] * (1 + (other < asset))
+            for lane in range(LANES):
+                out[lane] = fma(factor * leg[lane], another[lane], out[lane])
+    for lane in range(0 if side else LANES):
+        out[lane] = shares[0] * math.sqrt(max(out[lane], 0.0))
 
 
 @inline

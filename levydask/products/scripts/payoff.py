@@ -1,6 +1,6 @@
 """A program with one trade's terms and dates. The same fold runs over the fixings, and then each path."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -82,6 +82,7 @@ class ScriptPayoff(Payoff):
         records[self.recorded_dates] = 1 + np.arange(len(self.recorded_dates))
         columns = [column[self.dates] for column in (events.runs, events.to_expiry)]
         dated = [self._dated[name][self.dates] for name in self._dated]
+        dated += [] if events.overshoots is None else [events.overshoots[self.dates]]
         return np.column_stack([*columns, records, self.weights, events.escrows[self.dates], *dated])
 
     @property
@@ -95,7 +96,8 @@ class ScriptPayoff(Payoff):
     def fold_cost(self) -> float:
         runs = self.events.runs[self.dates]
         counts = [np.count_nonzero(runs & section) for section in (START, WATCH, EACH, END)]
-        return _INSTRUCTION_COST * float(np.diff(self.program.ends, prepend=0) @ counts) / INSTRUCTION
+        instructions = float(np.diff(self.program.ends, prepend=0) @ counts) / INSTRUCTION
+        return _INSTRUCTION_COST * (instructions + 4 * self._moving_rows * len(runs))
 
     def check(self, terms: Floats) -> None:
         if line := int(terms[FAULT]):
@@ -147,8 +149,12 @@ class ScriptPayoff(Payoff):
         return bool(self.events.runs[self.dates][0] & FIXES)
 
     @property
+    def _moving_rows(self) -> int:
+        return 0 if self.events.overshoots is None else 1 + len(self.events.weights)
+
+    @property
     def _records_row(self) -> int:
-        return self.program.rows + self._rebases * (1 + len(self.events.weights))
+        return self.program.rows + self._rebases * (1 + len(self.events.weights)) + self._moving_rows
 
     @cached_property
     def _dated(self) -> dict[str, Floats]:
@@ -166,13 +172,15 @@ class ScriptPayoff(Payoff):
         values = {ALIVE: 1.0, DEFERRED: 0.0} | {row: number for number, row in program.constants.items()}
         values |= {row: self.state.get(name, 0.0) for name, row in program.variables.items()}
         values |= {row: np.ravel(given.get(name, 0.0))[0] for name, row in program.inputs.items()}
-        parts = [
+        parts: list[Sequence[float]] = [
             [values.get(row, 0.0) for row in range(ALIVE, max(values) + 1)],
-            events.weights,
+            [*events.weights, *(() if events.covariances is None else events.covariances.flat)],
             [number for leg, row in program.legs.items() for number in (row, events.order[leg])],
             [program.inputs[name] for name in self._dated],
         ]
         bounds = HEADER + np.cumsum([0, *map(len, parts)])
-        rows = program.rows * self._rebases, self._records_row * self.recorded
+        rows = [program.rows * self._rebases, self._records_row * self.recorded, 0, 0]
+        if self._moving_rows:
+            rows[2:] = program.inputs["overshoot"], self._records_row - self._moving_rows
         header = 0.0, len(events.weights), events.side, *rows, *bounds, *(bounds[-1] + program.ends)
         return np.concatenate([header, *parts, program.code])

@@ -1,0 +1,123 @@
+"""Fit a rule of exercise by regression, from the last date back (Longstaff and Schwartz, 2001).
+
+A hedge is fitted beside it (Potters, Bouchaud and Sestovic, 2001). What the hedge gains is taken out of each
+path's payment, so each regression sees far less noise.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from levydask.models.law import Law
+from levydask.montecarlo.paths import draw
+from levydask.montecarlo.plan import Plan, Sampling
+from levydask.numerics.arrays import LANES, Floats
+from levydask.numerics.jit import CUBE, MATRIX, VECTOR, compiled
+from levydask.products.payoff import RUNNING, Fold, Payoff
+from levydask.products.stopping import GAIN, KNOTS, PAYS, SHARES, StoppingPayoff, describe
+
+# Knots are at these quantiles of all paths, and of those in the money, where the rule decides.
+_OF_ALL, _OF_PAYING = (0.002, 0.15, 0.5, 0.85), (0.0, 0.1, 0.25, 0.42, 0.6, 0.77, 0.92, 0.997)
+_RIDGE = 1e-9
+_PATHS_A_FEATURE = 4  # with fewer in the money, all paths are regressed on
+
+
+class Trained(NamedTuple):
+    rule: Floats
+    payments: Floats  # of each path under it, less its hedge's gains
+
+
+@dataclass(frozen=True, eq=False)
+class _Recorder(Payoff):
+    """It leaves exp(X) on every date in its carry."""
+
+    @property
+    def table(self) -> Floats:
+        return np.arange(self.weights.size, dtype=np.float64).reshape(self.weights.shape)
+
+    @property
+    def carry_rows(self) -> int:
+        return RUNNING + self.weights.size
+
+    def fold(self) -> tuple[Fold, Floats]:
+        return record, np.zeros(0)
+
+
+def record(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, carry: Floats) -> None:
+    for place in range(table.size):
+        row, out = tile[place], carry[RUNNING + int(table[0, 0]) + place]
+        for lane in range(LANES):
+            out[lane] = row[lane]
+
+
+def plain_paths(payoff: Payoff, law: Law, stream: int, start: int, stop: int) -> Floats:
+    """exp(X), as (date, asset, path)."""
+    plan = Plan(stream, law, _Recorder(payoff.times, payoff.weights), Sampling.tilted(0 * payoff.weights))
+    return draw(plan, start, stop, rows=payoff.weights.size).rows.reshape(*payoff.weights.shape, -1)
+
+
+def train(payoff: StoppingPayoff, moves: Floats, worths: Floats) -> Trained:
+    """`worths` stand in for the payoff's, to leave out some of its dates."""
+    (dates, assets, _), table = moves.shape, payoff.table
+    payments = worths[-1] * np.maximum(described(payoff, moves[-1], table[-1])[PAYS], 0.0)
+    rules: list[Floats] = []
+    for date in range(dates - 2, -1, -1):
+        knots = _unit_and_knots(payoff, moves[date], table[date])
+        rows = described(payoff, moves[date], np.append(table[date], knots))
+        features, pays = rows[SHARES + 2 * assets : -assets], worths[date] * rows[PAYS]
+        changes = payoff.weights[date][:, None] * (moves[date + 1] - moves[date])
+        shares = rows[SHARES : SHARES + 2 * assets].reshape(2, assets, -1)[: 1 + (assets > 1)]
+        gains = (features[: -KNOTS - 1] * (shares * changes).sum(axis=1)[:, None]).reshape(-1, len(pays))
+        values = features[KNOTS:]
+        hedge = _least_squares(np.vstack([values, gains]), payments)[len(values) :]
+        payments = payments - hedge @ gains
+        paying = rows[PAYS] > 0
+        paying = paying if paying.sum() > _PATHS_A_FEATURE * len(values) else np.ones_like(paying)
+        going_on = _least_squares(values[:, paying], payments[paying])
+        payments = np.where(pays > np.maximum(going_on @ values, 0.0), pays, payments)
+        rules.append(np.concatenate([knots, going_on, hedge]))
+    return Trained(np.array([*rules[::-1], rules[0]]), payments)
+
+
+def described(payoff: StoppingPayoff, moves: Floats, date: Floats) -> Floats:
+    """The carry's rows for every path on one date."""
+    groups = np.ascontiguousarray(moves.reshape(len(moves), -1, LANES).swapaxes(0, 1))
+    carry, out = np.zeros((payoff.carry_rows, LANES)), np.empty((payoff.carry_rows, len(groups), LANES))
+    compiled(describe_all, _SIGNATURE)(groups, np.ascontiguousarray(date), payoff.fold()[1], carry, out)
+    return out.reshape(len(out), -1)
+
+
+_SIGNATURE = numba.void(CUBE, VECTOR, VECTOR, MATRIX, CUBE)
+
+
+def describe_all(groups: Floats, date: Floats, terms: Floats, carry: Floats, out: Floats) -> None:
+    ruled = len(date) > 2 + 2 * groups.shape[1]
+    for group in range(len(groups)):
+        describe(groups[group], date, terms, carry)
+        for row in range(len(carry) if ruled else GAIN):
+            source, target = carry[row], out[row, group]
+            for lane in range(LANES):
+                target[lane] = source[lane]
+
+
+def _unit_and_knots(payoff: StoppingPayoff, moves: Floats, date: Floats) -> Floats:
+    gains = np.sort(
+        described(payoff, moves[:, : 64 * LANES], np.where(np.arange(len(date)) == 1, np.nan, date))[PAYS]
+    )
+
+    def quantiles(values: Floats, shares: tuple[float, ...]) -> Floats:
+        return np.asarray(values[(np.array(shares) * len(values)).astype(int)])
+
+    everywhere, paying = quantiles(gains, _OF_ALL), gains[gains > 0]
+    unit = max((everywhere[3] - everywhere[1]) / 2, 1e-9 * np.abs(payoff.weights[0]).sum())
+    knots = np.sort(np.append(everywhere, quantiles(paying if len(paying) > 30 else gains, _OF_PAYING)))
+    return np.asarray(np.append(unit, knots / unit))
+
+
+def _least_squares(features: Floats, targets: Floats) -> Floats:
+    gram = features @ features.T
+    sizes = np.sqrt(np.maximum(np.diagonal(gram), 1e-200))
+    scaled = gram / sizes / sizes[:, None] + _RIDGE * np.eye(len(gram))
+    return np.asarray(np.linalg.solve(scaled, features @ targets / sizes) / sizes)

@@ -1,0 +1,218 @@
+"""An option that is exercised by a rule: when what it pays beats a fitted value of going on.
+
+The rule is columns that the estimator adds to the table. It also holds a hedge in the assets, whose gains
+have a mean of 0 and take most of the noise out of the payoff. With no rule, the option waits for expiry.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from levydask.numerics.arrays import LANES, Floats
+from levydask.numerics.intrinsics import fma
+from levydask.numerics.jit import inline, routine
+from levydask.products.payoff import PAYOFF, RUNNING, Fold, Payoff
+from levydask.products.scripts.events import Events
+from levydask.products.scripts.machine import EACH, END
+
+STRIKE, SIGN, SIDE, ASSETS = range(4)  # the terms
+# A date's row has these, each leg's forward and escrow, and then the rule. WORTH is what 1 from exercise is
+# worth at expiry, or 0 if there is none that day. FIXED is the level, if a fixing has set it.
+WORTH, FIXED, PRICES = range(3)
+# The rule has the unit of a level, the knots, and then coefficients: of the value, and of the two hedges.
+KNOTS, _MOST_NAMED = 12, 10  # the second is of legs that have features of their own
+# The rows that `describe` writes begin with these. Then come each leg's two shares, and the features.
+ALIVE, PAYS, GAIN, CLIPPED, _SECOND, _THIRD, _TOTAL, _SPARE, SHARES = range(RUNNING, RUNNING + 9)
+_FIRST_STEP = 1e-12  # of the model's time, to the date that stands for now
+
+
+def feature_count(assets: int) -> int:
+    """A value uses all but the first KNOTS, and a hedge all but the last KNOTS + 1, which are unbounded."""
+    return 2 * KNOTS + 2 + (10 + 2 * min(assets, _MOST_NAMED)) * (assets > 1)
+
+
+_feature_count = inline(feature_count)
+
+
+@dataclass(frozen=True, eq=False)
+class StoppingPayoff(Payoff):
+    escrows: Floats
+    worths: Floats
+    fixed: float  # the level on the first date, or NaN
+    terms: tuple[float, float, float]
+
+    @classmethod
+    def of(cls, events: Events, strike: float, sign: float, legs_now: tuple[Floats, Floats]) -> Self:
+        """Its first date is now, so that the hedge starts at once."""
+        worths, first = events.to_expiry * (events.runs & (EACH | END) > 0), events.past
+        now, legs, side = worths[first - 1] if first else 0.0, events.forwards[first - 1], events.side
+        level = side * (side * legs).max() if side else legs.sum()
+        forwards, escrows = (
+            np.vstack([a, b[first:]])
+            for a, b in zip(legs_now, (events.forwards, events.escrows), strict=True)
+        )
+        times = np.append(0.0, events.times) + _FIRST_STEP
+        fixed = level if now and not np.allclose(legs, forwards[0] + escrows[0], 1e-12, 0) else np.nan
+        return cls(times, forwards, escrows, np.append(now, worths[first:]), fixed, (strike, sign, side))
+
+    def fold(self) -> tuple[Fold, Floats]:
+        return fold, np.array([*self.terms, self.weights.shape[1]])
+
+    @property
+    def table(self) -> Floats:
+        fixed = np.append(self.fixed, np.full(len(self.times) - 1, np.nan))
+        return np.column_stack([self.worths, fixed, self.weights, self.escrows])
+
+    @property
+    def carry_rows(self) -> int:
+        assets = self.weights.shape[1]
+        return int(SHARES + 3 * assets + feature_count(assets))
+
+    @property
+    def fold_cost(self) -> float:
+        return 0.35 * self.carry_rows * len(self.times)
+
+
+def fold(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, carry: Floats) -> None:
+    assets, paid, alive, pays = int(terms[ASSETS]), carry[PAYOFF], carry[ALIVE], carry[PAYS]
+    count, held = _feature_count(assets), carry[len(carry) - assets :]
+    features, on_leader, on_others = carry[SHARES + 2 * assets :], carry[_SECOND], carry[_THIRD]
+    if first:
+        paid[:], alive[:], held[:] = 0.0, 1.0, 0.0
+    for step in range(len(table)):
+        moves, date, ends = tile[step * assets :], table[step], last and step == len(table) - 1
+        rule, worth = date[PRICES + 2 * assets :], date[WORTH]
+        _add_hedge(moves, held, -1.0, paid)
+        describe(moves, date, terms, carry)
+        going_on, hedging = carry[_SPARE], count - KNOTS - 1
+        going_on[:] = 0.0 if ends else np.inf
+        if len(rule) and not ends:
+            _combine(features[KNOTS:count], rule[1 + KNOTS :], going_on)
+            _combine(features[:hedging], rule[1 + count :], on_leader)
+            _combine(features[: hedging * (assets > 1)], rule[1 + count + hedging :], on_others)
+        for lane in range(LANES):
+            stops = (worth * pays[lane] > max(going_on[lane], 0.0)) & (alive[lane] != 0.0)
+            paid[lane] += worth * pays[lane] if stops else 0.0
+            alive[lane] = 0.0 if stops else alive[lane]
+        for asset in range(assets if len(rule) and not ends else 0):
+            leads, share, amount = carry[SHARES + asset], carry[SHARES + assets + asset], held[asset]
+            for lane in range(LANES):
+                position = fma(leads[lane], on_leader[lane], share[lane] * on_others[lane])
+                amount[lane] = alive[lane] * date[PRICES + asset] * position
+        if not ends:
+            _add_hedge(moves, held, 1.0, paid)
+
+
+@inline
+def _add_hedge(moves: Floats, held: Floats, sign: float, paid: Floats) -> None:
+    for asset in range(len(held)):
+        move, amount = moves[asset], held[asset]
+        for lane in range(LANES):
+            paid[lane] = fma(sign * amount[lane], move[lane], paid[lane])
+
+
+@inline
+def _combine(features: Floats, coefficients: Floats, out: Floats) -> None:
+    for lane in range(LANES):
+        out[lane] = 0.0
+    for index in range(len(features)):
+        feature, coefficient = features[index], coefficients[index]
+        for lane in range(LANES):
+            out[lane] = fma(coefficient, feature[lane], out[lane])
+
+
+@routine
+def describe(moves: Floats, date: Floats, terms: Floats, carry: Floats) -> None:
+    """What exercise pays; and if the date has a rule's unit and knots, the features of the state.
+
+    They are a quadratic spline in the gain, and on several assets bounded measures of how the legs stand.
+    """
+    assets, side, pays, gain = int(terms[ASSETS]), terms[SIDE], carry[PAYS], carry[GAIN]
+    rule, features, clipped = date[PRICES + 2 * assets :], carry[SHARES + 2 * assets :], carry[CLIPPED]
+    _rank(moves, date, assets, side, carry)
+    level, fixed, strike, sign = carry[_SPARE], date[FIXED], terms[STRIKE], terms[SIGN]
+    for lane in range(LANES):
+        pays[lane] = sign * ((level[lane] if fixed != fixed else fixed) - strike)
+    if not len(rule):
+        return
+    count, scale, low, high = _feature_count(assets), 1 / rule[0], rule[1], rule[KNOTS]
+    ones, linear = features[KNOTS], features[count - KNOTS - 1]
+    for lane in range(LANES):
+        gain[lane] = sign * (level[lane] - strike) * scale
+        ones[lane], linear[lane] = 1.0, gain[lane] - low
+    for lane in range(LANES):
+        clipped[lane] = min(max(gain[lane], low), high)
+    for index in range(KNOTS):
+        knot, ramp, square = rule[1 + index], features[index], features[count - KNOTS + index]
+        for lane in range(LANES):
+            rise = max(clipped[lane] - knot, 0.0)
+            ramp[lane], square[lane] = rise, rise * fma(2.0, max(gain[lane] - high, 0.0), rise)
+    if assets > 1:
+        _describe_legs(assets, side, scale, (low + high) / 2, carry)
+    else:
+        carry[SHARES][:], carry[SHARES + 1][:] = 1.0, 0.0
+
+
+@inline
+def _rank(moves: Floats, date: Floats, assets: int, side: float, carry: Floats) -> None:
+    """Leave the legs among the shares, the level, the next two legs times the side, and the legs' size."""
+    level, second, third, total = carry[_SPARE], carry[_SECOND], carry[_THIRD], carry[_TOTAL]
+    level[:], second[:], third[:], total[:] = -1e300 if side else 0.0, -1e300, -1e300, 1e-300
+    for asset in range(assets):
+        move, leg, forward, escrow = (
+            moves[asset],
+            carry[SHARES + asset],
+            date[PRICES + asset],
+            date[PRICES + assets + asset],
+        )
+        for lane in range(LANES):
+            leg[lane] = fma(forward, move[lane], escrow)
+            total[lane] += abs(leg[lane])
+        for lane in range(LANES if side else 0):
+            value, best, next_best = side * leg[lane], level[lane], second[lane]
+            third[lane] = max(third[lane], min(value, next_best))
+            second[lane], level[lane] = max(next_best, min(value, best)), max(best, value)
+        for lane in range(0 if side else LANES):
+            level[lane] += leg[lane]
+    for lane in range(LANES if side else 0):
+        level[lane] *= side
+
+
+@routine
+def _describe_legs(assets: int, side: float, scale: float, middle: float, carry: Floats) -> None:
+    """A leg's shares are whether it is in the level, and how near it is to leading or how much of a sum."""
+    level, second, third, total, clipped = (
+        carry[_SPARE],
+        carry[_SECOND],
+        carry[_THIRD],
+        carry[_TOTAL],
+        carry[CLIPPED],
+    )
+    rows = carry[SHARES + 2 * assets + KNOTS + 1 :]
+    near, nearish, crowd = rows[0], rows[1], rows[2]
+    crowd[:] = 0.0
+    for asset in range(assets):
+        leg, share = carry[SHARES + asset], carry[SHARES + assets + asset]
+        for lane in range(LANES):
+            gap = abs(level[lane] - leg[lane]) * scale
+            share[lane] = 1 / fma(gap, 1.5 + gap, 1.0) if side else abs(leg[lane]) / total[lane]
+            leg[lane] = 1.0 if gap == 0.0 or not side else 0.0
+        for lane in range(LANES):
+            crowd[lane] = fma(share[lane], share[lane], crowd[lane])
+        if asset < _MOST_NAMED:
+            own, tilted = rows[10 + 2 * asset], rows[11 + 2 * asset]
+            for lane in range(LANES):
+                own[lane], tilted[lane] = share[lane], share[lane] * (clipped[lane] - middle)
+    for lane in range(LANES):
+        gap, far = (side * level[lane] - second[lane]) * scale, (side * level[lane] - third[lane]) * scale
+        near[lane] = 1 / (1 + gap) if side else crowd[lane] * crowd[lane]
+        nearish[lane] = 1 / (1 + far) if side and assets > 2 else 0.0
+    for index in range(3):
+        feature, tilted = rows[index], rows[3 + index]
+        for lane in range(LANES):
+            tilted[lane] = feature[lane] * (clipped[lane] - middle)
+    for index, one, other in ((6, 0, 0), (7, 6, 0), (8, 0, 1), (9, 3, 3)):
+        product, left, right = rows[index], rows[one], rows[other]
+        for lane in range(LANES):
+            product[lane] = left[lane] * right[lane]

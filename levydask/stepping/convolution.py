@@ -1,0 +1,115 @@
+"""One step's expectation on a circle of cells, by a fast Fourier transform of each mode.
+
+A pass makes hundreds of transforms of a hundred points, where a library's call costs more than its
+arithmetic. This one is Pease's, whose stages are all alike and vectorise. Its frequencies come out in
+bit-reversed order and stay so. A function changes sign once round the circle, which lets M real numbers be
+M / 2 complex ones with no untangling.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import spherical_jn
+
+from levydask.numerics.arrays import Floats, Integers
+from levydask.numerics.intrinsics import fma
+from levydask.numerics.jit import inline, routine
+from levydask.stepping.legendre import MODES, NORMS
+
+ALIASES = 8  # on each side: the waves that cells cannot tell from one of the transform's
+WORK_ROWS = 4 * MODES  # two spectra, each the real parts of the modes and then the imaginary
+
+
+class Circle(NamedTuple):
+    """Tables for a number of cells."""
+
+    order: Integers  # of the transform's frequencies
+    twiddles: Floats  # pairs of rows, cosines and sines: the first twist, and then each stage's
+    angles: Floats  # in radians a cell, as (alias, frequency)
+    bessels: Floats  # as (alias, mode, frequency): the size of each wave in each polynomial
+
+
+@functools.lru_cache(maxsize=16)
+def circle_of(cells: int) -> Circle:
+    places, stages = np.arange(cells // 2), cells.bit_length() - 2
+    order = sum((places >> bit & 1) << (stages - 1 - bit) for bit in range(stages)) + 0 * places
+    turns = np.pi / cells * np.array([places, *(4 * (places >> stage << stage) for stage in range(stages))])
+    twiddles = np.stack([np.cos(turns), -np.sin(turns)], axis=1).reshape(-1, len(places))
+    angles = np.pi * (4 * order + 1) / cells + 2 * np.pi * np.arange(-ALIASES, ALIASES)[:, None]
+    modes, halves = np.arange(MODES)[:, None], angles[:, None] / 2
+    bessels = NORMS[modes] * spherical_jn(modes, np.abs(halves)) * np.sign(halves) ** modes
+    return Circle(order, twiddles, angles, np.ascontiguousarray(bessels))
+
+
+@routine
+def convolve(values: Floats, symbol: Floats, twiddles: Floats, work: Floats, out: Floats) -> None:
+    """`symbol` has two rows for each pair of modes: what the second adds to the first at each frequency."""
+    stages, one, other = len(twiddles) // 2 - 1, work[: 2 * MODES], work[2 * MODES :]
+    half, cosines, sines = len(twiddles[0]), twiddles[0], twiddles[1]
+    for mode in range(MODES):
+        low, high, real, imaginary = values[mode], values[mode][half:], one[mode], one[MODES + mode]
+        for place in range(half):
+            real[place], imaginary[place] = _times(low[place], -high[place], cosines[place], sines[place])
+    for stage in range(1, stages + 1):
+        for mode in range(MODES):
+            _split(one[mode], one[MODES + mode], twiddles[2 * stage :], other[mode], other[MODES + mode])
+        one, other = other, one
+    _multiply(symbol, one, other)
+    for stage in range(stages, 0, -1):
+        for mode in range(MODES):
+            _join(other[mode], other[MODES + mode], twiddles[2 * stage :], one[mode], one[MODES + mode])
+        one, other = other, one
+    for mode in range(MODES):
+        low, high, real, imaginary = out[mode], out[mode][half:], other[mode], other[MODES + mode]
+        for place in range(half):
+            low[place], high[place] = _times(real[place], -imaginary[place], cosines[place], sines[place])
+
+
+@inline
+def _times(a: float, b: float, c: float, d: float) -> tuple[float, float]:
+    """(a + ib)(c + id)."""
+    return fma(a, c, -b * d), fma(a, d, b * c)
+
+
+@inline
+def _split(
+    real: Floats, imaginary: Floats, twiddles: Floats, new_real: Floats, new_imaginary: Floats
+) -> None:
+    half, cosines, sines = len(real) // 2, twiddles[0], twiddles[1]
+    far_real, far_imaginary = real[half:], imaginary[half:]
+    for place in range(half):
+        a, b, c, d = real[place], imaginary[place], far_real[place], far_imaginary[place]
+        turned_real, turned_imaginary = _times(a - c, b - d, cosines[place], sines[place])
+        even, odd = np.uint64(2 * place), np.uint64(2 * place + 1)
+        new_real[even], new_real[odd] = a + c, turned_real
+        new_imaginary[even], new_imaginary[odd] = b + d, turned_imaginary
+
+
+@inline
+def _join(real: Floats, imaginary: Floats, twiddles: Floats, new_real: Floats, new_imaginary: Floats) -> None:
+    half, cosines, sines = len(real) // 2, twiddles[0], twiddles[1]
+    far_real, far_imaginary = new_real[half:], new_imaginary[half:]
+    for place in range(half):
+        even, odd = np.uint64(2 * place), np.uint64(2 * place + 1)
+        a, b = real[even], imaginary[even]
+        c, d = _times(real[odd], imaginary[odd], cosines[place], -sines[place])
+        new_real[place], new_imaginary[place] = a + c, b + d
+        far_real[place], far_imaginary[place] = a - c, b - d
+
+
+@inline
+def _multiply(symbol: Floats, spectrum: Floats, out: Floats) -> None:
+    for mode in range(MODES):
+        real, imaginary, row = out[mode], out[MODES + mode], 2 * MODES * mode
+        for place in range(len(real)):
+            total_real, total_imaginary = 0.0, 0.0
+            for other in range(MODES):
+                a, b = spectrum[other, place], spectrum[MODES + other, place]
+                c, d = (
+                    symbol[np.uint64(row + 2 * other), place],
+                    symbol[np.uint64(row + 2 * other + 1), place],
+                )
+                total_real = fma(-b, d, fma(a, c, total_real))
+                total_imaginary = fma(b, c, fma(a, d, total_imaginary))
+            real[place], imaginary[place] = total_real, total_imaginary

@@ -1,0 +1,122 @@
+"""Each step's law as a matrix on the modes at each frequency: the Galerkin projection of its expectation.
+
+A projection never makes a function larger, so no number of steps is unstable. Variance gamma over a day is
+nearly an atom, whose transform never fades. So the part that has not faded by the last alias is taken out as
+a pure shift, whose projection is known exactly.
+"""
+
+import functools
+
+import numba
+import numpy as np
+
+from levydask.numerics.arrays import Floats, Numbers
+from levydask.numerics.elementary import exp, sin_cos
+from levydask.numerics.intrinsics import fma
+from levydask.numerics.jit import CUBE, MATRIX, compiled, routine
+from levydask.stepping.convolution import ALIASES, circle_of
+from levydask.stepping.legendre import MODES, NODES, WEIGHTS, fill_shift
+from levydask.stepping.walk import Walk
+
+# Steps whose shifts differ by less than a share of a cell have one kernel, and a small shift after it. The
+# share is the first of these that leaves few enough kernels.
+_SAME_SHIFTS = 1 / 256, 1 / 16, np.inf
+_MOST_KERNELS, MOST_KERNEL_CELLS = 48, 2**19  # at 512 bytes a cell
+
+
+def classes_of(lengths: Floats, shifts: Floats, cells: int) -> tuple[Floats, Floats]:
+    """The distinct (length, shift) among some steps, and each step's. A step of no length has -1."""
+    classes, moving = np.full(len(lengths), -1.0), np.flatnonzero(lengths > 0)
+    for share in _SAME_SHIFTS:
+        keys = np.log(lengths[moving]).round(9) + 1j * (shifts[moving] / share).round()
+        _, first, classes[moving] = np.unique(keys, return_index=True, return_inverse=True)
+        if len(first) <= min(_MOST_KERNELS, MOST_KERNEL_CELLS / cells):
+            break
+    return np.column_stack([lengths, shifts])[moving[first]], classes
+
+
+@functools.lru_cache(maxsize=8)
+def exponents_on(walk: Walk, width: float, cells: int) -> tuple[Numbers, Numbers]:
+    """At the circle's waves, and at nodes for a mean over the further ones, which weigh as 1 / angle²."""
+    angles = circle_of(cells).angles
+    exponents = walk.exponent(np.append(angles, 2 * np.pi * ALIASES / NODES) / width)
+    return exponents[:-MODES].reshape(angles.shape), exponents[-MODES:]
+
+
+def symbols(walk: Walk, width: float, cells: int, steps: Floats) -> Floats:
+    """For each row of `steps`: a length, and a shift in cells that stands in for the drift."""
+    circle, out = circle_of(cells), np.empty((len(steps), 2 * MODES**2, cells // 2))
+    if not len(steps):
+        return out
+    near, far = exponents_on(walk, width, cells)
+    atoms = np.exp(steps[:, :1] * far).real @ WEIGHTS
+    waves, work = np.stack([circle.angles, near.real, near.imag]), np.empty((4 * ALIASES + 4, cells // 2))
+    arguments = np.column_stack([steps, atoms]), waves, circle.bessels, work, np.empty((MODES + 2, 2 * MODES))
+    compiled(fill_symbols, _SIGNATURE)(*arguments, out)
+    return out
+
+
+_SIGNATURE = numba.void(MATRIX, CUBE, CUBE, MATRIX, MATRIX, CUBE)
+
+
+def fill_symbols(
+    steps: Floats, waves: Floats, bessels: Floats, work: Floats, shift: Floats, out: Floats
+) -> None:
+    for step in range(len(steps)):
+        length, offset, atom, symbol = steps[step, 0], steps[step, 1], steps[step, 2], out[step]
+        _fill_transform(length, offset, atom, waves, work)
+        fill_shift(offset - np.floor(offset), shift, shift[MODES:])
+        for mode in range(MODES):
+            for other in range(mode + 1):
+                _fill_pair(work, bessels, mode, other, symbol)
+        for pair in range(MODES * MODES):
+            own, next_cell = shift[pair // MODES, pair % MODES], shift[pair // MODES, MODES + pair % MODES]
+            for part in range(2):
+                row, here, there = (
+                    symbol[2 * pair + part],
+                    work[4 * ALIASES + part],
+                    work[4 * ALIASES + 2 + part],
+                )
+                for place in range(len(row)):
+                    row[place] = fma(own, here[place], fma(next_cell, there[place], row[place]))
+
+
+@routine
+def _fill_transform(length: float, offset: float, atom: float, waves: Floats, work: Floats) -> None:
+    """Two rows for each alias, without the atom. Then the atom's phase in each of the cells that it meets."""
+    scale = 1 / work.shape[1]  # for the transform's way back
+    for alias in range(2 * ALIASES):
+        angles, fading, turning = waves[0, alias], waves[1, alias], waves[2, alias]
+        real, imaginary = work[2 * alias], work[2 * alias + 1]
+        for place in range(len(real)):
+            size = exp(length * fading[place])
+            sine, cosine = sin_cos(length * turning[place] / (2 * np.pi))
+            a, b = scale * fma(size, cosine, -atom), scale * size * sine
+            sine, cosine = sin_cos(offset * angles[place] / (2 * np.pi))
+            real[place], imaginary[place] = fma(a, cosine, -b * sine), fma(a, sine, b * cosine)
+    for side in range(2):
+        real, imaginary, angles = (
+            work[4 * ALIASES + 2 * side],
+            work[4 * ALIASES + 2 * side + 1],
+            waves[0, ALIASES],
+        )
+        for place in range(len(real)):
+            sine, cosine = sin_cos((np.floor(offset) + side) * angles[place] / (2 * np.pi))
+            real[place], imaginary[place] = scale * atom * cosine, scale * atom * sine
+
+
+@routine
+def _fill_pair(work: Floats, bessels: Floats, mode: int, other: int, symbol: Floats) -> None:
+    """The sum over aliases, times i^(mode - other); and its mirror image."""
+    quarters, row, mirror = (mode - other) % 4, 2 * (mode * MODES + other), 2 * (other * MODES + mode)
+    for part in range(2):
+        target, sign = (part + quarters) % 2, -1.0 if (part + quarters) % 4 >= 2 else 1.0
+        total, copy = symbol[row + target], symbol[mirror + target]
+        for place in range(len(total)):
+            total[place] = 0.0
+        for alias in range(2 * ALIASES):
+            one, another, wave = bessels[alias, mode], bessels[alias, other], work[2 * alias + part]
+            for place in range(len(total)):
+                total[place] = fma(sign * one[place] * another[place], wave[place], total[place])
+        for place in range(len(total) if mode != other else 0):
+            copy[place] = -total[place] if quarters % 2 else total[place]

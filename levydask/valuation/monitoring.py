@@ -1,0 +1,94 @@
+"""The dates that stand for all times, in a continuous barrier, extreme or right to exercise."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from levydask.market.dates import DAYS_IN_YEAR
+from levydask.models.law import LevyLaw
+from levydask.numerics.arrays import Floats, Integers, Numbers
+from levydask.stepping.continuity import overshoots
+from levydask.valuation.outlook import Outlook
+
+INSTANT = 1e-7  # days. A date this long before an ex-date still has the dividend
+_STEPS = 4  # in the whole span, at the coarsest and before grading
+_MOST_GRADES = 16  # each has one step at the coarsest
+_SAME_DAY = 1e-5
+_Outlook = TypeVar("_Outlook", bound=Outlook)
+
+
+class Grid(NamedTuple):
+    """Pieces of even steps. Rates, the model's speed and the cash dividends to come are constant in each."""
+
+    edges: Floats  # days
+    counts: Integers
+    paying: Floats  # the edges that are ex-dates
+
+    def days(self) -> tuple[Floats, Integers]:
+        """After the first edge, each with its piece. An ex-date has the piece that it begins."""
+        pieces = np.arange(len(self.counts)).repeat(self.counts)
+        left = self.counts.cumsum()[pieces] - 1 - np.arange(len(pieces))
+        days = self.edges[pieces + 1] - left * (np.diff(self.edges) / self.counts)[pieces]
+        if not len(self.paying):
+            return days, pieces
+        places = days.searchsorted(self.paying)
+        days[places] -= INSTANT
+        later = np.minimum(pieces[places] + 1, pieces[-1])
+        return np.insert(days, places + 1, self.paying), np.insert(pieces, places + 1, later)
+
+
+def grid_of(case: Outlook, fineness: int) -> Grid:
+    """Twice the fineness halves every step, so the error falls evenly and can be extrapolated."""
+    contract, market = case.contract, case.market
+    begin, end = max(contract.monitored_from or 0.0, case.elapsed), contract.expiry
+    grades = (end - begin) / 4.0 ** np.arange(case.grading, 0, -1)
+    paying = np.unique(market.ex_days[(market.ex_days > begin) & (market.ex_days <= end)])
+    fixed = np.unique(
+        np.concatenate([[begin, end], paying, contract.observations[contract.observations > begin]])
+    )
+    pillars = DAYS_IN_YEAR * market.pillars + case.elapsed
+    pillars = pillars[(pillars > begin) & (pillars < end)]
+    for others, near in ((pillars, _SAME_DAY), (begin + grades, 0.1 * grades)):
+        fixed = np.union1d(fixed, others[np.abs(others[:, None] - fixed).min(axis=1) > near])
+    # The first grade is from the beginning, and each later one ends four times as late as it starts.
+    longest = np.append(np.maximum(0.75 * grades, grades[:1]), (end - begin) / _STEPS)
+    steps = np.diff(fixed) / longest[grades.searchsorted((fixed[1:] + fixed[:-1]) / 2 - begin)]
+    return Grid(fixed, np.maximum(np.ceil(steps - 0.3), 1).astype(np.intp) * fineness, paying)
+
+
+def overshoots_on(case: Outlook, grid: Grid) -> Floats:
+    """As (piece, asset), in the form that `Events` has them."""
+    law, legs = case.market.law, np.multiply(case.weights, case.market.spots)
+    lengths = np.diff(case.market.activity.model_time(case.years(grid.edges))) / grid.counts
+    drifts = np.diff(np.log(case.market.growth(case.years(grid.edges))), axis=0) / grid.counts[:, None]
+    columns, covariances = [], law.covariances()
+    for mix in np.eye(len(legs)) if case.contract.side else [legs / np.abs(legs).sum()]:
+        variance = max(float(mix @ covariances @ mix), 0.0)
+
+        def cumulant(z: Numbers, mix: Floats = mix, variance: float = variance) -> Numbers:
+            return law.cumulant(z[:, None] * mix) if isinstance(law, LevyLaw) else variance * z * z / 2
+
+        found = overshoots(cumulant, lengths, drifts @ mix)
+        columns.append(found / math.sqrt(variance) if variance > 1e-14 * covariances.max() else 0 * found)
+    return np.broadcast_to(np.column_stack(columns), drifts.shape)
+
+
+def graded(case: _Outlook) -> _Outlook:
+    """With first steps so short that a barrier is several of them away. Its bumped cases keep this."""
+    contract = case.contract
+    if contract.monitored_from is None or contract.expiry <= 0:
+        return case
+    grading, legs = 1, np.multiply(case.weights, case.market.spots)
+    if contract.product.barriers and (contract.monitored_from <= 0 or case.origin):
+        size = np.abs(legs).max() if contract.side else np.abs(legs).sum()
+        gap = min(abs(case.level - barrier) for barrier in contract.product.barriers) / size
+        begin = max(contract.monitored_from, 0.0)
+        days = begin + np.append(0.0, (contract.expiry - begin) / 4.0 ** np.arange(1, _MOST_GRADES))
+        times, drifts = case.model_times(days), np.abs(np.log(case.growth(days))).max(axis=1)
+        moves = np.sqrt((times[1:] - times[0]) * case.market.law.variances().max()) + abs(
+            drifts[1:] - drifts[0]
+        )
+        grading += int(np.count_nonzero(moves > gap))
+    return replace(case, grading=max(grading, case.grading))
