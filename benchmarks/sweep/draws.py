@@ -139,7 +139,9 @@ def draw(seed: int, number: int) -> Draw:
     elif stepped and dice.chance(0.3):
         tight = dice.pick(1e-4, 1e-4, 1e-5, 1e-6)
         settings["accuracy"] = {"rel_error": tight, "max_paths": _FEWEST_PATHS}
-    greeks = [] if slow and dice.chance(0.7) else _greeks(dice, spec, corners)
+    # Slow Greeks are slower still, and most on several assets or of notes have no reference.
+    skipped = slow and dice.chance(0.7 if assets == 1 and product != "autocallable" else 0.97)
+    greeks = [] if skipped else _greeks(dice, spec, corners)
     if greeks:
         settings["greeks"] = sorted({greek for greek, _ in greeks})
     return Draw(seed, number, sorted(corners), spec, settings, greeks)
