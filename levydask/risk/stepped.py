@@ -1,5 +1,7 @@
 """Greeks and scenarios of a price that was stepped. Its variants share its grids, and spots its passes."""
 
+import math
+
 import numpy as np
 
 from levydask.estimators.refinement import Refinement
@@ -10,10 +12,10 @@ from levydask.risk.plan import RiskPlan, Variant
 from levydask.valuation.design import Design
 from levydask.valuation.request import Goal
 
-# A Greek is refined to the price's relative accuracy, within these; or if it is near 0, to this share of what
-# the price's allowance makes of it.
-_FINEST, _COARSEST, _OF_PRICE = 1e-5, 5e-4, 0.05
-_TIMES_THE_FIRST, _LEAST_SECONDS = 16, 0.25  # modelled, for refining beyond the first grids
+# A Greek is refined to the relative accuracy of its price, within these; or if it is near 0, to a share of
+# what the price's allowance makes of it. Gamma is by far the slowest to settle.
+_FINEST, _COARSEST, _OF_PRICE, _GAMMA_SLACK = 1e-5, 2e-3, 0.1, 5
+_TIMES_THE_FIRST, _LEAST_SECONDS = 8, 0.1  # modelled, for refining beyond the first grids
 
 
 def stepped_plan(design: Design, differences: Differences, goal: Goal) -> RiskPlan | None:
@@ -29,21 +31,17 @@ def stepped_plan(design: Design, differences: Differences, goal: Goal) -> RiskPl
     scenario = asked[0].measure == "pnl"
     of_price = max(allowed_bias(goal, price, design.size), design.discount * design.bias)
     share = min(max(of_price / max(price, 1e-300), _FINEST), _COARSEST)
-    floors = (
-        _OF_PRICE
-        * min(of_price, share * max(price, design.size / 1000))
-        * np.array([d.per_bend for d in asked])
-    )
+    shares = share * np.array([_GAMMA_SLACK if each.measure == "gamma" else 1.0 for each in asked])
+    floors = _OF_PRICE * max(price, design.size / 1000) * np.array([each.per_bend for each in asked])
 
     def allowed(values: Floats) -> Floats:
         if scenario:
             return np.array([max(of_price, allowed_bias(goal, price + float(values[0]), design.size))])
-        return np.asarray(np.maximum(share * np.abs(values), floors))
+        return np.asarray(shares * np.maximum(np.abs(values), floors))
 
     refinement.settle(combinations, lambda values: np.inf + values, LONGEST * len(cases))
-    seconds = (
-        LONGEST if scenario else min(max(_TIMES_THE_FIRST * refinement.seconds, _LEAST_SECONDS), LONGEST)
-    )
+    effort = max(_TIMES_THE_FIRST * refinement.seconds, _LEAST_SECONDS) * math.sqrt(_COARSEST / share)
+    seconds = LONGEST if scenario else min(effort, LONGEST)
     settled = refinement.settle(combinations, allowed, seconds)
     if (prices := refinement.prices) is None:
         return None
@@ -59,4 +57,9 @@ def stepped_plan(design: Design, differences: Differences, goal: Goal) -> RiskPl
         for index, (discount, value, rounding, changes) in enumerate(zip(*columns, strict=True))
     )
     cut_off = float((discounts * prices.cut_off).max())
+    # No smaller bump is wanted for a bias that is within what was asked.
+    enough = allowed(combinations @ prices.values).tolist()
+    asked = [
+        each._replace(floor=max(each.floor, 1.2 * bias)) for each, bias in zip(asked, enough, strict=True)
+    ]
     return RiskPlan(tuple(asked), variants, np.zeros((0, 0, 0)), 0, 0, bias=cut_off)

@@ -27,7 +27,9 @@ class Circle(NamedTuple):
     order: Integers  # of the transform's frequencies
     twiddles: Floats  # pairs of rows, cosines and sines: the first twist, and then each stage's
     angles: Floats  # in radians a cell, as (alias, frequency)
-    bessels: Floats  # as (alias, mode, frequency): the size of each wave in each polynomial
+    bessels: Floats  # as (mode, alias, frequency): the size of each wave in each polynomial
+    # The last waves fade smoothly in a reading, or a step that is nearly an atom would ring from end to end.
+    fading: Floats
 
 
 @functools.lru_cache(maxsize=16)
@@ -37,9 +39,11 @@ def circle_of(cells: int) -> Circle:
     turns = np.pi / cells * np.array([places, *(4 * (places >> stage << stage) for stage in range(stages))])
     twiddles = np.stack([np.cos(turns), -np.sin(turns)], axis=1).reshape(-1, len(places))
     angles = np.pi * (4 * order + 1) / cells + 2 * np.pi * np.arange(-ALIASES, ALIASES)[:, None]
-    modes, halves = np.arange(MODES)[:, None], angles[:, None] / 2
+    modes, halves = np.arange(MODES)[:, None, None], angles / 2
     bessels = NORMS[modes] * spherical_jn(modes, np.abs(halves)) * np.sign(halves) ** modes
-    return Circle(order, twiddles, angles, np.ascontiguousarray(bessels))
+    return Circle(
+        order, twiddles, angles, np.ascontiguousarray(bessels), -36 * (angles / (2 * np.pi * ALIASES)) ** 16
+    )
 
 
 @routine

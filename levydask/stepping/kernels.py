@@ -109,14 +109,17 @@ def _fill_transform(length: float, offset: float, atom: float, waves: Floats, wo
 def _fill_pair(work: Floats, bessels: Floats, mode: int, other: int, symbol: Floats) -> None:
     """The sum over aliases, times i^(mode - other); and its mirror image."""
     quarters, row, mirror = (mode - other) % 4, 2 * (mode * MODES + other), 2 * (other * MODES + mode)
-    for part in range(2):
-        target, sign = (part + quarters) % 2, -1.0 if (part + quarters) % 4 >= 2 else 1.0
-        total, copy = symbol[row + target], symbol[mirror + target]
-        for place in range(len(total)):
-            total[place] = 0.0
+    swapped, signs = quarters % 2, (-1.0 if quarters in (1, 2) else 1.0, -1.0 if quarters >= 2 else 1.0)
+    real, imaginary = symbol[row + swapped], symbol[row + 1 - swapped]
+    one, another = bessels[mode], bessels[other]
+    for place in range(len(real)):
+        total_real, total_imaginary = 0.0, 0.0
         for alias in range(2 * ALIASES):
-            one, another, wave = bessels[alias, mode], bessels[alias, other], work[2 * alias + part]
-            for place in range(len(total)):
-                total[place] = fma(sign * one[place] * another[place], wave[place], total[place])
-        for place in range(len(total) if mode != other else 0):
-            copy[place] = -total[place] if quarters % 2 else total[place]
+            weight = one[alias, place] * another[alias, place]
+            total_real = fma(weight, work[2 * alias, place], total_real)
+            total_imaginary = fma(weight, work[2 * alias + 1, place], total_imaginary)
+        real[place], imaginary[place] = signs[swapped] * total_real, signs[1 - swapped] * total_imaginary
+    for part in range(2 * (mode != other)):
+        total, copy = symbol[row + part], symbol[mirror + part]
+        for place in range(len(total)):
+            copy[place] = -total[place] if swapped else total[place]

@@ -28,10 +28,9 @@ class Profile:
         circle, half = circle_of(cells), cells // 2
         twisted = (values[:, :half] - 1j * values[:, half:]) * (circle.twiddles[0] + 1j * circle.twiddles[1])
         spectrum = np.fft.fft(twisted)[:, circle.order] * (-1j) ** np.arange(MODES)[:, None]
-        real, imaginary = (np.einsum("amf,mf->af", circle.bessels, p) for p in (spectrum.real, spectrum.imag))
-        # The last waves fade smoothly, or a step that is nearly an atom would ring from end to end.
-        fading = np.square(np.square(np.square(np.square(circle.angles / (2 * np.pi * ALIASES)))))
-        factors = np.exp(time * exponents_on(walk, width, cells)[0] - 36 * fading)
+        parts = np.array([spectrum.real, spectrum.imag])
+        real, imaginary = np.einsum("maf,pmf->paf", circle.bessels, parts)
+        factors = np.exp(time * exponents_on(walk, width, cells)[0] + circle.fading)
         origin = start + width / 2 - walk.drift * time
         return cls((real + 1j * imaginary) * factors / half, circle.angles, origin, width)
 
