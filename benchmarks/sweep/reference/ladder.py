@@ -56,7 +56,7 @@ def settle(ladder: Ladder, values: list[float]) -> tuple[float, float]:
     if ladder.second_order and change and 3.6 < before / change < 4.4:
         return fine + change / 3, abs(4 * change - before) / 3 + abs(change) / 30
     # Two levels can agree by chance, so the change before counts too.
-    return fine, 2 * abs(change) + abs(before) * (1 if ladder.erratic else 0.25)
+    return fine, (3 * abs(change) + abs(before) if ladder.erratic else 2 * abs(change) + abs(before) / 4)
 
 
 def climb(
