@@ -30,6 +30,7 @@ _FIRST, _FINEST = 8, 32  # an American's finenesses: 32 dates, and 128
 _SPREAD, _LEAST_SPREAD = 0.15, 0.01  # of the paths' starts: a share of their moves to expiry, and in X
 _FEWEST_OUTER, _MOST_OUTER = 256, 4096
 _USUAL_GAP = 0.03  # over the price, on the few paths that have one
+_USUAL_BIAS = 5e-3  # of an American, over its price
 _LONGEST_DUAL = 4.0  # modelled seconds, once it has the fewest paths
 
 
@@ -51,6 +52,12 @@ def exercised_design(case: Case, problem_on: Callable[[int], Problem]) -> Design
         problem, of_dates = _on_enough_dates(case, problem_on)
     design = sized(problem, LeastSquares().prepare(problem, None))
     return replace(design, estimator=LeastSquares.__name__, bias=of_dates + _dual_gap(problem, design))
+
+
+def beyond_regression(case: Case, goal: Goal) -> bool:
+    """Whether it is an American that is asked for less error than the gap that a fitted rule leaves."""
+    american = case.has_a_choice and case.contract.monitored_from is not None
+    return american and goal.has_target and _share(goal, case.size) < _USUAL_BIAS
 
 
 def _payoff_of(problem: Problem) -> StoppingPayoff:

@@ -4,7 +4,7 @@ import numpy as np
 
 from levydask.estimators.choice import choose
 from levydask.estimators.grid import on_fine_enough_grid
-from levydask.estimators.least_squares import exercised_design
+from levydask.estimators.least_squares import beyond_regression, exercised_design
 from levydask.estimators.monitoring import on_enough_dates
 from levydask.estimators.problem import Problem
 from levydask.estimators.stepping import stepped_or_simulated
@@ -26,7 +26,7 @@ _OF_CANCELLED = 250.0
 
 def design_for(case: Case, request: Request) -> Design:
     """A pure function of its arguments: it reads no clock."""
-    if request.estimator != "auto":
+    if request.estimator != "auto" and not beyond_regression(case, request.goal):
         return simulated_design(case, request)
     if design := vanilla_design(case, request.goal):
         return design

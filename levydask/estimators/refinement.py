@@ -195,5 +195,8 @@ def _shared(reading: Reading, base: tuple[Reading, _Pass] | None, tail: float) -
 def _overshoot_ratio(case: Case, fineness: int) -> float:
     """By which it falls when the steps halve: √2 with a Brownian part, and 2 with finite variation."""
     grid = grid_of(case, fineness)
-    fine, coarse = (overshoots_on(case, grid._replace(counts=grid.counts // each))[-1, 0] for each in (1, 2))
+    fine, coarse = (
+        overshoots_on(case, grid._replace(counts=grid.counts // each))[len(grid.counts) // 2, 0]
+        for each in (1, 2)
+    )
     return min(max(float(coarse / fine), math.sqrt(2)), 2.0) if fine else 2.0

@@ -122,10 +122,15 @@ class Barrier(Knocked, Option):
     def has_payoff(self) -> bool:
         return not self.rebate and len(self.barriers) == 1
 
+    @property
+    def strip(self) -> float:
+        """From the strike to the barrier that lies in the money, if one does."""
+        return self.sign * (self.corridor[self.sign > 0] - self.strike)
+
     def limits(self, events: Events) -> tuple[float, float]:
         most = super().limits(events)[1]
         if not self.knocks_in and events.runs[-1] & EACH:
-            most = min(most, self.sign * (self.corridor[self.sign > 0] - self.strike))
+            most = min(most, self.strip)
         return self.rebate, max(most, self.rebate) if most < 1e200 else np.inf
 
     def payoff(self, timeline: Timeline) -> Payoff:

@@ -18,6 +18,7 @@ from levydask.numerics.jit import inline, routine
 from levydask.stepping.legendre import MODES, NORMS
 
 ALIASES = 8  # on each side: the waves that cells cannot tell from one of the transform's
+CUT_OFF = 0.76 * 2 * np.pi * ALIASES  # the angle at which the window has, in effect, closed
 WORK_ROWS = 4 * MODES  # two spectra, each the real parts of the modes and then the imaginary
 
 
@@ -28,8 +29,8 @@ class Circle(NamedTuple):
     twiddles: Floats  # pairs of rows, cosines and sines: the first twist, and then each stage's
     angles: Floats  # in radians a cell, as (alias, frequency)
     bessels: Floats  # as (mode, alias, frequency): the size of each wave in each polynomial
-    # The last waves fade smoothly in a reading, or a step that is nearly an atom would ring from end to end.
-    fading: Floats
+    # The last waves fade smoothly, or a step that is nearly an atom would ring from end to end.
+    window: Floats
 
 
 @functools.lru_cache(maxsize=16)
@@ -42,7 +43,11 @@ def circle_of(cells: int) -> Circle:
     modes, halves = np.arange(MODES)[:, None, None], angles / 2
     bessels = NORMS[modes] * spherical_jn(modes, np.abs(halves)) * np.sign(halves) ** modes
     return Circle(
-        order, twiddles, angles, np.ascontiguousarray(bessels), -36 * (angles / (2 * np.pi * ALIASES)) ** 16
+        order,
+        twiddles,
+        angles,
+        np.ascontiguousarray(bessels),
+        np.exp(-36 * (angles / (2 * np.pi * ALIASES)) ** 16),
     )
 
 

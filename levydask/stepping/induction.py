@@ -1,4 +1,4 @@
-"""Backward induction for barriers, touches and early exercise, and for the mean of an extreme."""
+"""Backward induction for barriers, touches and early exercise."""
 
 import math
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ from levydask.stepping.legendre import MODES, exponential
 from levydask.stepping.profile import Profile
 from levydask.stepping.recursion import Frame, Recursion
 
+FAR = 700.0  # the log price of a barrier that is not there
+NARROWEST = 1e-5  # of a strip between a strike and a barrier. A narrower one pays under 1e-10 on average
 _SPARE_CELLS = 3  # a grid slides by up to a cell, and a corridor's cells are rounded
 
 
@@ -85,7 +87,18 @@ class Induction(Recursion):
         path = point + self.walk.drift * times
         gaps = np.minimum(np.abs(path - self.lower), np.abs(path - self.upper))
         details = np.maximum(gaps, self.walk.cores(times))
-        return float((details[[0, -1]] if self.continuous else details).min())
+        if not self.continuous:
+            return float(details.min())
+        strip = np.sign(self.slopes[-1]) * (
+            (self.upper if self.slopes[-1] > 0 else self.lower)[-1] - self._strikes[-1]
+        )
+        return float(min(details[0], details[-1], strip if strip > NARROWEST else np.inf))
+
+    @property
+    @np.errstate(all="ignore")
+    def _strikes(self) -> Floats:
+        """NaN where there is none."""
+        return np.asarray(np.log(-self.intercepts / self.slopes))
 
     def _reaches(self, tail: float) -> tuple[tuple[float, float], tuple[float, float]]:
         """Over all the dates, and in any one step."""
@@ -103,33 +116,6 @@ class Induction(Recursion):
     def _edges(self, frame: Frame) -> Floats:
         """A point on each date that should lie between cells: a barrier, the strike, or the drift's path."""
         edges, margin = self.walk.drift * self.lengths.cumsum(), frame.length / 8
-        with np.errstate(all="ignore"):
-            strikes = np.log(-self.intercepts / self.slopes)
-        for points in (strikes, self.upper, self.lower):
+        for points in (self._strikes, self.upper, self.lower):
             edges = np.where((frame.low - margin < points) & (points < frame.high + margin), points, edges)
         return np.asarray(edges)
-
-
-@dataclass(frozen=True, eq=False)
-class Excess(Induction):
-    """What the extreme of a path passes a level of 1 by, over the spot.
-
-    It is the integral over levels of the chance to touch each. Touching a level that is twice as high is
-    touching this one from half the spot, so one pass has them all.
-    """
-
-    def frame(self, first: float, last: float, tail: float) -> Frame:
-        (down, up), (step_down, step_up) = self._reaches(tail)
-        if self.walk.tilt:
-            low, high = self.upper.min() - up, max(self.upper.max(), last) + step_up
-            return Frame(low, high, high - low + step_down)
-        low, high = min(self.lower.min(), first) - step_down, self.lower.max() + down
-        return Frame(low, high, high - low + step_up)
-
-    def read(self, profile: Profile, frame: Frame, points: Floats) -> Floats:
-        if self.walk.tilt:
-            return profile.integral(0.0, frame.low, np.maximum(points, frame.low))
-        return profile.integral(-1.0, np.minimum(points, frame.high), frame.high)
-
-    def detail(self, point: float) -> float:
-        return math.inf

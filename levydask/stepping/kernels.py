@@ -14,7 +14,7 @@ from levydask.numerics.arrays import Floats, Numbers
 from levydask.numerics.elementary import exp, sin_cos
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import CUBE, MATRIX, compiled, routine
-from levydask.stepping.convolution import ALIASES, circle_of
+from levydask.stepping.convolution import ALIASES, CUT_OFF, circle_of
 from levydask.stepping.legendre import MODES, NODES, WEIGHTS, fill_shift
 from levydask.stepping.walk import Walk
 
@@ -39,7 +39,7 @@ def classes_of(lengths: Floats, shifts: Floats, cells: int) -> tuple[Floats, Flo
 def exponents_on(walk: Walk, width: float, cells: int) -> tuple[Numbers, Numbers]:
     """At the circle's waves, and at nodes for a mean over the further ones, which weigh as 1 / angle²."""
     angles = circle_of(cells).angles
-    exponents = walk.exponent(np.append(angles, 2 * np.pi * ALIASES / NODES) / width)
+    exponents = walk.exponent(np.append(angles, CUT_OFF / NODES) / width)
     return exponents[:-MODES].reshape(angles.shape), exponents[-MODES:]
 
 
@@ -50,7 +50,10 @@ def symbols(walk: Walk, width: float, cells: int, steps: Floats) -> Floats:
         return out
     near, far = exponents_on(walk, width, cells)
     atoms = np.exp(steps[:, :1] * far).real @ WEIGHTS
-    waves, work = np.stack([circle.angles, near.real, near.imag]), np.empty((4 * ALIASES + 4, cells // 2))
+    waves, work = (
+        np.stack([circle.angles, near.real, near.imag, circle.window]),
+        np.empty((4 * ALIASES + 4, cells // 2)),
+    )
     arguments = np.column_stack([steps, atoms]), waves, circle.bessels, work, np.empty((MODES + 2, 2 * MODES))
     compiled(fill_symbols, _SIGNATURE)(*arguments, out)
     return out
@@ -86,12 +89,12 @@ def _fill_transform(length: float, offset: float, atom: float, waves: Floats, wo
     """Two rows for each alias, without the atom. Then the atom's phase in each of the cells that it meets."""
     scale = 1 / work.shape[1]  # for the transform's way back
     for alias in range(2 * ALIASES):
-        angles, fading, turning = waves[0, alias], waves[1, alias], waves[2, alias]
+        angles, fading, turning, window = waves[0, alias], waves[1, alias], waves[2, alias], waves[3, alias]
         real, imaginary = work[2 * alias], work[2 * alias + 1]
         for place in range(len(real)):
             size = exp(length * fading[place])
             sine, cosine = sin_cos(length * turning[place] / (2 * np.pi))
-            a, b = scale * fma(size, cosine, -atom), scale * size * sine
+            a, b = scale * window[place] * fma(size, cosine, -atom), scale * window[place] * size * sine
             sine, cosine = sin_cos(offset * angles[place] / (2 * np.pi))
             real[place], imaginary[place] = fma(a, cosine, -b * sine), fma(a, sine, b * cosine)
     for side in range(2):

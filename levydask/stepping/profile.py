@@ -1,6 +1,7 @@
 """What a pass leaves: today's value at every spot, as a sum of waves."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -30,9 +31,21 @@ class Profile:
         spectrum = np.fft.fft(twisted)[:, circle.order] * (-1j) ** np.arange(MODES)[:, None]
         parts = np.array([spectrum.real, spectrum.imag])
         real, imaginary = np.einsum("maf,pmf->paf", circle.bessels, parts)
-        factors = np.exp(time * exponents_on(walk, width, cells)[0] + circle.fading)
+        factors = np.exp(time * exponents_on(walk, width, cells)[0]) * circle.window
         origin = start + width / 2 - walk.drift * time
         return cls((real + 1j * imaginary) * factors / half, circle.angles, origin, width)
+
+    @classmethod
+    def blend(cls, profiles: Sequence[Self], weights: Floats) -> Self:
+        """A weighted sum of those that have the same cells, wherever they start."""
+        first, total = profiles[0], np.zeros_like(profiles[0].amplitudes)
+        for each, weight in zip(profiles, weights, strict=True):
+            total += (
+                weight
+                * each.amplitudes
+                * np.exp(1j * each.angles * (first.origin - each.origin) / each.width)
+            )
+        return replace(first, amplitudes=total)
 
     def at(self, points: Floats) -> Floats:
         return self._sum(self.amplitudes, points)

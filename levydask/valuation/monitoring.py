@@ -9,7 +9,9 @@ import numpy as np
 from levydask.market.dates import DAYS_IN_YEAR
 from levydask.models.law import LevyLaw
 from levydask.numerics.arrays import Floats, Integers, Numbers
+from levydask.products.barrier import Barrier
 from levydask.stepping.continuity import overshoots
+from levydask.stepping.induction import NARROWEST
 from levydask.valuation.outlook import Outlook
 
 INSTANT = 1e-7  # days. A date this long before an ex-date still has the dividend
@@ -43,19 +45,26 @@ def grid_of(case: Outlook, fineness: int) -> Grid:
     """Twice the fineness halves every step, so the error falls evenly and can be extrapolated."""
     contract, market = case.contract, case.market
     begin, end = max(contract.monitored_from or 0.0, case.elapsed), contract.expiry
-    grades = (end - begin) / 4.0 ** np.arange(case.grading, 0, -1)
+    early, late = ((end - begin) / 4.0 ** np.arange(count, 0, -1) for count in case.grading)
     paying = np.unique(market.ex_days[(market.ex_days > begin) & (market.ex_days <= end)])
     fixed = np.unique(
         np.concatenate([[begin, end], paying, contract.observations[contract.observations > begin]])
     )
     pillars = DAYS_IN_YEAR * market.pillars + case.elapsed
     pillars = pillars[(pillars > begin) & (pillars < end)]
-    for others, near in ((pillars, _SAME_DAY), (begin + grades, 0.1 * grades)):
+    for others, near in ((pillars, _SAME_DAY), (begin + early, 0.1 * early), (end - late, 0.1 * late)):
         fixed = np.union1d(fixed, others[np.abs(others[:, None] - fixed).min(axis=1) > near])
-    # The first grade is from the beginning, and each later one ends four times as late as it starts.
-    longest = np.append(np.maximum(0.75 * grades, grades[:1]), (end - begin) / _STEPS)
-    steps = np.diff(fixed) / longest[grades.searchsorted((fixed[1:] + fixed[:-1]) / 2 - begin)]
+    middles = (fixed[1:] + fixed[:-1]) / 2
+    longest = np.minimum(_longest(early, middles - begin), _longest(late, end - middles))
+    steps = np.diff(fixed) / np.minimum(longest, (end - begin) / _STEPS)
     return Grid(fixed, np.maximum(np.ceil(steps - 0.3), 1).astype(np.intp) * fineness, paying)
+
+
+def _longest(grades: Floats, distances: Floats) -> Floats:
+    """The first grade is from the end itself, and each later one reaches four times as far as the last."""
+    return np.asarray(
+        np.append(np.maximum(0.75 * grades, grades[:1]), np.inf)[grades.searchsorted(distances)]
+    )
 
 
 def overshoots_on(case: Outlook, grid: Grid) -> Floats:
@@ -76,19 +85,27 @@ def overshoots_on(case: Outlook, grid: Grid) -> Floats:
 
 
 def graded(case: _Outlook) -> _Outlook:
-    """With first steps so short that a barrier is several of them away. Its bumped cases keep this."""
-    contract = case.contract
+    """With steps at either end so short that none spans the gap from a barrier to the spot, or to the strike.
+
+    Coarser grids could all miss that gap, and agree. Its bumped cases keep this grading.
+    """
+    contract, product = case.contract, case.contract.product
     if contract.monitored_from is None or contract.expiry <= 0:
         return case
-    grading, legs = 1, np.multiply(case.weights, case.market.spots)
-    if contract.product.barriers and (contract.monitored_from <= 0 or case.origin):
-        size = np.abs(legs).max() if contract.side else np.abs(legs).sum()
-        gap = min(abs(case.level - barrier) for barrier in contract.product.barriers) / size
-        begin = max(contract.monitored_from, 0.0)
-        days = begin + np.append(0.0, (contract.expiry - begin) / 4.0 ** np.arange(1, _MOST_GRADES))
-        times, drifts = case.model_times(days), np.abs(np.log(case.growth(days))).max(axis=1)
-        moves = np.sqrt((times[1:] - times[0]) * case.market.law.variances().max()) + abs(
-            drifts[1:] - drifts[0]
-        )
-        grading += int(np.count_nonzero(moves > gap))
-    return replace(case, grading=max(grading, case.grading))
+    begin, legs = max(contract.monitored_from, 0.0), np.abs(np.multiply(case.weights, case.market.spots))
+    spans, size = (
+        (contract.expiry - begin) / 4.0 ** np.arange(1, _MOST_GRADES),
+        legs.max() if contract.side else legs.sum(),
+    )
+
+    def grades(end: float, direction: float, gap: float) -> int:
+        days = end + direction * np.append(0.0, spans)
+        times, logs = case.model_times(days), np.log(case.growth(days))
+        moves = np.sqrt(np.abs(times[1:] - times[0]) * case.market.law.variances().max())
+        return int(np.count_nonzero(moves + np.abs(logs[1:] - logs[0]).max(axis=1) > gap / size))
+
+    near = min((abs(case.level - barrier) for barrier in product.barriers), default=np.inf)
+    early = 1 + grades(begin, 1.0, near if begin == case.origin else np.inf)
+    strip = product.strip if isinstance(product, Barrier) else np.inf
+    late = grades(contract.expiry, -1.0, strip if strip > NARROWEST * size else np.inf)
+    return replace(case, grading=(max(early, case.grading[0]), max(late, case.grading[1])))

@@ -34,7 +34,8 @@ class Outlook:
     market: MarketSlice
     history: History
     elapsed: float = 0.0  # days that pass, for theta: less than it takes to reach any date of the contract
-    grading: int = 0  # how many times the steps of continuous monitoring shorten towards today
+    # How many times the steps of continuous monitoring shorten towards its beginning, and towards its end.
+    grading: tuple[int, int] = (0, 0)
 
     @property
     def starts_later(self) -> bool:

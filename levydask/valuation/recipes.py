@@ -17,14 +17,14 @@ from levydask.products.lookback import Lookback
 from levydask.products.payoff import ROUNDING
 from levydask.products.scripts.machine import EACH
 from levydask.stepping.average import Average
-from levydask.stepping.induction import Excess, Induction
+from levydask.stepping.extremes import EscrowedExcess, Excess, touch
+from levydask.stepping.induction import FAR, Induction
 from levydask.stepping.recursion import Recursion
 from levydask.stepping.walk import Walk
 from levydask.valuation.case import Case
 from levydask.valuation.events import events_of
 from levydask.valuation.monitoring import INSTANT
 
-_FAR = 700.0  # the log price of a barrier that is not there
 _MOST_GAIN = 20.0  # times the forward: a call that is knocked out before it pays this needs no numeraire
 
 
@@ -106,7 +106,7 @@ class _Path:
         )
 
     def reading(self, slopes: Floats, intercepts: Floats, peak: float, tilt: float = 0.0) -> Reading:
-        none, far = np.zeros(len(slopes)), np.full(len(slopes), _FAR)
+        none, far = np.zeros(len(slopes)), np.full(len(slopes), FAR)
         continuous = self.case.contract.monitored_from is not None
         induction = Induction(
             _walk(self.case, tilt), self.lengths, slopes, intercepts, -far, far, none, continuous
@@ -120,7 +120,7 @@ class _Path:
             np.log(np.clip((level - self.escrows) / self.growth, 1e-300, 1e300)) for level in corridor
         )
         lower, upper = (
-            np.where(self.seen, b + s * self.overshoots, -s * _FAR) for b, s in ((lower, 1), (upper, -1))
+            np.where(self.seen, b + s * self.overshoots, -s * FAR) for b, s in ((lower, 1), (upper, -1))
         )
         free = reading.recursion
         assert isinstance(free, Induction)
@@ -171,25 +171,42 @@ def _knocked(path: _Path, product: Knocked) -> Recipe | None:
 
 
 def _lookback(path: _Path, product: Lookback) -> Recipe | None:
-    """Cash dividends, or a last price that may be beyond the extreme, would make it depend on two numbers."""
+    """A last price that may be beyond the extreme would make a floating strike depend on two numbers."""
     strike, dates = product.strike, int(path.seen.sum())
-    if path.escrows.any() or not dates or (strike == "floating" and not path.seen[-1]):
+    if not dates or (strike == "floating" and not path.seen[-1]):
         return None
-    side, forward = (-product.sign if strike == "floating" else product.sign), path.spot * path.growth[-1]
+    side = -product.sign if strike == "floating" else product.sign
+    forwards, walk = path.spot * path.growth + path.escrows, _walk(path.case, float(side > 0))
     levels = side * np.append(path.past, [] if strike == "floating" else strike)
     hurdle, spot, lengths = side * float(levels.max(initial=-np.inf)), path.spot, path.lengths[:dates]
-    barriers = -np.log(path.growth[:dates]) - side * path.overshoots[:dates]
-    if not 0 < hurdle < np.inf:
-        if (side < 0 and hurdle <= 0) or dates == 1:
-            return None
-        # The first observation sets the extreme, and what follows is in proportion to it.
-        hurdle = spot = spot * math.exp(-barriers[0])
-        lengths, barriers = lengths[1:], barriers[1:] - barriers[0]
-    none, far = np.zeros(len(lengths)), np.full(len(lengths), _FAR)
-    lower, upper = (-far, barriers) if side > 0 else (barriers, far)
-    excess = Excess(_walk(path.case, float(side > 0)), lengths, none, none, lower, upper, none + 1)
-    reading = Reading(spot, excess, math.log(spot / hurdle), max(spot, forward, hurdle))
-    return Recipe(side * (hurdle - (forward if strike == "floating" else strike)), (reading,))
+    growth, escrows = (path.growth * np.exp(side * path.overshoots))[:dates], path.escrows[:dates]
+    if hurdle <= 0 > side:
+        return None
+    recursion: Recursion
+    if escrows.any():
+        likely = side * float((side * forwards[:dates]).max())
+        if hurdle == np.inf:
+            # Any level will do that the first observation is sure to be under.
+            hurdle = float(forwards[0]) * math.exp(_walk(path.case, 1.0).reach(lengths[0], 25)[1])
+        hurdle = max(hurdle, 0.0)
+        spread = max(math.sqrt(lengths.sum() * walk.law.variances()[0]) / 2, 1e-6)
+        # Rounded, so that bumped spots have the same levels.
+        usual, point, weight = spread * round(math.log(likely) / spread), math.log(spot), 1.0
+        recursion = EscrowedExcess(walk, lengths, growth, escrows, hurdle, usual, spread)
+    else:
+        if not 0 < hurdle < np.inf:
+            if dates == 1:
+                return None
+            # The first observation sets the extreme, and what follows is in proportion to it.
+            hurdle = spot = spot * float(growth[0])
+            lengths, growth = lengths[1:], growth[1:] / growth[0]
+        recursion, point, weight = (
+            touch(Excess, walk, lengths, -np.log(growth)),
+            math.log(spot / hurdle),
+            spot,
+        )
+    reading = Reading(weight, recursion, point, max(float(forwards.max()), spot, hurdle * (side < 0)))
+    return Recipe(side * (hurdle - (float(forwards[-1]) if strike == "floating" else strike)), (reading,))
 
 
 def _asian(case: Case, product: Asian) -> Recipe | None:
