@@ -12,7 +12,7 @@ from levydask.pricing.prices import PriceWork
 from levydask.pricing.risk_work import GreekWork
 from levydask.runtime.tasks import Start, Task, perform
 from levydask.valuation.request import Goal, Request
-from tests.pricing import case_of, market_of, price, run_case
+from tests.pricing import case_of, market_of, price, run_case, unstepped
 from tests.reference.catalogue import MODELS, TRADES, contract, paper_asian
 
 MODEL = "variance_gamma"
@@ -101,6 +101,7 @@ def portfolio_rows(paths):
         )
 
 
+@unstepped()
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.costs", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="rough figures")

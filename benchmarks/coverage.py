@@ -16,7 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.timing import print_table
-from tests.pricing import case_of, run_case
+from tests.pricing import case_of, run_case, unstepped
 from tests.reference import catalogue
 
 # The loosest accuracy gets the tilt alone, the default gets a widened control, and a number of paths gets
@@ -79,6 +79,7 @@ STUDIES = {
 }
 
 
+@unstepped()
 def coverage(market, trade, estimator, accuracies, runs):
     """A Coverage for each accuracy, against a reference with a tenth of the smallest errors."""
     case = case_of(market, trade)

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.timing import best_times, print_table
 from levydask.estimators.estimator import plan_for
 from levydask.montecarlo.blocks import simulate
-from tests.pricing import case_of, run_case
+from tests.pricing import case_of, run_case, unstepped
 from tests.reference.catalogue import EXACT_TRADES, MODELS, TRADES, contract
 
 # The term to move, and where to start.
@@ -57,6 +57,7 @@ def _cell(found):
     return "exact" if found is None else "{:,.1f} / {:,.0f} / {:,.1f}".format(*found)
 
 
+@unstepped()
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.products", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one model, roughly")

@@ -9,7 +9,7 @@ from functools import partial
 from threadpoolctl import threadpool_limits
 
 from benchmarks.timing import best_times, print_table
-from tests.pricing import case_of, run_case
+from tests.pricing import case_of, run_case, unstepped
 from tests.reference.catalogue import MODELS
 from tests.reference.scripts import NOTES, RARE, SCRIPTS, TWINS, market_for
 
@@ -61,6 +61,7 @@ def gains(title, trades, errors, models, repeats):
     print_table(("Payoff", *models), rows)
 
 
+@unstepped()
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.scripts", description=__doc__)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))

@@ -1,8 +1,10 @@
 """Price trades in this process, by the items that workers run, for tests that are not about the cluster."""
 
 import math
+from unittest import mock
 
 from levydask import Accuracy, Job
+from levydask.estimators.stepping import Stepping
 from levydask.inputs.load import load
 from levydask.inputs.record import Record
 from levydask.inputs.resolve import resolve
@@ -16,6 +18,11 @@ from levydask.valuation.estimate import estimate
 from levydask.valuation.request import Goal, Request
 
 TODAY = "2026-12-21"
+
+
+def unstepped():
+    """While it lasts, `auto` simulates one asset too, as it does where time stepping does not settle."""
+    return mock.patch.object(Stepping, "applies", False)
 
 
 def market_of(model, spots=100.0, dividends=0.0, rate=0.0):

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import levydask
+from levydask.pricing.codec import CODEC
 from levydask.report.export import export_results
 from levydask.runtime.work import Ledger
 from tests import command
@@ -107,7 +108,8 @@ def test_a_bumped_market_reuses_the_random_numbers_and_another_seed_does_not(cli
 
 def test_a_top_up_equals_a_fresh_run(client, base, tmp_path):
     loose = run(client, out=tmp_path / "s", accuracy={"rel_error": 2e-2})
-    assert (loose["paths"] < base["paths"]).sum() > len(BOOK) / 2
+    assert (loose["paths"] < base["paths"]).sum() > (base["paths"] > 0).sum() / 2
+    assert (loose["bias"] > base["bias"])[base["estimator"] == "stepping"].any()
     assert_same(run(client, out=tmp_path / "s"), base)
 
 
@@ -121,9 +123,12 @@ def test_a_store_holds_enough_to_repeat_its_run(client, base, tmp_path):
     prices = sums["discount"].first() * (
         sums["known"].first() + sums["unit"].first() * sums["samples"].sum() / sums["paths"].sum()
     )
-    np.testing.assert_allclose(prices[base["contract"].values], base["price"], rtol=1e-13)
+    simulated = base.sel(trade=base["paths"] > 0)
+    np.testing.assert_allclose(prices[simulated["contract"].values], simulated["price"], rtol=1e-13)
     tilt = stored["/tilt"].load()
-    masses = xr.DataArray(np.bincount(tilt["contract_index"], tilt["tilt"]), {"contract": tilt["contract"]})
+    masses = xr.DataArray(
+        np.bincount(tilt["contract_index"], tilt["tilt"], len(BOOK)), {"contract": tilt["contract"]}
+    )
     np.testing.assert_allclose(
         masses.sel(contract=base["contract"].values.tolist()), base["tilt_sum"], atol=1e-12
     )
@@ -154,3 +159,23 @@ def test_notes_and_scripts_have_the_same_bits_on_a_cluster_after_a_stop_and_from
     assert pd.read_parquet(tmp_path / "flows.parquet")["value"].equals(
         levydask.open(store).cashflows["value"]
     )
+
+
+def test_early_exercise_and_continuous_barriers_resume_to_the_same_bits_on_a_cluster(client, tmp_path):
+    put = {"option": "put", "strike": 100, "expiry": "1Y", "payoff_on": "worst", "underlyings": ["A", "B"]}
+    barrier = put | {
+        "product": "barrier",
+        "observations": "continuous",
+        "barrier": 70,
+        "barrier_type": "down_in",
+    }
+    trades = [put | {"product": "bermudan", "observations": 4}, barrier, barrier | {"underlyings": "A"}]
+    job = job_of(MARKET, trades, accuracy={"rel_error": 6e-3}, greeks=["delta"])
+    ledger = Ledger()
+    stopped = groups_of(job, ledger, cut=lambda _, progress: progress.started == progress.items)
+    assert "unconverged" in stopped["/"]["status"] or stopped["/greeks"]["value"].isnull().any()
+    alone = groups_of(job, Ledger(CODEC.unpack(CODEC.pack(ledger.entries))))
+    assert alone["/"]["estimator"].values[[0, 2]].tolist() == ["least_squares", "stepping"]
+    groups = levydask.run_groups(job, tmp_path / "s", client)
+    for path in ("/", "/greeks"):
+        assert_same(groups[path], alone[path])

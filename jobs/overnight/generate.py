@@ -18,7 +18,7 @@ HISTORY_DAYS = 280
 COLUMNS = [
     *("id", "book", "strategy", "quantity", "product", "option", "underlyings", "weights", "strike"),
     *("expiry", "start", "observations", "include_start", "barrier", "barrier_type"),
-    *("initial_fixing", "currency", "payment_lag", "coupon", "coupon_barrier", "coupon_memory"),
+    *("payoff_on", "initial_fixing", "currency", "payment_lag", "coupon", "coupon_barrier", "coupon_memory"),
     *("autocall_barrier", "barrier_observations", "local_floor", "local_cap", "floor", "cap", "gearing"),
 ]
 # Each book: its number of trades, the models it trades, and how often it deals each strategy.
@@ -227,6 +227,17 @@ def quantity(deal: Deal, terms: Terms) -> float:
     return max(rounded(notional / unit, 2), 10) * (1 if rng.random() < 0.47 else -1)
 
 
+def restyled(terms: Terms, number: int) -> Terms:
+    """Listed options on US shares are American. A few other trades are Bermudan, or are always watched."""
+    if terms["product"] == "european" and terms["book"] == "us-shares" and terms["strategy"] == "vanilla":
+        return terms | {"product": "american"}
+    if terms["strategy"] == "rainbow" and number % 25 == 0:
+        sides = {"product": "bermudan", "payoff_on": terms["product"].removesuffix("_of")}
+        return terms | sides | {"start": TODAY, "observations": "quarterly"}
+    watched = terms["product"] == "barrier" and number % 8 == 0
+    return terms | {"observations": "continuous"} if watched else terms
+
+
 def trades() -> list[Terms]:
     rows = []
     for book, (count, models, mix) in BOOKS.items():
@@ -236,7 +247,7 @@ def trades() -> list[Terms]:
             position = {"book": book, "strategy": strategy, "quantity": quantity(deal, terms)}
             rows.append((deal.date, position | {"underlyings": deal.names} | terms))
     rows.sort(key=lambda row: row[0])
-    return [{"id": f"T{number:04}"} | row for number, (_, row) in enumerate(rows, 1)]
+    return [{"id": f"T{number:04}"} | restyled(row, number) for number, (_, row) in enumerate(rows, 1)]
 
 
 def cell(value: Any) -> str:

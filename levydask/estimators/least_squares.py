@@ -31,7 +31,7 @@ _SPREAD, _LEAST_SPREAD = 0.15, 0.01  # of the paths' starts: a share of their mo
 _FEWEST_OUTER, _MOST_OUTER = 256, 4096
 _USUAL_GAP = 0.03  # over the price, on the few paths that have one
 _USUAL_BIAS = 5e-3  # of an American, over its price
-_LONGEST_DUAL = 4.0  # modelled seconds, once it has the fewest paths
+_LONGEST_DUAL = 4.0  # modelled seconds, after which it takes no more paths
 
 
 class LeastSquares(Estimator):
@@ -51,7 +51,10 @@ def exercised_design(case: Case, problem_on: Callable[[int], Problem]) -> Design
     if case.contract.monitored_from is not None:
         problem, of_dates = _on_enough_dates(case, problem_on)
     design = sized(problem, LeastSquares().prepare(problem, None))
-    return replace(design, estimator=LeastSquares.__name__, bias=of_dates + _dual_gap(problem, design))
+    # The hedge's noise could take a price below nothing.
+    return replace(
+        design, estimator=LeastSquares.__name__, floor=0.0, bias=of_dates + _dual_gap(problem, design)
+    )
 
 
 def beyond_regression(case: Case, goal: Goal) -> bool:
@@ -81,7 +84,8 @@ def _training_paths(problem: Problem) -> Floats:
     wanted = min(200 / _share(problem.request.goal, problem.base.size), 2**21 / len(payoff.times), 2**17)
     blocks = max(int(min(max(wanted, 2**13), _MOST_NUMBERS / payoff.weights.size) / (GROUPS * LANES)), 1)
     moves = plain_paths(payoff, problem.law, stream, 0, blocks)
-    noise = np.random.default_rng(stream).standard_normal(moves.shape[1:])
+    # Half have no noise of their own, since legs that move as one never part on the paths that are priced.
+    noise = np.random.default_rng(stream).standard_normal(moves.shape[1:]) * (np.arange(moves.shape[2]) % 2)
     moves *= np.maximum(np.roll(moves[-1], 1, axis=1), 1e-6) ** _SPREAD * np.exp(_LEAST_SPREAD * noise)
     return moves
 
@@ -122,6 +126,6 @@ def _dual_gap(problem: Problem, design: Design) -> float:
         more, cost = gaps(plan, outer[..., first : first + LANES], allowed / 2, first)
         found, seconds = np.append(found, more), seconds + cost
         noise = 2 * found.std() / math.sqrt(len(found)) + UNSEEN_PATHS * _USUAL_GAP * price / len(found)
-        if len(found) >= _FEWEST_OUTER and (noise < allowed / 8 or seconds > _LONGEST_DUAL):
+        if seconds > _LONGEST_DUAL or (len(found) >= _FEWEST_OUTER and noise < allowed / 8):
             break
     return float(max(found.mean(), 0.0) + noise)

@@ -19,11 +19,13 @@ from levydask.valuation.monitoring import grid_of, overshoots_on
 from levydask.valuation.recipes import Reading, Recipe, recipe_of
 
 _FEWEST_CELLS, _MOST_CELLS, _MOST_CELLS_KEPT = 16, 2**16, 2**12
+_WIDEST_CELL = 4.0  # over which a polynomial still follows an exponential
 _MOST_FINENESS = 2**10
 _DETAILS_IN_A_CELL = 8.0  # on the first grid, so that the second and third resolve them
-# The error left is taken to be the last change, plus this share of the one before: two grids can agree by
-# chance, above all at a kink, and in a model with no diffusion.
-_OF_EARLIER_CHANGE = 0.25
+_DEVIATIONS_IN_A_CELL = 8.0  # the same, of X at expiry
+# The error left is taken to be the last change, plus a quarter of the one before: two grids can agree by
+# chance. Where a step's peak is far narrower than a cell so can three, and a third change counts too.
+_OF_CHANGES, _PEAKS_IN_A_CELL = np.array([[1.0], [1 / 4], [1 / 16]]), 16
 _ROUNDING = 2e-15  # of a reading's peak, for each square root of its dates
 _WAYS_OUT = 4  # of a frame: at either end, by a drift or by one step
 _SECONDS_A_RECIPE = 3e-4
@@ -33,7 +35,9 @@ class Prices(NamedTuple):
     """Undiscounted, with a place for each case along the last axis."""
 
     values: Floats
-    changes: Floats  # signed, so that they cancel in a difference: two from the cells, and two from the dates
+    changes: (
+        Floats  # signed, so that they cancel in a difference: three from the cells, and three from the dates
+    )
     rounding: Floats
     cut_off: Floats  # what paths that leave the frames could add
 
@@ -75,7 +79,7 @@ class Refinement:
         """Refine until each combination's error is `allowed` at its value, or the modelled time is spent."""
         while True:
             if self.prices:
-                changes = np.abs(self.prices.changes @ combinations.T).reshape(2, 2, -1).sum(axis=1)
+                changes = np.abs(self.prices.changes @ combinations.T).reshape(2, 3, -1).sum(axis=1)
                 least = 4 * np.abs(combinations) @ self.prices.rounding + 1e-300
                 of_cells, of_dates = changes / np.maximum(allowed(combinations @ self.prices.values), least)
                 if (of_cells + of_dates).max() <= 1:
@@ -98,10 +102,11 @@ class Refinement:
                 yield fineness >> back, level - coarser
 
     def _prices(self) -> Prices:
-        by_cells = [self._limit(self._fineness, self._level - coarser) for coarser in range(3)]
-        by_dates = [self._limit(self._fineness >> back * self._continuous, self._level) for back in range(3)]
-        changes = np.concatenate([np.diff(each, axis=0) for each in (by_cells, by_dates)])
-        changes[1::2] *= _OF_EARLIER_CHANGE
+        fineness, level = self._fineness, self._level
+        grids = 4 if self._is_rough and (fineness, level - 3) in self._values else 3
+        by_cells = [self._limit(fineness, level - min(coarser, grids - 1)) for coarser in range(4)]
+        by_dates = [self._limit(fineness >> min(back, 2) * self._continuous, level) for back in range(4)]
+        changes = np.concatenate([_OF_CHANGES * np.diff(each, axis=0) for each in (by_cells, by_dates)])
         recipes = self._recipes[self._fineness]
         peaks = np.array([sum(r.peak for r in recipe.readings) for recipe in recipes])
         rounding = _ROUNDING * math.sqrt(self.steps * self._fineness) * (1 + 6 * self._continuous) * peaks
@@ -110,6 +115,13 @@ class Refinement:
         noise = (now > 0) * np.abs(changes).sum(axis=0) / 2
         values = np.where((by_cells[0] <= now + noise) & ((now > 0) | (len(now) == 1)), now, by_cells[0])
         return Prices(values, changes, rounding, _WAYS_OUT * math.exp(-self.tail) * peaks)
+
+    @property
+    def _is_rough(self) -> bool:
+        return any(
+            _PEAKS_IN_A_CELL * recursion.core < frame.length / (cells << self._level)
+            for recursion, frame, cells in self._passes_at(self._fineness)
+        )
 
     def _limit(self, fineness: int, level: int) -> Floats:
         """With the overshoot allowed for, the error goes as the step, and then as the step times that."""
@@ -165,9 +177,14 @@ def _pass_for(reading: Reading, tail: float) -> _Pass:
 
 
 def _first_cells(reading: Reading, frame: Frame) -> int:
-    widest = min(
-        _DETAILS_IN_A_CELL * reading.recursion.detail(reading.point), 0.8 * frame.corridor or 4.0, 4.0
+    recursion = reading.recursion
+    deviation = math.sqrt(recursion.lengths.sum() * max(recursion.walk.law.variances()[0], 0.0))
+    widths = (
+        _DETAILS_IN_A_CELL * recursion.detail(reading.point),
+        0.8 * frame.corridor or _WIDEST_CELL,
+        _WIDEST_CELL,
     )
+    widest = min(*widths, max(_DEVIATIONS_IN_A_CELL * deviation, frame.length / 1024))
     return max(_FEWEST_CELLS, 2 ** math.ceil(math.log2(frame.length / max(widest, 1e-12))))
 
 

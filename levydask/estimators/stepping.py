@@ -15,7 +15,7 @@ from levydask.valuation.request import Goal
 
 LONGEST = 20.0  # modelled seconds. A pass is planned and run at one go, with no checkpoint on the way
 # A job that fixes its paths asks for no error. These are then aimed at for a while, and settled for.
-_AIMED, _AIMED_FOR, _SETTLED_FOR = 1e-6, 0.3, 1e-4
+_AIMED, _AIMED_FOR, SETTLED_FOR = 1e-6, 0.3, 1e-4
 _BEST_GAIN, _BEST_GAIN_OF_ASIANS, _SECONDS_A_STEP = 30, 1e5, 3e-9  # of a simulation, in variance
 _OF_GUIDE = 1 / 30  # under a portfolio's error: biases add up, where noise adds in quadrature
 _OF_LEAST_ERROR = 0.05  # what paths that leave the frame may add
@@ -92,7 +92,7 @@ class Stepping:
         """If it settles in this modelled time, counting what it has had."""
         if self._settles(1.0, _AIMED_FOR if self.goal.paths else seconds):
             return self.so_far()
-        return self.so_far() if self.goal.paths and self._settles(_SETTLED_FOR / _AIMED, seconds) else None
+        return self.so_far() if self.goal.paths and self._settles(SETTLED_FOR / _AIMED, seconds) else None
 
     def so_far(self) -> Design | None:
         if (prices := self._refinement.prices) is None:

@@ -115,7 +115,7 @@ def _observation_days(
     include_start: bool,
 ) -> Floats:
     start, expiry = days_from(today, start_at or 0.0), days_from(today, expiry_at)
-    if start > expiry:
+    if start > expiry and (start_at is not None or not isinstance(observations, tuple) or include_start):
         raise TradeError(
             f"start, {describe_day(today, start)}, is after expiry, {describe_day(today, expiry)}"
         )

@@ -20,7 +20,7 @@ import platformdirs
 
 from levydask.version import fingerprint
 
-_COMPILED_PACKAGES = ("numerics", "models", "products", "montecarlo")
+_COMPILED_PACKAGES = ("numerics", "models", "products", "montecarlo", "stepping")
 _SEAL = "seal"
 
 

@@ -99,10 +99,15 @@ class Lookback(Option):
     )
     dates, discontinuous = Dates.OBSERVED, False
 
+    @property
+    def side(self) -> float:
+        """1 if it is on the maximum, and -1 on the minimum."""
+        return -self.sign if self.strike == "floating" else self.sign
+
     def payoff(self, timeline: Timeline) -> Payoff:
         times, forwards, strike = timeline.times, timeline.forwards, self.strike
         observations = int(np.count_nonzero(timeline.averaging))
-        side = -self.sign if strike == "floating" else self.sign
+        side = self.side
         past = float(side * np.max(side * timeline.past)) if len(timeline.past) else None
         if strike == "floating":
             if len(times) == 1:

@@ -16,7 +16,7 @@ from levydask.products.payoff import PAYOFF, RUNNING, Fold, Payoff
 from levydask.products.scripts.events import Events
 from levydask.products.scripts.machine import EACH, END
 
-STRIKE, SIGN, SIDE, ASSETS = range(4)  # the terms
+STRIKE, SIGN, SIDE, ASSETS, MOST_HELD = range(5)  # the terms
 # A date's row has these, each leg's forward and escrow, and then the rule. WORTH is what 1 from exercise is
 # worth at expiry, or 0 if there is none that day. FIXED is the level, if a fixing has set it.
 WORTH, FIXED, PRICES = range(3)
@@ -57,7 +57,8 @@ class StoppingPayoff(Payoff):
         return cls(times, forwards, escrows, np.append(now, worths[first:]), fixed, (strike, sign, side))
 
     def fold(self) -> tuple[Fold, Floats]:
-        return fold, np.array([*self.terms, self.weights.shape[1]])
+        # No true hedge holds more than all of a leg. A fitted one may, in a state unlike those that it saw.
+        return fold, np.array([*self.terms, self.weights.shape[1], 1.5 * self.worths.max()])
 
     @property
     def table(self) -> Floats:
@@ -97,9 +98,10 @@ def fold(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, ca
             alive[lane] = 0.0 if stops else alive[lane]
         for asset in range(assets if len(rule) and not ends else 0):
             leads, share, amount = carry[SHARES + asset], carry[SHARES + assets + asset], held[asset]
+            forward, most = date[PRICES + asset], terms[MOST_HELD]
             for lane in range(LANES):
                 position = fma(leads[lane], on_leader[lane], share[lane] * on_others[lane])
-                amount[lane] = alive[lane] * date[PRICES + asset] * position
+                amount[lane] = alive[lane] * forward * min(max(position, -most), most)
         if not ends:
             _add_hedge(moves, held, 1.0, paid)
 

@@ -89,9 +89,8 @@ def _fixings(case: Case) -> _Column:
 
 
 def _levels(case: Case) -> _Column:
-    side = case.contract.side
     legs = {day: case.known(np.array(prices)) * case.weights for day, prices in _known_prices(case).items()}
-    return {day: f"{side * (side * each).max() if side else each.sum():.6g}" for day, each in legs.items()}
+    return {day: f"{case.level_of(each):.6g}" for day, each in legs.items()}
 
 
 def _dated_terms(contract: Contract) -> dict[str, _Column]:

@@ -1,6 +1,7 @@
 """From differences of a priced case to a plan for simulating them."""
 
 import contextlib
+import math
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,6 +13,7 @@ from levydask.estimators.planner import problem_for, simulated_design
 from levydask.fourier.transform import NoConvergenceError
 from levydask.montecarlo.paired import paired_block_cost, simulate_paired
 from levydask.montecarlo.plan import Fit, Plan
+from levydask.products.exercise import Exercisable
 from levydask.risk.differences import Difference, Differences
 from levydask.risk.plan import RiskPlan, Variant
 from levydask.risk.reuse import ReusedDesign, has_a_mismatch
@@ -72,7 +74,11 @@ class RiskPlanner:
         plan = replace(
             plan, unseen_sample=sample, unseen_slope=slope, unseen_kink=discount * self.design.unseen_kink
         )
-        if cases[0].has_a_choice or (plan.steps and not cases[0].contract.continuous):
+        if cases[0].has_a_choice:
+            plan = replace(
+                plan, bias=discount * self.design.bias * (_of_a_rule(cases[0], self.design) if greeks else 1)
+            )
+        elif plan.steps and not cases[0].contract.continuous:
             plan = replace(plan, bias=discount * self.design.bias)
         return replace(plan, block_cost=paired_block_cost(list(plan.kernel_plans(cases, 0).values())))
 
@@ -201,6 +207,19 @@ class RiskPlanner:
         paths = max(design.blocks, self.blocks) * design.block_paths
         skewed = design.no_error_bar(self.request.goal) or paths < design.tail.least_paths
         return "in the changed model its payoff is too skewed for an error bar" if skewed else ""
+
+
+def _of_a_rule(case: Case, design: Design) -> float:
+    """How many times its loss a rule of exercise may cost a Greek.
+
+    A boundary that is out by a little costs the price its square, but a Greek the error itself. That matters
+    where little time value is left, since one choice then decides the Greek.
+    """
+    product, time = case.contract.product, case.model_times(np.array([case.contract.expiry]))[0]
+    assert isinstance(product, Exercisable)
+    at_the_money = 0.4 * case.size * math.sqrt(time * case.market.law.variances().max())
+    time_value = design.discount * design.expected - max(product.sign * (case.level - product.strike), 0.0)
+    return math.sqrt(max(at_the_money / max(time_value, design.discount * design.bias, 1e-300), 1.0))
 
 
 def _with_its_effect(difference: Difference, cases: Sequence[Case]) -> Difference:

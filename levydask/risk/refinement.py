@@ -10,6 +10,7 @@ from levydask.risk.sensitivities import Sensitivity
 
 NO_DERIVATIVE = "no derivative exists: the price has a kink, a jump or an infinite slope at this point"
 BIASED = "no bump makes its bias small beside its error, so allow for `bias`"
+INHERITED = "the price's own bias carries over to it, so allow for `bias`"
 
 _OF_STDERR = 0.5
 # Shares of the Greek. Rounds aim well inside what is promised, since the bias is only an estimate.
@@ -50,10 +51,14 @@ def conclusion(rounds: Sequence[Sensitivity]) -> Sensitivity:
         return last
     last = last._replace(truncation=_truncation(rounds))
     if last.of_the_bump <= _allowed(last, _PROMISED):
-        return last
+        return last if last.inherited <= _allowed(last, _PROMISED) else _told(last, INHERITED)
     if last.truncation > last.numerical and _shrinkage(rounds) >= _CONCLUSIVE and _order(rounds) < _NO_ORDER:
         return last.failed(NO_DERIVATIVE)
-    return last._replace(message="; ".join(filter(None, (last.message, BIASED))))
+    return _told(last, BIASED)
+
+
+def _told(result: Sensitivity, message: str) -> Sensitivity:
+    return result._replace(message="; ".join(filter(None, (result.message, message))))
 
 
 def _met_rounding(rounds: Sequence[Sensitivity]) -> bool:

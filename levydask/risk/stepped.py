@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from levydask.estimators.refinement import Refinement
-from levydask.estimators.stepping import LONGEST, allowed_bias, negligible_bias
+from levydask.estimators.stepping import LONGEST, SETTLED_FOR, allowed_bias, negligible_bias
 from levydask.numerics.arrays import Floats
 from levydask.risk.differences import Differences
 from levydask.risk.plan import RiskPlan, Variant
@@ -29,6 +29,7 @@ def stepped_plan(design: Design, differences: Differences, goal: Goal) -> RiskPl
         for index, coefficient in difference.terms:
             row[index] += coefficient * discounts[index]
     scenario = asked[0].measure == "pnl"
+    goal = Goal(SETTLED_FOR) if goal.paths else goal
     of_price = max(allowed_bias(goal, price, design.size), design.discount * design.bias)
     share = min(max(of_price / max(price, 1e-300), _FINEST), _COARSEST)
     shares = share * np.array([_GAMMA_SLACK if each.measure == "gamma" else 1.0 for each in asked])
@@ -41,7 +42,7 @@ def stepped_plan(design: Design, differences: Differences, goal: Goal) -> RiskPl
 
     refinement.settle(combinations, lambda values: np.inf + values, LONGEST * len(cases))
     effort = max(_TIMES_THE_FIRST * refinement.seconds, _LEAST_SECONDS) * math.sqrt(_COARSEST / share)
-    seconds = LONGEST if scenario else min(effort, LONGEST)
+    seconds = LONGEST if scenario else min(effort, LONGEST / 10)
     settled = refinement.settle(combinations, allowed, seconds)
     if (prices := refinement.prices) is None:
         return None

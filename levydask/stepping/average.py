@@ -14,8 +14,8 @@ from levydask.numerics.arrays import Floats
 from levydask.numerics.elementary import exp, log
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import CUBE, MATRIX, compiled, inline, routine
-from levydask.stepping.convolution import WORK_ROWS, circle_of, convolve
-from levydask.stepping.kernels import classes_of, symbols
+from levydask.stepping.convolution import circle_of, convolve, spectra_for
+from levydask.stepping.kernels import classes_of, kernels_for, spells
 from levydask.stepping.legendre import MODES, NODES, WEIGHTS, next_polynomial, polynomials_at
 from levydask.stepping.profile import Profile
 from levydask.stepping.recursion import Frame, Recursion
@@ -48,16 +48,19 @@ class Average(Recursion):
         first = math.ceil(-frame.low / width)
         start, grids = -(first + 0.5) * width, np.zeros((2, MODES, cells))
         grids[0, :, first] = _IN_THE_MIDDLE / width
-        steps, kernels = classes_of(self.lengths[1:], np.zeros(len(self.lengths) - 1), cells)
+        steps, kernels = classes_of(self.lengths[1:], np.zeros(len(self.lengths) - 1))
         shares = (self.amounts / self.amounts[::-1].cumsum()[::-1])[:-1]
-        places = np.broadcast_arrays(start, width, kernels, shares, self.walk.drift * self.lengths[1:])
+        dates = np.column_stack(
+            np.broadcast_arrays(start, width, 0, shares, self.walk.drift * self.lengths[1:])
+        )
         work = (
-            np.empty((WORK_ROWS, cells // 2)),
+            spectra_for(cells),
             np.empty((_EDGES + 1, 2 * cells + 8)),
             np.zeros((1, _FOUND + MODES * _BATCH)),
         )
-        matrices, twiddles = symbols(kernel, width, cells, steps), circle_of(cells).twiddles
-        compiled(recur, _SIGNATURE)(np.column_stack(places), matrices, twiddles, work, grids)
+        for spell in spells(kernels, cells):
+            symbols, dates[spell, 2] = kernels_for(kernel, width, cells, steps, kernels[spell])
+            compiled(recur, _SIGNATURE)(dates[spell], symbols, circle_of(cells).twiddles, work, grids)
         return Profile.after(kernel, self.lengths[0], grids[0], start, width)
 
     def read(self, profile: Profile, frame: Frame, points: Floats) -> Floats:

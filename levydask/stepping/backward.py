@@ -19,7 +19,7 @@ SIGNATURE = numba.void(MATRIX, CUBE, MATRIX, numba.types.UniTuple(MATRIX, 3), CU
 def induct(
     dates: Floats, symbols: Floats, twiddles: Floats, tables: tuple[Floats, Floats, Floats], grids: Floats
 ) -> None:
-    """It leaves the first date's values in `grids[0]`, which begins as 0.
+    """It takes `grids[0]` from the values on the date after these to those on the first.
 
     `tables` are the exponential's coefficients on each cell that holds values, and two places to work in.
     """
@@ -27,17 +27,16 @@ def induct(
     cells, held = 2 * twiddles.shape[1], shapes.shape[1]
     for date in range(len(dates) - 1, -1, -1):
         row = dates[date]
-        if date < len(dates) - 1:
-            if row[KERNEL] >= 0:
-                convolve(values, symbols[int(row[KERNEL])], twiddles, work, moved)
-            else:
-                _rotate(values, cells, 0, cells, moved)
-            whole = np.floor(row[SHIFT] + ON_AN_EDGE)
-            if row[SHIFT] - whole < ON_AN_EDGE:
-                _rotate(moved, cells, int(whole), held, values)
-            else:
-                _rotate(moved, cells, int(whole), held + 1, grids[2])
-                _shift(grids[2], row[SHIFT] - whole, held, spare, values)
+        if row[KERNEL] >= 0:
+            convolve(values, symbols[int(row[KERNEL])], twiddles, work, moved)
+        else:
+            _rotate(values, cells, 0, cells, moved)
+        whole = np.floor(row[SHIFT] + ON_AN_EDGE)
+        if row[SHIFT] - whole < ON_AN_EDGE:
+            _rotate(moved, cells, int(whole), held, values)
+        else:
+            _rotate(moved, cells, int(whole), held + 1, grids[2])
+            _shift(grids[2], row[SHIFT] - whole, held, spare, values)
         lower = min(max(row[LOWER], 0.0), held)
         upper = min(max(row[UPPER], lower), held)
         if row[PAYS] != 0.0 or row[PAYS_TIMES] != 0.0:

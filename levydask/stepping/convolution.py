@@ -19,7 +19,9 @@ from levydask.stepping.legendre import MODES, NORMS
 
 ALIASES = 8  # on each side: the waves that cells cannot tell from one of the transform's
 CUT_OFF = 0.76 * 2 * np.pi * ALIASES  # the angle at which the window has, in effect, closed
-WORK_ROWS = 4 * MODES  # two spectra, each the real parts of the modes and then the imaginary
+# Rows of frequencies are this much longer than they need be. A power of two would put them all in one set of
+# the processor's cache, which makes a fine grid three times slower.
+PADDING = 8
 
 
 class Circle(NamedTuple):
@@ -46,9 +48,14 @@ def circle_of(cells: int) -> Circle:
         order,
         twiddles,
         angles,
-        np.ascontiguousarray(bessels),
+        np.pad(bessels, ((0, 0), (0, 0), (0, PADDING))),
         np.exp(-36 * (angles / (2 * np.pi * ALIASES)) ** 16),
     )
+
+
+def spectra_for(cells: int) -> Floats:
+    """Room for two, each the real parts of the modes and then the imaginary."""
+    return np.empty((4 * MODES, cells // 2 + PADDING))
 
 
 @routine
@@ -85,7 +92,7 @@ def _times(a: float, b: float, c: float, d: float) -> tuple[float, float]:
 def _split(
     real: Floats, imaginary: Floats, twiddles: Floats, new_real: Floats, new_imaginary: Floats
 ) -> None:
-    half, cosines, sines = len(real) // 2, twiddles[0], twiddles[1]
+    half, cosines, sines = twiddles.shape[1] // 2, twiddles[0], twiddles[1]
     far_real, far_imaginary = real[half:], imaginary[half:]
     for place in range(half):
         a, b, c, d = real[place], imaginary[place], far_real[place], far_imaginary[place]
@@ -97,7 +104,7 @@ def _split(
 
 @inline
 def _join(real: Floats, imaginary: Floats, twiddles: Floats, new_real: Floats, new_imaginary: Floats) -> None:
-    half, cosines, sines = len(real) // 2, twiddles[0], twiddles[1]
+    half, cosines, sines = twiddles.shape[1] // 2, twiddles[0], twiddles[1]
     far_real, far_imaginary = new_real[half:], new_imaginary[half:]
     for place in range(half):
         even, odd = np.uint64(2 * place), np.uint64(2 * place + 1)
@@ -111,7 +118,7 @@ def _join(real: Floats, imaginary: Floats, twiddles: Floats, new_real: Floats, n
 def _multiply(symbol: Floats, spectrum: Floats, out: Floats) -> None:
     for mode in range(MODES):
         real, imaginary, row = out[mode], out[MODES + mode], 2 * MODES * mode
-        for place in range(len(real)):
+        for place in range(len(real) - PADDING):
             total_real, total_imaginary = 0.0, 0.0
             for other in range(MODES):
                 a, b = spectrum[other, place], spectrum[MODES + other, place]

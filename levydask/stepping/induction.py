@@ -8,8 +8,8 @@ import numpy as np
 from levydask.numerics.arrays import Floats
 from levydask.numerics.jit import compiled
 from levydask.stepping import backward
-from levydask.stepping.convolution import WORK_ROWS, circle_of
-from levydask.stepping.kernels import classes_of, symbols
+from levydask.stepping.convolution import PADDING, circle_of, spectra_for
+from levydask.stepping.kernels import classes_of, kernels_for, spells
 from levydask.stepping.legendre import MODES, exponential
 from levydask.stepping.profile import Profile
 from levydask.stepping.recursion import Frame, Recursion
@@ -54,7 +54,7 @@ class Induction(Recursion):
         starts = frame.low - (frame.low - self._edges(frame)) % width
         held = min(math.ceil((frame.high - frame.low) / width) + 1, cells)
         shifts = (starts[:-1] - starts[1:] + self.walk.drift * self.lengths[1:]) / width
-        steps, kernels = classes_of(self.lengths[1:], shifts - shifts.round(), cells)
+        steps, kernels = classes_of(self.lengths[1:], shifts - shifts.round())
         shifts -= np.append(steps[:, 1], 0.0)[kernels.astype(int)]
 
         rate = 1 - 2 * self.walk.tilt
@@ -62,7 +62,7 @@ class Induction(Recursion):
             np.exp(rate * (starts - frame.low)) * math.exp(rate * frame.low),
             np.zeros((len(starts), 8)),
         )
-        dates[:-1, backward.KERNEL], dates[:-1, backward.SHIFT] = kernels, shifts
+        dates[:-1, backward.SHIFT], kernels = shifts, np.append(kernels, -1.0)
         dates[:, backward.LOWER], dates[:, backward.UPPER] = (
             (x - starts) / width for x in (self.lower, self.upper)
         )
@@ -71,11 +71,13 @@ class Induction(Recursion):
         dates[:, backward.BEYOND + int(self.walk.tilt)] = self.beyond * scales**self.walk.tilt
         shapes = np.outer(exponential(rate * width), np.exp(rate * width * np.arange(held)))
 
-        tables = shapes, np.empty((WORK_ROWS, cells // 2)), np.empty((MODES + 2, 2 * MODES))
-        grids, matrices = np.zeros((3, MODES, cells + 1)), symbols(self.walk, width, cells, steps)
-        compiled(backward.induct, backward.SIGNATURE)(
-            dates, matrices, circle_of(cells).twiddles, tables, grids
-        )
+        tables = shapes, spectra_for(cells), np.empty((MODES + 2, 2 * MODES))
+        grids, induct = np.zeros((3, MODES, cells + PADDING)), compiled(backward.induct, backward.SIGNATURE)
+        for spell in spells(kernels, cells):
+            symbols, dates[spell, backward.KERNEL] = kernels_for(
+                self.walk, width, cells, steps, kernels[spell]
+            )
+            induct(dates[spell], symbols, circle_of(cells).twiddles, tables, grids)
         return Profile.after(self.walk, self.lengths[0], grids[0, :, :cells], starts[0], width)
 
     def read(self, profile: Profile, frame: Frame, points: Floats) -> Floats:

@@ -30,7 +30,7 @@ class Profile:
         twisted = (values[:, :half] - 1j * values[:, half:]) * (circle.twiddles[0] + 1j * circle.twiddles[1])
         spectrum = np.fft.fft(twisted)[:, circle.order] * (-1j) ** np.arange(MODES)[:, None]
         parts = np.array([spectrum.real, spectrum.imag])
-        real, imaginary = np.einsum("maf,pmf->paf", circle.bessels, parts)
+        real, imaginary = np.einsum("maf,pmf->paf", circle.bessels[..., :half], parts)
         factors = np.exp(time * exponents_on(walk, width, cells)[0]) * circle.window
         origin = start + width / 2 - walk.drift * time
         return cls((real + 1j * imaginary) * factors / half, circle.angles, origin, width)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from levydask.numerics.arrays import Floats
-from levydask.stepping.kernels import MOST_KERNEL_CELLS
+from levydask.stepping.kernels import classes_of, spells
 from levydask.stepping.profile import Profile
 from levydask.stepping.walk import Walk
 
@@ -58,19 +58,23 @@ class Recursion(ABC):
     def step_cost(self) -> float:
         return _OF_STEP
 
+    @cached_property
+    def core(self) -> float:
+        """The width of the peak of a usual step's law."""
+        return float(self.walk.cores(self.lengths.mean(keepdims=True))[0])
+
     def detail(self, point: float) -> float:
         """The finest feature that a reading depends on. Grids that all miss it agree, and are all wrong."""
         return math.inf
 
     def cost(self, cells: int) -> float:
-        """Modelled seconds; infinite if its kernels would take too much memory."""
-        if self._kernels * cells > MOST_KERNEL_CELLS:
-            return math.inf
-        return _OF_PASS + cells * (_OF_CELL + _OF_KERNEL * self._kernels + self.step_cost * len(self.lengths))
+        """Modelled seconds."""
+        kernels = sum(len(set(self._classes[spell].tolist())) for spell in spells(self._classes, cells))
+        return _OF_PASS + cells * (_OF_CELL + _OF_KERNEL * kernels + self.step_cost * len(self.lengths))
 
     @cached_property
-    def _kernels(self) -> int:
-        return len(np.unique(self.lengths[1:].round(12)))
+    def _classes(self) -> Floats:
+        return classes_of(self.lengths[1:], 0 * self.lengths[1:])[1]
 
     @cached_property
     def _key(self) -> tuple[object, ...]:

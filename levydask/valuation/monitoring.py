@@ -10,6 +10,7 @@ from levydask.market.dates import DAYS_IN_YEAR
 from levydask.models.law import LevyLaw
 from levydask.numerics.arrays import Floats, Integers, Numbers
 from levydask.products.barrier import Barrier
+from levydask.products.lookback import Lookback
 from levydask.stepping.continuity import overshoots
 from levydask.stepping.induction import NARROWEST
 from levydask.valuation.outlook import Outlook
@@ -17,6 +18,7 @@ from levydask.valuation.outlook import Outlook
 INSTANT = 1e-7  # days. A date this long before an ex-date still has the dividend
 _STEPS = 4  # in the whole span, at the coarsest and before grading
 _MOST_GRADES = 16  # each has one step at the coarsest
+_NEAREST_HURDLE = 5e-4  # of a lookback, whose price is smooth there
 _SAME_DAY = 1e-5
 _Outlook = TypeVar("_Outlook", bound=Outlook)
 
@@ -104,8 +106,25 @@ def graded(case: _Outlook) -> _Outlook:
         moves = np.sqrt(np.abs(times[1:] - times[0]) * case.market.law.variances().max())
         return int(np.count_nonzero(moves + np.abs(logs[1:] - logs[0]).max(axis=1) > gap / size))
 
-    near = min((abs(case.level - barrier) for barrier in product.barriers), default=np.inf)
-    early = 1 + grades(begin, 1.0, near if begin == case.origin else np.inf)
+    # Where it begins later, the level is by then about its forward, and has spread a little.
+    then = np.array([begin])
+    level = (
+        case.level
+        if begin == case.origin or case.starts_later
+        else case.level_of(np.add(*case.legs_ahead(then))[0])
+    )
+    spread = 0.1 * size * math.sqrt(case.model_times(then)[0] * case.market.law.variances().max())
+    near = min((abs(level - barrier) for barrier in product.barriers), default=np.inf)
+    if isinstance(product, Lookback):
+        near = max(abs(level - _hurdle(case, product)), _NEAREST_HURDLE * size)
+    early = 1 + grades(begin, 1.0, near + spread * (not case.starts_later))
     strip = product.strip if isinstance(product, Barrier) else np.inf
     late = grades(contract.expiry, -1.0, strip if strip > NARROWEST * size else np.inf)
     return replace(case, grading=(max(early, case.grading[0]), max(late, case.grading[1])))
+
+
+def _hurdle(case: Outlook, product: Lookback) -> float:
+    """What the extreme must pass, where gamma jumps; or infinity if the spot already has."""
+    past = [case.level_of(legs) for legs in case.known(case.history.prices) * case.weights]
+    levels = product.side * np.array(past + ([] if product.strike == "floating" else [product.strike]))
+    return product.side * float(levels.max()) if (levels > product.side * case.level).any() else np.inf

@@ -1,5 +1,6 @@
 """What a contract knows of its prices: the fixings behind it, and the forwards and discounts ahead."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import mul
@@ -70,7 +71,10 @@ class Outlook:
     @property
     def level(self) -> float:
         """Today's, from the spots."""
-        legs, side = list(map(mul, self.weights, self.market.spots)), self.contract.side
+        return self.level_of(list(map(mul, self.weights, self.market.spots)))
+
+    def level_of(self, legs: Iterable[float]) -> float:
+        side = self.contract.side
         return float(sum(legs) if not side else max(legs) if side > 0 else min(legs))
 
     def years(self, days: Floats) -> Floats:

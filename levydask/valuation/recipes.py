@@ -175,7 +175,7 @@ def _lookback(path: _Path, product: Lookback) -> Recipe | None:
     strike, dates = product.strike, int(path.seen.sum())
     if not dates or (strike == "floating" and not path.seen[-1]):
         return None
-    side = -product.sign if strike == "floating" else product.sign
+    side = product.side
     forwards, walk = path.spot * path.growth + path.escrows, _walk(path.case, float(side > 0))
     levels = side * np.append(path.past, [] if strike == "floating" else strike)
     hurdle, spot, lengths = side * float(levels.max(initial=-np.inf)), path.spot, path.lengths[:dates]
@@ -194,12 +194,18 @@ def _lookback(path: _Path, product: Lookback) -> Recipe | None:
         usual, point, weight = spread * round(math.log(likely) / spread), math.log(spot), 1.0
         recursion = EscrowedExcess(walk, lengths, growth, escrows, hurdle, usual, spread)
     else:
+        if abs(hurdle / spot - 1) < ROUNDING:
+            # The spot is the extreme so far. It stands as a first date, and has that date's overshoot.
+            lengths, growth, hurdle = (
+                np.append(0.0, lengths),
+                np.append(growth[0] / path.growth[0], growth),
+                0.0,
+            )
         if not 0 < hurdle < np.inf:
-            if dates == 1:
-                return None
-            # The first observation sets the extreme, and what follows is in proportion to it.
-            hurdle = spot = spot * float(growth[0])
-            lengths, growth = lengths[1:], growth[1:] / growth[0]
+            # The first observation sets the extreme, and what follows is in proportion to it. Any hurdle
+            # short of it will do. One well short keeps the reading clear of the barrier, where values jump.
+            spot, lengths, growth = spot * float(growth[0]), np.append(0.0, lengths[1:]), growth / growth[0]
+            hurdle = spot * math.exp(-side * min(sum(walk.reach(lengths.sum(), 2.0)), 3.0))
         recursion, point, weight = (
             touch(Excess, walk, lengths, -np.log(growth)),
             math.log(spot / hurdle),

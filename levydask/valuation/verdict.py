@@ -26,6 +26,8 @@ def _faults(design: Design, result: Estimate, goal: Goal) -> list[str]:
     faults = [f"its estimated bias, {bias:.2g}, is above the error asked, {target:.2g}"] * (bias > target)
     if design.sampling is None:
         return faults
+    if faults and design.method == "least_squares":
+        faults[0] += ", and is the most that its rule of exercise may lose; more paths would not lessen it"
     advice = '; estimator = "auto" avoids this' if design.auto_would_tilt else ""
     if design.tail.moments < 2:
         faults.append(

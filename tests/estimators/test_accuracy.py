@@ -12,6 +12,7 @@ from levydask.valuation.sizing import rounded_up, stopping_bias
 from tests.pricing import case_of, market_of, price, run_case
 from tests.reference.catalogue import MODELS, contract, paper_asian, paper_basket
 
+pytestmark = pytest.mark.usefixtures("_simulated")
 BLACK_SCHOLES = market_of({"type": "black_scholes", "sigma": 0.2})
 # Its domain ends at 1.707, so the price of the asset has no variance.
 WILD = market_of({"type": "variance_gamma", "sigma": 0.7, "theta": 0.0, "nu": 1.4})

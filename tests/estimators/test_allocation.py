@@ -4,6 +4,7 @@ import pytest
 from tests.pricing import price
 from tests.reference.catalogue import contract
 
+pytestmark = pytest.mark.usefixtures("_simulated")
 MARKET, WORST_OF = contract("variance_gamma", "worst-of put")
 
 

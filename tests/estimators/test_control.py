@@ -12,6 +12,7 @@ from tests.pricing import case_of, market_of, run_case
 from tests.reference.catalogue import MODELS, PAPER, contract, paper_asian, paper_basket
 from tests.reference.closed_forms import continuous_geometric_asian
 
+pytestmark = pytest.mark.usefixtures("_simulated")
 CLOCKED = [
     contract(m, t)
     for m in ("black_scholes", "variance_gamma", "nig")

@@ -9,6 +9,8 @@ from tests.pricing import case_of, market_of, run_case
 from tests.reference.catalogue import MODELS, contract
 from tests.reference.contracts import UNEVEN_MODEL, law_for, uneven_put
 
+pytestmark = pytest.mark.usefixtures("_simulated")
+
 
 def test_the_general_search_finds_the_papers_tilt_for_a_put():
     law, put = law_for(UNEVEN_MODEL, 3), uneven_put()

@@ -10,6 +10,7 @@ from tests.pricing import case_of, groups_of, job_of, market_of, price, run_case
 from tests.reference.catalogue import MODELS
 from tests.reference.scripts import RARE, SCRIPTS, TWINS, market_for
 
+pytestmark = pytest.mark.usefixtures("_simulated")
 FLAT = market_of({"type": "black_scholes", "sigma": 0.2})
 
 

@@ -7,6 +7,7 @@ from scipy.stats import poisson
 from tests.pricing import groups_of, job_of, market_of, price
 from tests.reference.closed_forms import black
 
+pytestmark = pytest.mark.usefixtures("_simulated")
 KEYS = "sigma", "intensity", "jump_mean", "jump_std"
 
 

@@ -15,6 +15,8 @@ from levydask.montecarlo.tilts.survey import Survey
 from levydask.valuation.estimate import estimate
 from tests.pricing import case_of, market_of, price, run_case
 
+pytestmark = pytest.mark.usefixtures("_simulated")
+
 
 def pair(product, sigma, correlation, dividend, weight, strike, expiry, option="call"):
     model = {"type": "black_scholes", "sigma": sigma, "correlation": correlation}

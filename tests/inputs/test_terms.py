@@ -90,17 +90,15 @@ def test_a_schedule_keeps_to_the_calendars_of_its_own_underlyings():
 @pytest.mark.parametrize(
     ("trade", "message"),
     [
-        (EUROPEAN | {"product": "american"}, "levydask does not price early exercise"),
-        (EUROPEAN | {"product": "bermudan_put"}, "levydask does not price early exercise"),
+        (EUROPEAN | {"product": "american_digital"}, "early exercise only of a call or put"),
+        (EUROPEAN | {"product": "bermudan_put"}, "whose product is american or bermudan"),
+        (ASIAN | {"product": "american"}, "observations is filled, but product american does not use it"),
         (EUROPEAN | {"product": "quanto"}, "unknown product 'quanto'"),
         (BARRIER | {"product": "barrier_with_rebate"}, "unknown product 'barrier_with_rebate'"),
+        (ASIAN | {"product": "bermudan", "observations": "continuous"}, "its product is then american"),
         (
-            BARRIER | {"observations": "continuous"},
-            "does not price continuous barriers; daily is the nearest",
-        ),
-        (
-            ASIAN | {"product": "lookback", "observations": "continuous"},
-            "does not price continuous lookbacks",
+            ASIAN | {"product": "cliquet", "observations": "continuous", "option": None, "strike": None},
+            "observations of product cliquet cannot be continuous; daily is the nearest",
         ),
         (EUROPEAN | {"product": "europaen"}, "unknown product 'europaen' (did you mean 'european'?)"),
         (EUROPEAN | {"underlyings": ["Z"]}, "unknown underlying 'Z' (accepted: A, B)"),

@@ -112,7 +112,7 @@ def test_one_value_for_observations(read, text, meant):
         ("strike", "100%", "not a percentage"),
         ("strike", "ATM", "a number, or floating"),
         ("option", "straddle", "expected call or put"),
-        ("option", "American call", "does not price early exercise"),
+        ("option", "American call", "whose product is american or bermudan"),
         ("barrier_type", "down", "expected down_out, down_in, up_out, up_in, double_out or double_in"),
         ("underlyings", "ACME, BOLT", "separate the names with |"),
         ("underlyings", "ACME|" * 500 + "BOLT", "the limit is 500"),
@@ -122,7 +122,7 @@ def test_one_value_for_observations(read, text, meant):
         ("observations", "0", "runs from 1 to 20,000"),
         ("observations", "6M", "daily, weekly"),
         ("book", "#N/A", "spreadsheet error"),
-        ("type", "American", "does not price early exercise"),
+        ("type", "American", "whose product is american or bermudan"),
     ],
 )
 def test_a_bad_cell_fails_only_its_row(read, column, text, cause):

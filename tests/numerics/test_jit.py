@@ -46,7 +46,7 @@ def test_an_unusable_cache_falls_back_to_a_temporary_one(tmp_path, cache_folder_
     assert not folder.is_relative_to(tmp_path)
 
 
-@pytest.mark.parametrize("package", ["numerics", "models", "products", "montecarlo"])
+@pytest.mark.parametrize("package", ["numerics", "models", "products", "montecarlo", "stepping"])
 def test_an_edit_to_compiled_source_leaves_the_old_cache(tmp_path, monkeypatch, cache_folder_in, package):
     monkeypatch.setattr(version, "__file__", str(tmp_path / "version.py"))
     monkeypatch.setattr(code_cache, "fingerprint", version.fingerprint.__wrapped__)

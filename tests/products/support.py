@@ -7,12 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from levydask.products import PRODUCTS
+from levydask.products.exercise import Exercisable
 from levydask.products.terms import Option
 from tests.pricing import TODAY, market_of
 from tests.reference.contracts import UNEVEN_MODEL
 from tests.reference.payoffs import log_paths, payoff
 
-OPTIONS = [name for name, product in PRODUCTS.items() if issubclass(product, Option)]
+# Those that pay a function of the path. Early exercise has tests of its own.
+OPTIONS = [
+    name
+    for name, product in PRODUCTS.items()
+    if issubclass(product, Option) and not issubclass(product, Exercisable)
+]
 GRID = [*OPTIONS, "forward"]
 NAMES, SPOTS, DIVIDENDS, RATE = ["A", "B", "C"], np.array([100.0, 40.0, 250.0]), [0.01, 0.05, -0.02], 0.04
 MARKET = market_of(UNEVEN_MODEL, SPOTS.tolist(), DIVIDENDS, RATE)

@@ -68,7 +68,7 @@ def priced(market, trades, estimator):
     results = price(market, trades, estimator=estimator, accuracy={"paths": 40_000})
     # A rare payoff may be unconverged on so few paths, but none may fail.
     assert np.isfinite(results.price).all(), results.message.values
-    return results.price.values, results.stderr.values
+    return results.price.values, (results.stderr + results.bias / 2).values
 
 
 def slack(errors, signs):

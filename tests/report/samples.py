@@ -95,7 +95,9 @@ _UNUSUAL = {
     "only exact": lambda: priced([PUT], greeks=["theta"]),
     "only expired": lambda: priced([EXPIRED], greeks=["delta"], scenarios={"up": {"spot": 0.1}}),
     "netted": lambda: priced([ASIAN, {**ASIAN, "quantity": -1}]),
-    "unconverged": lambda: priced([ASIAN], accuracy={"rel_error": 1e-9, "max_paths": 45_000}),
+    "unconverged": lambda: priced(
+        [ASIAN], estimator="esscher", accuracy={"rel_error": 1e-9, "max_paths": 45_000}
+    ),
     "overflowing": overflowing,
 }
 # Runs that lack something which the desk has.

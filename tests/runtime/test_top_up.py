@@ -9,6 +9,7 @@ from levydask.runtime.work import Ledger
 from tests.cluster.jobs import assert_same, write_job
 from tests.pricing import groups_of
 
+pytestmark = pytest.mark.usefixtures("_simulated")
 # Two trades change their design. The first blocks of one beat its earlier result, and the other's do not.
 EARLIER, TIGHTER = "rel_error = 3e-5", "rel_error = 1e-5"
 SETTINGS = {"estimator": "auto", "keys": 'greeks = ["delta"]'}

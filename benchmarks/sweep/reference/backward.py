@@ -41,6 +41,15 @@ def ladder(spec: Table) -> Ladder | None:
         return Ladder("induction", price, 0, last, 1e-8, 2e-11, erratic=True, top=last + 1)
     last = int(math.log2(_WORK_OF_LIMIT / len(days) / nodes) / 2)
     found = Ladder("limit", price, 0, last, 1e-6, 1e-10, erratic=True, top=last + 1)
+    if (
+        early
+        and single.unseen_retreat(_FEWEST_STEPS << 2)
+        and single.sign * (single.spot - single.trade["strike"]) > 0
+    ):
+        # The first date's value may be cut off at 0 on coarse levels, which then say nothing of the limit.
+        now = single.sign * (single.spot - single.trade["strike"])
+        first = next((k for k in range(last + 1) if price(spec, k) > now / 2), last + 1)
+        found = found._replace(first=first)
     if early:
         return found._replace(orders=(1.0,), smooth=lambda: _is_clear(single, nodes))
     return found._replace(first=single.halvings(single.times(days)[0]), orders=gap_orders(spec))

@@ -7,6 +7,7 @@ import numpy as np
 from benchmarks.sweep.reference import carry, paths, sampling, structured
 from benchmarks.sweep.reference.aliases import Array, Table
 from benchmarks.sweep.reference.ladder import NO_REFERENCE, Reference
+from benchmarks.sweep.reference.single import Single
 from benchmarks.sweep.reference.terms import (
     EARLY,
     even_days,
@@ -33,6 +34,8 @@ def price(spec: Table, seed: int) -> Reference:
         )
     terms = replace(terms_of(spec), steps=structured.steps_to(spec, days))
     if (trade["product"] not in structured.BOUNDED and sampling.is_wild(terms)) or paths.smears(terms):
+        return NO_REFERENCE
+    if not early and any(Single(spec, asset).unseen_retreat(_STEPS) for asset in range(terms.law.assets)):
         return NO_REFERENCE
     legs, weights = structured.legs_on(spec, days, np.random.default_rng(seed), _POINTS)
     if first == 0 and trade["product"] != "bermudan":

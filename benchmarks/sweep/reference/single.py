@@ -12,6 +12,7 @@ from benchmarks.sweep.reference.terms import (
     Terms,
     day_of,
     even_days,
+    is_continuous,
     is_watched,
     observation_days,
     spots_of,
@@ -104,6 +105,14 @@ class Single:
         spread = self.law.deviations[0] * np.sqrt(step) / max(self.room(), 1e-12)
         return math.ceil(2 * math.log2(max(spread, 1.0)))
 
+    def unseen_retreat(self, steps: int) -> float:
+        """Where the drift outruns the noise over a step, no such dates see the log level go back on it."""
+        days = even_days(max(self.start, self.origin), self.expiry, np.zeros(0), 8)
+        times, variance = np.diff(self.times(days)), self.law.deviations[self.asset] ** 2
+        drifts = np.abs(np.diff(np.log(self.parts(days)[0]))) / times
+        outrun = drifts**2 * times.sum() / steps > variance / 4
+        return float(np.max(variance / drifts[outrun], initial=0.0))
+
     def is_flat(self) -> bool:
         """Whether the log level has one law of motion, and is watched from the origin."""
         market = self.spec["market"]
@@ -116,6 +125,8 @@ class Single:
         """As if it had no terms but weights of 1. Cash is taken from the strike, as suits an average."""
         terms, trade = terms_of(self.spec, steps), self.trade
         ahead, past = terms.days > self.origin, self.known()[1]
+        if is_continuous(self.spec) and not is_watched(self.spec) and self.start <= self.origin:
+            past = np.append(past, self.spot)  # the average to come sets out from it
         moving, cash = self.parts(terms.days[ahead])
         if cash.any():
             trade = trade | {"strike": trade["strike"] - terms.shares[ahead] @ cash}

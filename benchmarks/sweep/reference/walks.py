@@ -42,8 +42,9 @@ def ladder(spec: Table) -> Ladder | None:
     if is_watched(spec):
         last = (first + int(math.log2(2 * _WORK / _FEWEST_NODES))) // 2
         start = first + single.halvings(terms.steps.sum() / 8)
+        floor = 1e-10 + single.unseen_retreat(64) * max(terms.legs.max() / single.spot, 1.0)
         return Ladder(
-            "limit", price, start, last, 1e-6, 1e-10, orders=gap_orders(spec), erratic=True, top=last + 1
+            "limit", price, start, last, 1e-6, floor, orders=gap_orders(spec), erratic=True, top=last + 1
         )
     second_order = product != "asian" or is_continuous(spec)
     return Ladder("lattice", price, first, last, 1e-5 if is_continuous(spec) else 1e-6, 1e-10, second_order)
