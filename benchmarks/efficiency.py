@@ -15,7 +15,7 @@ from levydask.montecarlo.blocks import simulate
 from levydask.montecarlo.tilts.put_tilt import optimal_put_tilt
 from levydask.montecarlo.tilts.remainder import remainders
 from levydask.valuation.estimate import estimate
-from tests.pricing import case_of, run_case
+from tests.pricing import case_of, run_case, unstepped
 from tests.reference.catalogue import PAPER, paper_asian, paper_basket
 from tests.reference.numpy_estimator import estimate_put
 
@@ -64,6 +64,7 @@ def measure(case, scale, repeats):
     return results["auto"].variance_ratio, gains["plain control"], gains["auto"], *(1e3 * t for t in times)
 
 
+@unstepped()
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.efficiency", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="two contracts, roughly")

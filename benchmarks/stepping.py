@@ -2,7 +2,8 @@
 
 fypy (github.com/jkirkby3/fypy) is timed if it can be imported and runs. Otherwise 252 FFTs of 8,192 complex
 points, there and back, stand in for it. QuantLib comes with the `peers` extra. With `--overnight`, the
-one-asset path-dependent trades of jobs/overnight are timed with their Greeks, stepped and simulated.
+Asians and the discrete barriers, touches and lookbacks of jobs/overnight are timed with their Greeks, stepped
+and simulated.
 """
 
 import argparse
@@ -70,7 +71,7 @@ def fypy(name):
             else:
                 pricer = ProjBarrierPricer(model, int(nodes))
                 run = partial(pricer.price, is_call=True, H=80.0, down=True, rebate=0.0, **terms)
-            if abs(run() / right - 1) < 1.5e-6:
+            if abs(run() / right - 1) < 1e-6:
                 return run
     return None
 
@@ -155,7 +156,10 @@ def max_call():
 
 def overnight():
     trades = pd.read_csv(OVERNIGHT / "trades.csv", dtype=str)
-    trades = trades[trades["product"].isin(["barrier", "touch", "lookback", "asian"])]
+    trades = trades[trades["product"].isin(["barrier", "touch", "lookback", "asian"])].dropna(
+        axis=1, how="all"
+    )
+    trades = trades[(trades["product"] == "asian") | (trades["observations"] != "continuous")]
     files = {"market": OVERNIGHT / "market.toml", "fixings": OVERNIGHT / "fixings.csv", "carry": ["strategy"]}
     job = Job(trades=trades, **files, greeks=["delta", "gamma", "vega"], accuracy={"rel_error": 2e-3})
     groups_of(job)

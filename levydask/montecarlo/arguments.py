@@ -10,14 +10,13 @@ from numpy.typing import ArrayLike
 from levydask.models.law import SCRATCH_ROWS
 from levydask.montecarlo.plan import Plan
 from levydask.montecarlo.sums import COLUMNS
-from levydask.numerics.arrays import LANES, TILE_ROWS, Floats, Words
+from levydask.numerics.arrays import LANES, TILE_ROWS, Floats, Words, aligned
 from levydask.numerics.gamma import QUEUE_ROWS
 from levydask.numerics.jit import CUBE, MATRIX, VECTOR, WORD_MATRIX
 from levydask.numerics.streams import STATE_WORDS
 
 # A tilt next to the edge of the domain draws jumps whose exp overflows. Their weights are as good as 0.
 HIGHEST_X = 600.0
-_CACHE_LINE = 64
 
 
 class KernelInputs(NamedTuple):
@@ -87,13 +86,6 @@ def workspace_for(plan: Plan, payoffs: int) -> Workspace:
     *parts, streams, queue = np.split(buffer, np.cumsum(rows))
     work = Workspace._make([*parts, queue.reshape(QUEUE_ROWS, -1), streams.view(np.uint64)])
     return work._replace(carries=work.carries.reshape(payoffs, -1, LANES))
-
-
-def aligned(rows: int, columns: int) -> Floats:
-    """A matrix that starts on a cache line, so that no vector load straddles two."""
-    buffer = np.full(rows * columns + _CACHE_LINE // 8, 0.5)
-    offset = -buffer.ctypes.data % _CACHE_LINE // 8
-    return buffer[offset : offset + rows * columns].reshape(rows, columns)
 
 
 def _stacked(items: ArrayLike) -> Floats:

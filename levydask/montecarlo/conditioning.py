@@ -15,9 +15,9 @@ import numpy as np
 from levydask.models.brownian import ClockedBrownian
 from levydask.models.increments import step_lengths, tail_sums
 from levydask.models.law import Law
-from levydask.montecarlo.arguments import HIGHEST_X, KernelInputs, Workspace, aligned
+from levydask.montecarlo.arguments import HIGHEST_X, KernelInputs, Workspace
 from levydask.montecarlo.plan import Plan, Sampling
-from levydask.numerics.arrays import LANES, Floats, Words
+from levydask.numerics.arrays import LANES, Floats, Words, aligned
 from levydask.numerics.elementary import exp
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import CUBE, MATRIX, VECTOR, inline, routine

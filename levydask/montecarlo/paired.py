@@ -5,11 +5,10 @@ from collections.abc import Hashable, Sequence
 import numba
 import numpy as np
 
-from levydask.montecarlo.arguments import aligned
 from levydask.montecarlo.blocks import NO_ROOM, kernel_for
 from levydask.montecarlo.kernel import close_block, sum_in_place
 from levydask.montecarlo.plan import Plan
-from levydask.numerics.arrays import LANES, Floats
+from levydask.numerics.arrays import LANES, Floats, aligned
 from levydask.numerics.jit import CUBE, MATRIX, compiled
 from levydask.numerics.partial_sums import PartialSums, add_subtree, subtrees
 from levydask.numerics.streams import block_seeds

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import spherical_jn
 
-from levydask.numerics.arrays import Floats, Integers
+from levydask.numerics.arrays import Floats, Integers, aligned
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import inline, routine
 from levydask.stepping.legendre import MODES, NORMS
@@ -22,6 +22,8 @@ CUT_OFF = 0.76 * 2 * np.pi * ALIASES  # the angle at which the window has, in ef
 # Rows of frequencies are this much longer than they need be. A power of two would put them all in one set of
 # the processor's cache, which makes a fine grid three times slower.
 PADDING = 8
+SYMBOL_ROWS = MODES * (MODES + 1)
+_BATCH = 32  # frequencies, whose rows stay in the cache
 
 
 class Circle(NamedTuple):
@@ -40,7 +42,8 @@ def circle_of(cells: int) -> Circle:
     places, stages = np.arange(cells // 2), cells.bit_length() - 2
     order = sum((places >> bit & 1) << (stages - 1 - bit) for bit in range(stages)) + 0 * places
     turns = np.pi / cells * np.array([places, *(4 * (places >> stage << stage) for stage in range(stages))])
-    twiddles = np.stack([np.cos(turns), -np.sin(turns)], axis=1).reshape(-1, len(places))
+    twiddles = aligned(2 * len(turns), len(places))
+    twiddles[::2], twiddles[1::2] = np.cos(turns), -np.sin(turns)
     angles = np.pi * (4 * order + 1) / cells + 2 * np.pi * np.arange(-ALIASES, ALIASES)[:, None]
     modes, halves = np.arange(MODES)[:, None, None], angles / 2
     bessels = NORMS[modes] * spherical_jn(modes, np.abs(halves)) * np.sign(halves) ** modes
@@ -55,12 +58,12 @@ def circle_of(cells: int) -> Circle:
 
 def spectra_for(cells: int) -> Floats:
     """Room for two, each the real parts of the modes and then the imaginary."""
-    return np.empty((4 * MODES, cells // 2 + PADDING))
+    return aligned(4 * MODES, cells // 2 + PADDING, None)
 
 
 @routine
 def convolve(values: Floats, symbol: Floats, twiddles: Floats, work: Floats, out: Floats) -> None:
-    """`symbol` has two rows for each pair of modes: what the second adds to the first at each frequency."""
+    """`symbol` has what one mode adds to another at each frequency, in the rows that `pair_row` gives."""
     stages, one, other = len(twiddles) // 2 - 1, work[: 2 * MODES], work[2 * MODES :]
     half, cosines, sines = len(twiddles[0]), twiddles[0], twiddles[1]
     for mode in range(MODES):
@@ -71,7 +74,8 @@ def convolve(values: Floats, symbol: Floats, twiddles: Floats, work: Floats, out
         for mode in range(MODES):
             _split(one[mode], one[MODES + mode], twiddles[2 * stage :], other[mode], other[MODES + mode])
         one, other = other, one
-    _multiply(symbol, one, other)
+    for first in range(0, half, _BATCH):
+        _multiply(symbol, one, range(np.uint64(first), np.uint64(min(first + _BATCH, half))), other)
     for stage in range(stages, 0, -1):
         for mode in range(MODES):
             _join(other[mode], other[MODES + mode], twiddles[2 * stage :], one[mode], one[MODES + mode])
@@ -115,17 +119,22 @@ def _join(real: Floats, imaginary: Floats, twiddles: Floats, new_real: Floats, n
 
 
 @inline
-def _multiply(symbol: Floats, spectrum: Floats, out: Floats) -> None:
+def pair_row(mode: int, other: int) -> int:
+    """Of the real part, for `other` up to `mode`. The other way round, an odd difference changes the sign."""
+    return mode * (mode + 1) + 2 * other
+
+
+@inline
+def _multiply(symbol: Floats, spectrum: Floats, places: range, out: Floats) -> None:
     for mode in range(MODES):
-        real, imaginary, row = out[mode], out[MODES + mode], 2 * MODES * mode
-        for place in range(len(real) - PADDING):
+        real, imaginary = out[mode], out[MODES + mode]
+        for place in places:
             total_real, total_imaginary = 0.0, 0.0
             for other in range(MODES):
-                a, b = spectrum[other, place], spectrum[MODES + other, place]
-                c, d = (
-                    symbol[np.uint64(row + 2 * other), place],
-                    symbol[np.uint64(row + 2 * other + 1), place],
-                )
+                row = np.uint64(pair_row(max(mode, other), min(mode, other)))
+                sign = -1.0 if (other > mode) & ((other - mode) & 1) else 1.0
+                a, b = sign * spectrum[other, place], sign * spectrum[MODES + other, place]
+                c, d = symbol[row, place], symbol[row + np.uint64(1), place]
                 total_real = fma(-b, d, fma(a, c, total_real))
                 total_imaginary = fma(b, c, fma(a, d, total_imaginary))
             real[place], imaginary[place] = total_real, total_imaginary

@@ -11,11 +11,11 @@ from collections.abc import Iterator
 import numba
 import numpy as np
 
-from levydask.numerics.arrays import Floats, Numbers
+from levydask.numerics.arrays import Floats, Numbers, aligned
 from levydask.numerics.elementary import exp, sin_cos
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import CUBE, MATRIX, compiled, routine
-from levydask.stepping.convolution import ALIASES, CUT_OFF, PADDING, circle_of
+from levydask.stepping.convolution import ALIASES, CUT_OFF, PADDING, SYMBOL_ROWS, circle_of, pair_row
 from levydask.stepping.legendre import MODES, NODES, WEIGHTS, fill_shift
 from levydask.stepping.walk import Walk
 
@@ -24,7 +24,7 @@ from levydask.stepping.walk import Walk
 _SAME_SHIFTS = 1 / 256, 1 / 16, np.inf
 _MOST_KERNELS = 48
 _BATCH = 64  # frequencies, whose tables then stay in the cache
-_CELLS_AT_ONCE, _FEWEST_AT_ONCE = 2**15, 4  # of kernels, which take 512 bytes a cell
+_CELLS_AT_ONCE, _FEWEST_AT_ONCE = 2**15, 4  # of kernels, which take 300 bytes a cell
 
 
 def classes_of(lengths: Floats, shifts: Floats) -> tuple[Floats, Floats]:
@@ -69,7 +69,8 @@ def exponents_on(walk: Walk, width: float, cells: int) -> tuple[Numbers, Numbers
 
 def _symbols(walk: Walk, width: float, cells: int, steps: Floats) -> Floats:
     """For each row of `steps`: a length, and a shift in cells that stands in for the drift."""
-    circle, out = circle_of(cells), np.empty((len(steps), 2 * MODES**2, cells // 2 + PADDING))
+    circle, out = circle_of(cells), aligned(len(steps) * SYMBOL_ROWS, cells // 2 + PADDING, None)
+    out = out.reshape(len(steps), SYMBOL_ROWS, cells // 2 + PADDING)
     if not len(steps):
         return out
     near, far = exponents_on(walk, width, cells)
@@ -99,17 +100,18 @@ def fill_symbols(
             for mode in range(MODES):
                 for other in range(mode + 1):
                     _fill_pair(work, bessels, mode, other, places, out[step])
-            _add_atom(work[4 * ALIASES :], shift, places, out[step])
+                    _add_atom(
+                        work[4 * ALIASES :], shift[mode, other:], places, out[step][pair_row(mode, other) :]
+                    )
 
 
 @routine
-def _add_atom(phases: Floats, shift: Floats, places: range, symbol: Floats) -> None:
-    for pair in range(MODES * MODES):
-        own, next_cell = shift[pair // MODES, pair % MODES], shift[pair // MODES, MODES + pair % MODES]
-        for part in range(2):
-            row, here, there = symbol[2 * pair + part], phases[part], phases[2 + part]
-            for place in places:
-                row[place] = fma(own, here[place], fma(next_cell, there[place], row[place]))
+def _add_atom(phases: Floats, shift: Floats, places: range, pair: Floats) -> None:
+    own, next_cell = shift[0], shift[MODES]
+    for part in range(2):
+        row, here, there = pair[part], phases[part], phases[2 + part]
+        for place in places:
+            row[place] = fma(own, here[place], fma(next_cell, there[place], row[place]))
 
 
 @routine
@@ -139,8 +141,8 @@ def _fill_transform(step: Floats, waves: Floats, places: range, work: Floats) ->
 
 @routine
 def _fill_pair(work: Floats, bessels: Floats, mode: int, other: int, places: range, symbol: Floats) -> None:
-    """The sum over aliases, times i^(mode - other); and its mirror image."""
-    quarters, row, mirror = (mode - other) % 4, 2 * (mode * MODES + other), 2 * (other * MODES + mode)
+    """The sum over aliases, times i^(mode - other)."""
+    quarters, row = (mode - other) % 4, pair_row(mode, other)
     swapped, signs = quarters % 2, (-1.0 if quarters in (1, 2) else 1.0, -1.0 if quarters >= 2 else 1.0)
     real, imaginary = symbol[row + swapped], symbol[row + 1 - swapped]
     one, another = bessels[mode], bessels[other]
@@ -151,7 +153,3 @@ def _fill_pair(work: Floats, bessels: Floats, mode: int, other: int, places: ran
             total_real = fma(weight, work[2 * alias, place], total_real)
             total_imaginary = fma(weight, work[2 * alias + 1, place], total_imaginary)
         real[place], imaginary[place] = signs[swapped] * total_real, signs[1 - swapped] * total_imaginary
-    for part in range(2 * (mode != other)):
-        total, copy = symbol[row + part], symbol[mirror + part]
-        for place in places:
-            copy[place] = -total[place] if swapped else total[place]
