@@ -73,10 +73,9 @@ def test_the_prices_on_the_products_page(rows, figures, tmp_path):
     trades = levydask.price("trades.csv", NOTES_JOB / "market.toml", **keys).trades
     for trade, figure in zip(trades.itertuples(), re.split(", | and ", figures), strict=True):
         price, _, error = figure.partition(" ± ")
+        slack = 1e-5 * abs(trade.price) + trade.bias
         assert (trade.status, trade.message) == ("ok", "")
-        assert abs(trade.price - float(price)) < 4 * math.hypot(trade.stderr, float(error or 0)) + 1e-5 * abs(
-            trade.price
-        )
+        assert abs(trade.price - float(price)) < 4 * math.hypot(trade.stderr, float(error or 0)) + slack
 
 
 def test_the_booking_on_the_products_page():

@@ -78,6 +78,8 @@ def _share(goal: Goal, size: float) -> float:
 def _training_paths(problem: Problem) -> Floats:
     """They start apart, so that the rule also holds after a bump or a small shock."""
     payoff, stream = problem.payoff, stream_key(problem.stream, "rule")
+    if problem.law.initial_state:
+        raise ArithmeticError("early exercise needs a model with no state of its own")
     if payoff.weights.size > _MOST_TERMS:
         raise ArithmeticError(f"a rule of exercise is fitted to at most {_MOST_TERMS:,} dates × underlyings")
     # A rule's loss falls as 1 over its paths, and each date costs a regression.

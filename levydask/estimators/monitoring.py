@@ -1,7 +1,7 @@
 """The dates on which a continuous barrier or extreme is simulated, and the bias that they leave.
 
 Each date allows for the overshoot between dates, so the bias falls about as the step does. A pilot measures
-it on coarse grids, where it is large and cheap to see, from levels that share their paths (Giles, 2008).
+it on coarse grids, where it is large and cheap to see, from levels that share their paths.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The law of an arithmetic average, from the last date back (Carverhill and Clewlow, 1990).
+"""The law of an arithmetic average, from the last date back.
 
 Let Y be the log of what is still to be averaged, over its mean and over the price on the date before. Then
 Y = ΔX + log(s + (1 - s) exp(Y')), where Y' is the next date's and s is this date's share of what is left.
