@@ -20,6 +20,7 @@ from levydask.valuation.recipes import Reading, Recipe, recipe_of
 
 _FEWEST_CELLS, _MOST_CELLS, _MOST_CELLS_KEPT = 16, 2**16, 2**12
 _WIDEST_CELL = 4.0  # over which a polynomial still follows an exponential
+_MOST_USUAL_CELLS = 2**10  # on the first grid, unless a detail needs more
 _MOST_FINENESS = 2**10
 _DETAILS_IN_A_CELL = 8.0  # on the first grid, so that the second and third resolve them
 _DEVIATIONS_IN_A_CELL = 8.0  # the same, of X at expiry
@@ -35,9 +36,7 @@ class Prices(NamedTuple):
     """Undiscounted, with a place for each case along the last axis."""
 
     values: Floats
-    changes: (
-        Floats  # signed, so that they cancel in a difference: three from the cells, and three from the dates
-    )
+    changes: Floats  # three from the cells and three from the dates; signed, to cancel in a difference
     rounding: Floats
     cut_off: Floats  # what paths that leave the frames could add
 
@@ -93,6 +92,8 @@ class Refinement:
             if finer[0] > _MOST_FINENESS or self.seconds + (cost := sum(map(self._cost, needed))) > seconds:
                 return False
             self._values |= {each: self._solved(*each) for each in needed}
+            if not all(np.isfinite(values).all() for values in self._values.values()):
+                return False
             (self._fineness, self._level), self.seconds = finer, self.seconds + cost
             self.prices = self._prices()
 
@@ -147,8 +148,6 @@ class Refinement:
             found = recursion.read(run(recursion, frame, cells << level), frame, points)
             for (index, reading), value in zip(readers, found.tolist(), strict=True):
                 values[index] += reading.weight * value
-        if not np.isfinite(values).all():
-            raise ArithmeticError("its values on the grid overflow")
         return values
 
     def _passes_at(self, fineness: int) -> dict[_Pass, list[tuple[int, Reading]]]:
@@ -179,12 +178,9 @@ def _pass_for(reading: Reading, tail: float) -> _Pass:
 def _first_cells(reading: Reading, frame: Frame) -> int:
     recursion = reading.recursion
     deviation = math.sqrt(recursion.lengths.sum() * max(recursion.walk.law.variances()[0], 0.0))
-    widths = (
-        _DETAILS_IN_A_CELL * recursion.detail(reading.point),
-        0.8 * frame.corridor or _WIDEST_CELL,
-        _WIDEST_CELL,
-    )
-    widest = min(*widths, max(_DEVIATIONS_IN_A_CELL * deviation, frame.length / 1024))
+    usual = min(_DEVIATIONS_IN_A_CELL * deviation, 0.8 * frame.corridor or math.inf)
+    needed = min(_DETAILS_IN_A_CELL * recursion.detail(reading.point), _WIDEST_CELL)
+    widest = min(needed, max(usual, frame.length / _MOST_USUAL_CELLS))
     return max(_FEWEST_CELLS, 2 ** math.ceil(math.log2(frame.length / max(widest, 1e-12))))
 
 

@@ -15,6 +15,7 @@ from levydask.valuation.request import Goal
 # A Greek is refined to the relative accuracy of its price, within these; or if it is near 0, to a share of
 # what the price's allowance makes of it. Gamma is by far the slowest to settle.
 _FINEST, _COARSEST, _OF_PRICE, _GAMMA_SLACK = 1e-5, 2e-3, 0.1, 5
+_ROUGHEST_SCENARIO = 1e-3  # of the price, beyond which one that has not settled is simulated
 _TIMES_THE_FIRST, _LEAST_SECONDS = 8, 0.1  # modelled, for refining beyond the first grids
 
 
@@ -40,17 +41,15 @@ def stepped_plan(design: Design, differences: Differences, goal: Goal) -> RiskPl
             return np.array([max(of_price, allowed_bias(goal, price + float(values[0]), design.size))])
         return np.asarray(shares * np.maximum(np.abs(values), floors))
 
+    # The first grids, whatever their error, show what further ones would cost.
     refinement.settle(combinations, lambda values: np.inf + values, LONGEST * len(cases))
     effort = max(_TIMES_THE_FIRST * refinement.seconds, _LEAST_SECONDS) * math.sqrt(_COARSEST / share)
     seconds = LONGEST if scenario else min(effort, LONGEST / 10)
     settled = refinement.settle(combinations, allowed, seconds)
     if (prices := refinement.prices) is None:
         return None
-    if (
-        scenario
-        and not settled
-        and abs(prices.changes @ combinations[0]).sum() > 1e-3 * (price + design.size / 1000)
-    ):
+    left = abs(prices.changes @ combinations[0]).sum()
+    if scenario and not settled and left > _ROUGHEST_SCENARIO * max(price, design.size / 1000):
         return None
     columns = discounts.tolist(), prices.values.tolist(), prices.rounding.tolist(), prices.changes.T.tolist()
     variants = tuple(

@@ -48,11 +48,12 @@ class Average(Recursion):
         first = math.ceil(-frame.low / width)
         start, grids = -(first + 0.5) * width, np.zeros((2, MODES, cells))
         grids[0, :, first] = _IN_THE_MIDDLE / width
-        steps, kernels = classes_of(self.lengths[1:], np.zeros(len(self.lengths) - 1))
+        # The kernel takes the whole cells of the drift, or a long step would carry its mass round the circle.
+        drifts = self.walk.drift * self.lengths[1:] / width
+        steps, kernels = classes_of(self.lengths[1:], -drifts.round())
+        drifts = (drifts + steps[kernels.astype(np.intp), 1]) * width
         shares = (self.amounts / self.amounts[::-1].cumsum()[::-1])[:-1]
-        dates = np.column_stack(
-            np.broadcast_arrays(start, width, 0, shares, self.walk.drift * self.lengths[1:])
-        )
+        dates = np.column_stack(np.broadcast_arrays(start, width, 0, shares, drifts))
         work = (
             spectra_for(cells),
             np.empty((_EDGES + 1, 2 * cells + 8)),
@@ -77,7 +78,7 @@ _SIGNATURE = numba.void(MATRIX, CUBE, MATRIX, numba.types.UniTuple(MATRIX, 3), C
 def recur(
     dates: Floats, symbols: Floats, twiddles: Floats, work: tuple[Floats, Floats, Floats], grids: Floats
 ) -> None:
-    """A date's row is the grid's start and width, the kernel to the next date, its share and that drift."""
+    """A date's row is the grid's start and width, the next step's kernel, its share and the drift left."""
     for date in range(len(dates) - 1, -1, -1):
         convolve(grids[0], symbols[int(dates[date, 2])], twiddles, work[0], grids[1])
         count = _cut_pieces(dates[date], grids.shape[2], work[1])

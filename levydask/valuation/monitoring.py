@@ -95,10 +95,8 @@ def graded(case: _Outlook) -> _Outlook:
     if contract.monitored_from is None or contract.expiry <= 0:
         return case
     begin, legs = max(contract.monitored_from, 0.0), np.abs(np.multiply(case.weights, case.market.spots))
-    spans, size = (
-        (contract.expiry - begin) / 4.0 ** np.arange(1, _MOST_GRADES),
-        legs.max() if contract.side else legs.sum(),
-    )
+    spans = (contract.expiry - begin) / 4.0 ** np.arange(1, _MOST_GRADES)
+    size = legs.max() if contract.side else legs.sum()
 
     def grades(end: float, direction: float, gap: float) -> int:
         days = end + direction * np.append(0.0, spans)
@@ -107,12 +105,8 @@ def graded(case: _Outlook) -> _Outlook:
         return int(np.count_nonzero(moves + np.abs(logs[1:] - logs[0]).max(axis=1) > gap / size))
 
     # Where it begins later, the level is by then about its forward, and has spread a little.
-    then = np.array([begin])
-    level = (
-        case.level
-        if begin == case.origin or case.starts_later
-        else case.level_of(np.add(*case.legs_ahead(then))[0])
-    )
+    then, known = np.array([begin]), begin == case.origin or case.starts_later
+    level = case.level if known else case.level_of(np.add(*case.legs_ahead(then))[0])
     spread = 0.1 * size * math.sqrt(case.model_times(then)[0] * case.market.law.variances().max())
     near = min((abs(level - barrier) for barrier in product.barriers), default=np.inf)
     if isinstance(product, Lookback):

@@ -88,10 +88,8 @@ class _Path:
             overshoots = events.overshoots[ahead, 0] * math.sqrt(max(events.covariances[0, 0], 0.0))
         before_ex = np.isin(events.days[ahead][:-1], case.market.ex_days - INSTANT)
         lengths[1:][before_ex] = 0.0
-        spot, future = (
-            float(events.forwards[-1, 0] / growth[-1]),
-            (events.escrows[ahead, 0], seen[ahead].astype(np.float64)),
-        )
+        spot = float(events.forwards[-1, 0] / growth[-1])
+        future = events.escrows[ahead, 0], seen[ahead].astype(np.float64)
         past = events.forwards[behind, 0][seen[behind]], events.to_expiry[behind][seen[behind]]
         return cls(case, spot, lengths, growth, *future, overshoots, events.to_expiry[ahead], *past)
 
@@ -151,7 +149,7 @@ def _knocked(path: _Path, product: Knocked) -> Recipe | None:
         ceiling = upper - option.strike if path.seen[-1] and not product.knocks_in else np.inf
         if not (alive := path.paying(option.sign, option.strike, last, ceiling)):
             return None
-        if product.knocks_in:
+        if product.knocks_in:  # it is the European less the knock-out
             whole = path.lengths.sum(keepdims=True), path.growth[-1:], path.escrows[-1:]
             unwatched = replace(path, lengths=whole[0], growth=whole[1], escrows=whole[2])
             readings.append(unwatched.paying(option.sign, option.strike, np.ones(1)) or alive)
@@ -161,6 +159,7 @@ def _knocked(path: _Path, product: Knocked) -> Recipe | None:
             path.within(product.corridor, alive)._replace(weight=-1.0 if product.knocks_in else 1.0)
         )
     if cash := option.rebate if option else 1.0:
+        # A knock-in's rebate is a no-touch, and a knock-out's a one-touch.
         if product.knocks_in == bool(option):
             untouched = path.within(product.corridor, path.reading(0 * last, last, cash))
             return Recipe(0.0, (*readings, untouched._replace(weight=cash)))
@@ -196,21 +195,15 @@ def _lookback(path: _Path, product: Lookback) -> Recipe | None:
     else:
         if abs(hurdle / spot - 1) < ROUNDING:
             # The spot is the extreme so far. It stands as a first date, and has that date's overshoot.
-            lengths, growth, hurdle = (
-                np.append(0.0, lengths),
-                np.append(growth[0] / path.growth[0], growth),
-                0.0,
-            )
+            lengths, hurdle = np.append(0.0, lengths), 0.0
+            growth = np.append(growth[0] / path.growth[0], growth)
         if not 0 < hurdle < np.inf:
             # The first observation sets the extreme, and what follows is in proportion to it. Any hurdle
             # short of it will do. One well short keeps the reading clear of the barrier, where values jump.
             spot, lengths, growth = spot * float(growth[0]), np.append(0.0, lengths[1:]), growth / growth[0]
             hurdle = spot * math.exp(-side * min(sum(walk.reach(lengths.sum(), 2.0)), 3.0))
-        recursion, point, weight = (
-            touch(Excess, walk, lengths, -np.log(growth)),
-            math.log(spot / hurdle),
-            spot,
-        )
+        recursion = touch(Excess, walk, lengths, -np.log(growth))
+        point, weight = math.log(spot / hurdle), spot
     reading = Reading(weight, recursion, point, max(float(forwards.max()), spot, hurdle * (side < 0)))
     return Recipe(side * (hurdle - (float(forwards[-1]) if strike == "floating" else strike)), (reading,))
 

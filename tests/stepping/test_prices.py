@@ -243,3 +243,10 @@ def test_a_barrier_that_the_drift_has_left_behind_when_its_window_opens():
 def test_a_bermudan_that_has_expired_still_pays_after_its_lag():
     trade = PUT | {"product": "bermudan", "expiry": on(-3), "observations": [on(-13)], "payment_lag": 1}
     assert price(market(), trade, fixings=[{"date": on(-3), "underlying": "A", "value": 93}]).price == 7
+
+
+def test_an_asian_whose_long_steps_drift_further_than_they_spread():
+    """The figure is from a lattice of the average's law, which shares no code with the package."""
+    model = {"type": "cgmy", "C": 2.455, "G": 7.986, "M": 23.99, "Y": 0.6848}
+    trade = {"product": "asian", "option": "call", "strike": 884.486, "expiry": "8626D", "observations": 2}
+    assert_within_bias(price(market(model, 473.8, 0.01588, -0.005997), trade, **TIGHT), 124.310032, 1e-5)
