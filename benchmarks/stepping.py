@@ -17,10 +17,8 @@ import pandas as pd
 from scipy import fft
 from threadpoolctl import threadpool_limits
 
-from benchmarks.timing import best_times, print_table
+from benchmarks.timing import best_times, forget_passes, print_table
 from levydask import Job
-from levydask.estimators import refinement
-from levydask.stepping import kernels
 from tests.pricing import case_of, groups_of, market_of, run_case, unstepped
 from tests.reference.catalogue import MODELS
 
@@ -37,10 +35,7 @@ MAX_CALL_INTERVAL = 26.109, 26.292  # Andersen and Broadie (2004), table 2
 OVERNIGHT = Path(__file__).parents[1] / "jobs" / "overnight"
 
 
-def afresh(case, **accuracy):
-    """The estimate, with no pass remembered from an earlier call."""
-    refinement._remembered.cache_clear()
-    kernels.exponents_on.cache_clear()
+def priced(case, **accuracy):
     design, result = run_case(case, **accuracy)
     return result.price, design.discount * design.bias, result.stderr
 
@@ -64,7 +59,7 @@ def fypy(name):
             Model(EquityForward(SPOT, rate, dividend), rate, **NIG),
             {"T": 1.0, "M": DATES, "K": SPOT},
         )
-        right = afresh(nig_case(name), rel_error=1e-8)[0]
+        right = priced(nig_case(name), rel_error=1e-8)[0]
         for nodes in 2 ** np.arange(7, 16):
             if "Asian" in name:
                 run = partial(ProjArithmeticAsianPricer(model, int(nodes)).price, is_call=True, **terms)
@@ -83,7 +78,7 @@ def nig_case(name):
 def beside_fypy():
     for name in TRADES:
         case, peer = nig_case(name), fypy(name)
-        runs = {"ours": partial(afresh, case, rel_error=1e-6), "stand-in": stand_in, "fypy": peer or stand_in}
+        runs = {"ours": partial(priced, case, rel_error=1e-6), "stand-in": stand_in, "fypy": peer or stand_in}
         seconds, (price, bias, _) = best_times(runs, 7), runs["ours"]()
         times = [f"{1e3 * seconds[key]:.1f}" if peer or key != "fypy" else "fails" for key in runs]
         yield name, f"{price:.7f}", f"{bias / price:.0e}", *times, f"{seconds['ours'] / seconds['fypy']:.2f}"
@@ -92,8 +87,8 @@ def beside_fypy():
 def americans():
     for name, model in MODELS.items():
         case = case_of(market_of(model, SPOT, DIVIDEND, RATE), AMERICAN)
-        run = partial(afresh, case, rel_error=1e-4)
-        (price, bias, _), right = run(), afresh(case, rel_error=2e-6)[0]
+        run = partial(priced, case, rel_error=1e-4)
+        (price, bias, _), right = run(), priced(case, rel_error=2e-6)[0]
         seconds = best_times({name: run}, 5)[name]
         yield (
             name,
@@ -147,7 +142,7 @@ def quantlib(sigma, right):
 def max_call():
     market = market_of({"type": "black_scholes", "sigma": 0.2, "correlation": 0.0}, [SPOT] * 5, 0.1, RATE)
     terms = {"product": "bermudan", "payoff_on": "best", "expiry": 3.0, "observations": 9}
-    run = partial(afresh, case_of(market, CALL | terms), rel_error=5e-4)
+    run = partial(priced, case_of(market, CALL | terms), rel_error=5e-4)
     seconds, (price, bias, stderr) = best_times({"": run}, 1)[""], run()
     low, high = MAX_CALL_INTERVAL
     print(f"The max-call is {price:.3f} ± {stderr:.3f}, with a gap of {bias:.3f}, in {seconds:.1f} s.")
@@ -165,7 +160,7 @@ def overnight():
     groups_of(job)
     seconds = []
     for way in (contextlib.nullcontext(), unstepped()):
-        refinement._remembered.cache_clear()
+        forget_passes()
         with way:
             start = time.perf_counter()
             groups_of(job)

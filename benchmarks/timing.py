@@ -3,18 +3,28 @@
 import math
 import time
 
+from levydask.estimators import refinement
+from levydask.stepping import kernels
+
+
+def forget_passes():
+    """Or a stepped price that is timed again would only be read back."""
+    refinement._remembered.cache_clear()
+    kernels.exponents_on.cache_clear()
+
 
 def best_times(runs, repeats):
     """The shortest time in seconds of each function in a dict, by the same keys.
 
     They take turns, so that a slow spell of the machine falls on all of them. An untimed first round
-    compiles code and fills caches.
+    compiles code and fills tables.
     """
     for run in runs.values():
         run()
     best = dict.fromkeys(runs, math.inf)
     for _ in range(repeats):
         for name, run in runs.items():
+            forget_passes()
             start = time.perf_counter()
             run()
             best[name] = min(best[name], time.perf_counter() - start)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from levydask.report.rows import rows_of
-from levydask.report.text import left_out, two_digits, with_error
+from levydask.report.text import left_out, two_digits, with_errors
 from levydask.results.totals import Total
 
 _BY_UNDERLYING = ("delta", "gamma", "vega")
@@ -32,7 +32,11 @@ def grid_of(heading: str, totals: Mapping[str, Mapping[str, Total]], with_bias: 
     errors = ("stderr", "bias") if with_bias else ("stderr",)
 
     def cell(total: Total | None) -> tuple[str, ...]:
-        texts = (*with_error(total.value, total.stderr), two_digits(total.bias)) if total else ("", "", "")
+        texts = (
+            (*with_errors(total.value, total.stderr, total.bias)[:2], two_digits(total.bias))
+            if total
+            else ("", "", "")
+        )
         return texts[: 1 + len(errors)]
 
     rows = [GridRow(label, [cell(row.get(c)) for c in columns], _note(row)) for label, row in totals.items()]

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,10 @@ from levydask.report.text import (
     counted,
     inert,
     left_out,
-    plus_minus,
     rough,
     table,
     with_error,
+    with_errors,
 )
 
 _MOST_TRADES, _MOST_NOTES, _MOST_TOTALS = 50, 20, 50
@@ -46,10 +46,35 @@ def headline(results: xr.Dataset) -> str:
     return f"{counted(results.sizes['trade'], 'trade')} on {results.attrs['market_date']}: {statuses}{cut}"
 
 
+def portfolio_figure(results: xr.Dataset) -> tuple[str, str, str]:
+    """Stores of the first release lack the totals' bias."""
+    return with_errors(
+        *(float(results.get(f"portfolio_{name}", 0.0)) for name in ("value", "stderr", "bias"))
+    )
+
+
+def book_biases(results: xr.Dataset) -> list[float]:
+    return (
+        list(results["book_bias"].values.tolist())
+        if "book_bias" in results
+        else [0.0] * results.sizes["book"]
+    )
+
+
+def _table_with_bias(header: Sequence[str], rows: Sequence[Sequence[str]], alignment: str) -> list[str]:
+    """The fourth column is left out if it is empty."""
+    if any(row[3] for row in rows):
+        return table(header, rows, alignment)
+    header, *rows = ([*row[:3], *row[4:]] for row in (header, *rows))
+    return table(header, rows, alignment[:3] + alignment[4:])
+
+
 def portfolio_value(results: xr.Dataset) -> str:
-    value = plus_minus(float(results["portfolio_value"]), float(results["portfolio_stderr"]))
+    value, error, bias = portfolio_figure(results)
+    value += f" ± {error}" * (error != "-")
     missing = left_out(int(results["portfolio_missing"]))
     line = f"Portfolio value: {value} {inert(results.attrs['reporting_currency'])}".rstrip()
+    line += f", with a bias of up to {bias}" * bool(bias)
     return f"{line} ({missing})" if missing else line
 
 
@@ -92,6 +117,7 @@ def _trades(results: xr.Dataset, everything: bool) -> list[str]:
         "trade",
         "price",
         "stderr",
+        "bias",
         "quantity",
         "status",
         "estimator",
@@ -102,7 +128,7 @@ def _trades(results: xr.Dataset, everything: bool) -> list[str]:
     rows = [
         (
             trade,
-            *with_error(price, error),
+            *with_errors(price, error, bias),
             amount(quantity),
             status,
             method,
@@ -110,9 +136,9 @@ def _trades(results: xr.Dataset, everything: bool) -> list[str]:
             rough(ratio),
             rough(mass),
         )
-        for trade, price, error, quantity, status, method, paths, ratio, mass in rows_of(shown, *names)
+        for trade, price, error, bias, quantity, status, method, paths, ratio, mass in rows_of(shown, *names)
     ]
-    lines = table(names, rows, "<>>><<>>>")
+    lines = _table_with_bias(names, rows, "<>>>><<>>>")
     if len(rows) < count:
         lines.append(
             f"These are the {len(rows)} largest positions; `levydask show --all` lists all {count:,}."
@@ -136,10 +162,10 @@ def _books(results: xr.Dataset, everything: bool) -> list[str]:
         return []
     shown = books if everything else books[:_MOST_TOTALS]
     rows = [
-        (book_name(book), *with_error(value, error), left_out(missing))
-        for book, value, error, missing in shown
+        (book_name(book), *with_errors(value, error, bias), left_out(missing))
+        for (book, value, error, missing), bias in zip(shown, book_biases(results), strict=False)
     ]
-    lines = table(("book", "value", "stderr", ""), rows, "<>><")
+    lines = _table_with_bias(("book", "value", "stderr", "bias", ""), rows, "<>>><")
     return lines + _more(len(books) - len(shown), "book")
 
 

@@ -11,6 +11,7 @@ from rich.cells import cell_len
 _LARGE, _SMALL = 1e15, 1e-4
 # An exact value shows these digits, and so does one whose error is a smaller share of it than this.
 _EXACT_DIGITS, _NEGLIGIBLE = 9, 1e-9
+_OF_AN_INTEGRAL = 1e-7  # a relative bias that is not worth showing
 
 
 def inert(text: object) -> str:
@@ -35,6 +36,14 @@ def with_error(value: float, error: float) -> tuple[str, str]:
     if size >= _LARGE or (size < _SMALL and place < -10):
         return f"{shown:e}" if shown else "0", f"{shown_error:e}"
     return f"{shown:,f}", f"{shown_error:e}" if place < -7 else f"{shown_error:,f}"
+
+
+def with_errors(value: float, error: float, bias: float) -> tuple[str, str, str]:
+    """With its bias too if that is the larger, as a grid's is. The value then stops at the bias's digits."""
+    shown, shown_error = with_error(value, error)
+    if not (math.isfinite(value) and max(error, _OF_AN_INTEGRAL * abs(value), _NEGLIGIBLE) < bias < math.inf):
+        return shown, shown_error, ""
+    return with_error(value, bias)[0], shown_error, two_digits(bias)
 
 
 def _without_error(value: float) -> str:

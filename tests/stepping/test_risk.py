@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from levydask.estimators import refinement
+from levydask.report.summary import summary
 from levydask.stepping.induction import Induction
 from tests.pricing import groups_of, job_of, price
 from tests.risk.rows import ALL, greeks_of
@@ -86,3 +87,13 @@ def test_cash_flows_add_up_to_a_stepped_price():
     digital = price(market(), {"product": "digital", "option": "call", "strike": 110, "expiry": 0.25})
     assert abs(first["value"] - digital.price) < 4 * first["stderr"] < 0.01
     assert flows["stop_probability"].count().tolist() == [4, 0, 0]
+
+
+def test_a_stepped_price_is_shown_with_its_bias_and_no_false_digits():
+    results = price(market(), [AMERICAN | {"book": "us"}])
+    lines = summary(results).splitlines()
+    assert lines[0].split()[:4] == ["trade", "price", "stderr", "bias"]
+    shown, _, bias = lines[1].split()[1:4]
+    assert float(bias) == pytest.approx(results.bias.item(), rel=0.06)
+    assert float(bias) / 100 <= 10.0 ** -len(shown.partition(".")[2]) < float(bias)
+    assert lines[-1].endswith(f"{shown} ± 0, with a bias of up to {bias}")

@@ -13,7 +13,7 @@ from levydask.report.page.contracts import Contract
 from levydask.report.page.convergence import convergences
 from levydask.report.page.tilt_curves import tilt_curves
 from levydask.report.rows import rows_of
-from levydask.report.text import amount, inert, two_digits, with_error
+from levydask.report.text import amount, inert, two_digits, with_error, with_errors
 from levydask.store.encoding import Groups
 
 # Details are many times the size of a row, so a large book's page holds them only for some trades.
@@ -83,7 +83,9 @@ def _greeks(greeks: xr.Dataset, chosen: xr.Dataset) -> list[list[_RiskRow]]:
     names = "trade", "greek", "factor", "value", "stderr", "message", *({"bias"} & set(greeks))
     for trade, greek, factor, value, stderr, message, *bias in rows_of(greeks, *names):
         biases = [two_digits(size) for size in bias if not np.isnan(size)]
-        found[trade].append((inert(f"{greek} {factor}"), *with_error(value, stderr), inert(message), *biases))
+        found[trade].append(
+            (inert(f"{greek} {factor}"), *with_errors(value, stderr, sum(bias))[:2], inert(message), *biases)
+        )
     return [found[trade] for trade in ids]
 
 

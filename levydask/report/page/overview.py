@@ -11,7 +11,8 @@ import xarray as xr
 from levydask.report.grids import Grid, greek_grids, greek_totals, grid_of
 from levydask.report.page.bars import bars
 from levydask.report.rows import rows_of
-from levydask.report.text import amount, book_name, with_error
+from levydask.report.summary import book_biases, portfolio_figure
+from levydask.report.text import amount, book_name, with_error, with_errors
 from levydask.results.totals import Total
 from levydask.store.encoding import Groups
 
@@ -23,7 +24,7 @@ def overview(groups: Groups) -> dict[str, Any]:
     results = groups["/"]
     books = results.isel(book=_largest(results["book_value"].values, _MOST_BOOKS))
     return {
-        "value": with_error(float(results["portfolio_value"]), float(results["portfolio_stderr"])),
+        "value": portfolio_figure(results),
         "missing": int(results["portfolio_missing"]),
         "trades": results.sizes["trade"],
         "statuses": Counter(results["status"].values.tolist()),
@@ -89,7 +90,10 @@ def _totals(rows: Sequence[tuple[Any, ...]]) -> list[dict[str, Any]]:
 def _books(results: xr.Dataset) -> list[dict[str, Any]]:
     sizes = Counter(results["trade_book"].values.tolist())
     books = rows_of(results, "book", "book_value", "book_stderr", "book_missing")
-    return _totals([(book_name(book), *total, f"{sizes[book]:,}") for book, *total in books])
+    totals = _totals([(book_name(book), *total, f"{sizes[book]:,}") for book, *total in books])
+    for total, (_, value, stderr, _), bias in zip(totals, books, book_biases(results), strict=True):
+        total["value"] = with_errors(value, stderr, bias)
+    return totals
 
 
 def _greeks(groups: Groups, books: Iterable[str]) -> dict[str, Any]:

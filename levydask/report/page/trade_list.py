@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from levydask.report.text import amount, book_name, inert, money, rough, with_error
+from levydask.report.text import amount, book_name, inert, money, rough, with_error, with_errors
 
 _TEXTS = ("trade", "product", "underlyings", "status", "currency", "estimator", "message")
 _ROUGH = ("variance_ratio", "tilt_sum", "effective_paths", "bias", "seconds")
@@ -20,13 +20,12 @@ def trade_list(results: xr.Dataset) -> dict[str, Any]:
     columns = {name: shown(name, inert) for name in _TEXTS} | {name: shown(name, rough) for name in _ROUGH}
     columns["book"] = shown("trade_book", lambda book: inert(book_name(book)))
     columns["quantity"], columns["paths"] = shown("quantity", amount), shown("paths", amount)
-    stderr = results["stderr"].values
+    stderr, bias = results["stderr"].values, results["bias"].values
     with np.errstate(invalid="ignore", over="ignore"):
-        errors = np.where(
-            stderr == 0, 0.0, np.abs(results["quantity"].values) * results["fx"].values * stderr
-        )
-    columns["price"], columns["stderr"] = _rounded(with_error, results["price"].values, stderr)
-    columns["value"], columns["value_stderr"] = _rounded(money, results["value"].values, errors)
+        units = np.abs(results["quantity"].values) * results["fx"].values
+        errors, biases = (np.where(each == 0, 0.0, units * each) for each in (stderr, bias))
+    columns["price"], columns["stderr"] = _rounded(with_error, results["price"].values, stderr, bias)
+    columns["value"], columns["value_stderr"] = _rounded(money, results["value"].values, errors, biases)
     carried = sorted(str(name) for name in results if str(name).startswith("input_"))
     return {
         "columns": columns,
@@ -35,7 +34,11 @@ def trade_list(results: xr.Dataset) -> dict[str, Any]:
 
 
 def _rounded(
-    form: Callable[[float, float], tuple[str, str]], values: Any, errors: Any
+    form: Callable[[float, float], tuple[str, str]], values: Any, errors: Any, biases: Any
 ) -> tuple[list[str], list[str]]:
-    pairs = list(map(form, values.tolist(), errors.tolist()))
+    def pair(value: float, error: float, bias: float) -> tuple[str, str]:
+        shown = with_errors(value, error, bias) if bias > error else ("", "", "")
+        return shown[:2] if shown[2] else form(value, error)
+
+    pairs = list(map(pair, values.tolist(), errors.tolist(), biases.tolist()))
     return [value for value, _ in pairs], [error for _, error in pairs]
