@@ -12,6 +12,7 @@ from levydask.errors import InputError
 from levydask.inputs.formats.table import Conventions, Layout, Record, Source, Table, read_table
 from levydask.inputs.limits import MOST_TRADES
 from levydask.inputs.meanings import ALIASES, product_of
+from levydask.inputs.not_priced import not_priced
 from levydask.inputs.payoffs import Definitions, column_of, product_names
 from levydask.inputs.spelling.cells import Cell, cell_fault
 from levydask.inputs.spelling.dates import DateStyle
@@ -184,10 +185,12 @@ class _RowReader:
 
     def _trade(self, terms: dict[str, Any], extras: dict[str, str]) -> Trade | str:
         faults = [value.reason for value in terms.values() if type(value) is _Fault]
-        # A column of exercise styles is kept for its European rows, and must not let the others through.
+        # A column of exercise styles has no effect, so it must not say other than the product does.
+        style = terms.get("product") if terms.get("product") in ("american", "bermudan") else "european"
         for column in self.styles:
-            if {"american", "bermudan"} & set(keyword(extras[column]).split("_")):
-                faults.append(cell_fault(column, extras[column], "levydask does not price early exercise"))
+            if ({"american", "bermudan", "european"} - {style}) & set(keyword(extras[column]).split("_")):
+                reason = not_priced(extras[column]) or f"but its product is {style}"
+                faults.append(cell_fault(column, extras[column], reason))
         # Earlier releases let such a column through, so it fails only the later products that have the term.
         for column, term in self.near_misses.items():
             kind = PRODUCTS.get(terms.get("product", ""), Option)

@@ -208,3 +208,12 @@ def test_a_desks_own_words(read):
     assert (vanilla.product, binary.product, knock_in.barrier_type) == ("european", "digital", "down_in")
     with pytest.raises(InputError, match=r"option \(is it 'call_put'\?\), expiry \(is it 'maturity'\?\)"):
         read("id,product,Call/Put,underlyings,Maturity,strike\nA,european,call,ACME,1Y,100\n")
+
+
+def test_a_column_of_styles_must_agree_with_the_product(read):
+    american = {"product": "American"}
+    same, other = read(
+        [american | {"type": "American"}, american | {"id": "B", "type": "European"}], names=["ACME"]
+    )
+    assert same.trade.product == "american"
+    assert other.trade == "type = 'European': but its product is american"
