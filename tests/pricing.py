@@ -70,9 +70,9 @@ def price(market, trades, **settings):
     return results.isel(trade=0) if isinstance(trades, dict) else results
 
 
-def run_case(case, seed=0, estimator="auto", **accuracy):
+def run_case(case, seed=0, estimator="auto", sampling="auto", **accuracy):
     """The design and the estimate of one contract, without the datasets around them."""
-    item = PriceWork(case, Request(seed, estimator, Goal.of(Accuracy(**accuracy))))
+    item = PriceWork(case, Request(seed, estimator, Goal.of(Accuracy(**accuracy)), sampling))
     ((entry, _),) = perform(Task((Start(item, None),), spare=math.inf))
     assert not isinstance(entry, str), entry
     return entry.plan, estimate(entry.plan, entry.sums)

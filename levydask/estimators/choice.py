@@ -20,6 +20,8 @@ from levydask.estimators.least_squares import LeastSquares
 from levydask.estimators.plain import Plain
 from levydask.estimators.problem import Problem
 from levydask.estimators.regression import Regression
+from levydask.estimators.smoothing import Smoothing
+from levydask.estimators.sobol import Sobol
 from levydask.estimators.trial import Trial, sized
 from levydask.valuation.design import Design
 from levydask.valuation.request import EstimatorName
@@ -30,9 +32,12 @@ ALLOWED: dict[EstimatorName, tuple[Estimator, ...]] = {
         FourierIntegral(),  # if it is one integral
         Esscher(),  # if its exercise regions are known, in a Lévy model
         Plain(),  # if there is no tilt, or it gains little
+        Smoothing(Esscher, Plain),  # if it has thresholds or one date, and the run can repay a bridge
         ControlVariate(),  # if the best so far would take longer than planning one
-        FittedTilt(),  # these two if its regions are not known, and the run can repay a fit
+        FittedTilt(),  # these three if its regions are not known, and the run can repay a fit
+        Smoothing(FittedTilt),
         Regression(),
+        Sobol(),  # under whichever leads
     ),
     "esscher": (ClosedForm(), Esscher(), FittedTilt(), Plain()),
     "plain": (ClosedForm(), Plain()),

@@ -11,6 +11,7 @@ import numpy as np
 
 from levydask.estimators.estimator import Estimator
 from levydask.estimators.problem import Problem
+from levydask.estimators.sobol import Sobol
 from levydask.estimators.trial import Candidate, Trial, pilot_run, sized
 from levydask.montecarlo.duality import gaps
 from levydask.montecarlo.exercise_rule import Trained, plain_paths, train
@@ -50,7 +51,14 @@ def exercised_design(case: Case, problem_on: Callable[[int], Problem]) -> Design
     problem, of_dates = problem_on(0), 0.0
     if case.contract.monitored_from is not None:
         problem, of_dates = _on_enough_dates(case, problem_on)
-    design = sized(problem, LeastSquares().prepare(problem, None))
+    trial = LeastSquares().prepare(problem, None)
+    if (
+        Sobol().applies(problem, trial)
+        and (other := Sobol().prepare(problem, trial))
+        and other.rank < trial.rank
+    ):
+        trial = other
+    design = sized(problem, trial)
     # The hedge's noise could take a price below nothing.
     return replace(
         design, estimator=LeastSquares.__name__, floor=0.0, bias=of_dates + _dual_gap(problem, design)
@@ -119,7 +127,7 @@ def _on_enough_dates(case: Case, problem_on: Callable[[int], Problem]) -> tuple[
 def _dual_gap(problem: Problem, design: Design) -> float:
     """Its mean and twice its standard error, from paths enough to keep the second small."""
     assert design.sampling is not None
-    plan = Plan(stream_key(problem.stream, "inner"), problem.law, problem.payoff, design.sampling)
+    plan = Plan(stream_key(problem.stream, "inner"), problem.law, problem.payoff, design.sampling.stepwise)
     outer = plain_paths(problem.payoff, problem.law, stream_key(problem.stream, "outer"), 0, 1)
     price = max(abs(design.expected), design.size / 1000)
     allowed = _share(design.goal, design.size) * price

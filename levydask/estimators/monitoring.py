@@ -10,9 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from levydask.montecarlo.paired import simulate_paired
-from levydask.montecarlo.plan import Fit, Plan
-from levydask.montecarlo.sums import FREEDOM
+from levydask.montecarlo.paired import error_of, simulate_paired
+from levydask.montecarlo.plan import NO_FIT, Plan
 from levydask.products.payoff import PAYOFF
 from levydask.valuation.case import Case, after_the_past
 from levydask.valuation.design import Design
@@ -42,14 +41,14 @@ def on_enough_dates(case: Case, on_grid: Callable[[int], Design], request: Reque
 def _bias_of(case: Case, design: Design, seed: int) -> float:
     """The change from half as many dates, with twice its noise; or half of the change before, if more."""
     assert design.sampling is not None
-    sampling, stream = replace(design.sampling, fit=Fit(0.0, 0.0)), case.stream(seed, "levels")
+    sampling, stream = replace(design.sampling, fit=NO_FIT), case.stream(seed, "levels")
     payoffs = [after_the_past(case.script(_FIRST, stride)) for stride in (1, 2, 4)]
     plans = [Plan(stream, case.market.law, payoff, sampling) for payoff in payoffs]
     blocks = int(np.clip(design.blocks // 2, *_PILOT_BLOCKS))
     sums = simulate_paired(plans, [[(0, 1.0), (1, -1.0)], [(1, 1.0), (2, -1.0)]], 0, blocks).total()
     paths = blocks * sampling.block_paths
     last, before = sampling.sample_scale * np.abs(sums[:, 0]) / paths
-    noise = math.hypot(sampling.sample_scale * math.sqrt(sums[0, 1] / FREEDOM), design.unseen_sample) / paths
+    noise = math.hypot(sampling.sample_scale * error_of(sums[0].tolist()), design.unseen_sample) / paths
     return float(max(last + 2 * noise, before / 2) / (2**_ORDER - 1))
 
 

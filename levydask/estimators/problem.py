@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from levydask.estimators.lines import line_for
 from levydask.models.increments import LOG_NEGLIGIBLE, Increments
 from levydask.models.law import Law, LevyLaw
+from levydask.montecarlo.plan import Line
 from levydask.montecarlo.tilts.put_tilt import optimal_put_tilt
 from levydask.montecarlo.tilts.survey import DominatingPoint, Survey
 from levydask.montecarlo.tilts.tails import beyond_the_kernel, tail_of
@@ -81,6 +83,11 @@ class Problem:
             height = best.log_bound + math.log(put.strike)
             return DominatingPoint(best.tilt, height, height) if best.log_bound > LOG_NEGLIGIBLE else None
         return self.survey.main if self.survey else None
+
+    @cached_property
+    def line(self) -> Line | None:
+        """Along which it can be smoothed."""
+        return line_for(self.law, self.payoff)
 
     @cached_property
     def described(self) -> Design:

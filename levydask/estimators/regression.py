@@ -21,7 +21,7 @@ class Regression(Fitted):
     method = "regression"
 
     def applies(self, problem: Problem, best: Trial | None) -> bool:
-        return best is not None and problem.can_be_fitted
+        return best is not None and best.design.method != "smoothing" and problem.can_be_fitted
 
     def fitted(self, problem: Problem, best: Trial | None) -> Trial | None:
         if best is None or best.design.sampling is None or (pilot := _pilot(problem, best)) is None:

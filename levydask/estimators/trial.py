@@ -5,18 +5,26 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from levydask.estimators.problem import Problem
+from levydask.models.increments import step_lengths
 from levydask.montecarlo.blocks import simulate
-from levydask.montecarlo.plan import Plan, Sampling
+from levydask.montecarlo.bridge import MOST_TERMS, knots_for
+from levydask.montecarlo.plan import Line, Plan, Sampling
 from levydask.montecarlo.tilts.survey import Unseen
 from levydask.montecarlo.tilts.tails import BEYOND_THE_KERNEL, Tail
+from levydask.numerics.gaussian import PROBABILITY_ERROR
 from levydask.numerics.partial_sums import PartialSums
 from levydask.valuation.design import Design, Method
 from levydask.valuation.estimate import Estimate, error_at, estimate
-from levydask.valuation.sizing import blocks_to_start, blocks_wanted
+from levydask.valuation.sizing import blocks_to_start, blocks_wanted, doubled
 
 # A pilot grows to a fifth of the run while its variance is rough, and else to a fiftieth until it is ample.
 _ROUGH_ESS, _AMPLE_ESS, _LONGEST_PILOT = 100, 2000, 256  # the last is in blocks
 _FOR_A_FIT = 0.06  # of the best run's time. Two fits that both fail then cost less than a fifth
+# These decide only the speed. `benchmarks.sampling` measures them.
+_SECONDS_A_BRIDGE, _SECONDS_A_TABLE, _MOST_TABLES, _BLOCKS_A_BRIDGE = 5e-4, 1e-4, 8, 8
+_LONGEST_RETRIAL = 8  # blocks
+_DEAREST = 300  # an outline's cost over a stepwise path's, as under a tilt that brings thousands of jumps
+_NO_SOBOL = "it is priced on pseudo-random paths, since its size or its model rules out Sobol' points"
 
 
 class Candidate(NamedTuple):
@@ -89,6 +97,8 @@ def pilot_run(
     sampling, bound, tail, unseen, jump = candidate
     if problem.beyond_the_kernel and not (method == "control" and math.isfinite(bound)):
         tail = BEYOND_THE_KERNEL
+    if problem.request.sampling == "sobol":
+        sampling = bridged(problem, sampling, sobol=True) or sampling
     plan, base = Plan(problem.stream, problem.law, problem.payoff, sampling), problem.described
     slope = max(unseen.slope, jump * max(1.0, abs(float(base.tilt.sum()))))
     design = replace(base, method=method, sampling=sampling, block_cost=plan.block_cost, tail=tail)
@@ -96,6 +106,51 @@ def pilot_run(
     design = replace(design, bound=bound, bias=unseen.bias, unseen_kink=unseen.kink)
     design = replace(design, unseen_sample=max(unseen.sample, jump), unseen_slope=slope)
     return with_pilot(design, simulate(plan, 0, blocks), price)
+
+
+def bridged(problem: Problem, sampling: Sampling, sobol: bool, line: Line | None = None) -> Sampling | None:
+    """On whole paths, unless they are too long to keep, or the law has no outline or far too dear a one."""
+    payoff, second = problem.payoff, line.ends[0] if line else 0
+    if payoff.weights.size > MOST_TERMS:
+        return None
+    knots = (
+        knots_for(payoff.times, problem.law.assets, payoff.paying_dates, second)
+        if sobol
+        else (len(payoff.times),)
+    )
+    sampling = replace(sampling, sobol=sobol, line=line, knots=knots)
+    outline, usual = (
+        Plan(0, problem.law, payoff, sampling).outline,
+        problem.law.path_cost(step_lengths(payoff.times)),
+    )
+    return sampling if outline and outline.cost < _DEAREST * (usual + 10) else None
+
+
+def worth_a_bridge(best: Trial) -> bool:
+    """Whether tables, a pilot and the shortest run on whole paths could take less time than the best so far."""
+    if not best.design.goal.has_target or not best.rank.sound:
+        return True
+    dates = min(len(best.design.times), _MOST_TABLES)
+    return (
+        best.seconds
+        > _SECONDS_A_BRIDGE + _SECONDS_A_TABLE * dates + _BLOCKS_A_BRIDGE * best.design.block_cost
+    )
+
+
+def retried(problem: Problem, trial: Trial, sampling: Sampling) -> Trial:
+    """The same design on whole paths. Sobol' points need a longer pilot to show what they gain."""
+    plan, design, pilot = (
+        Plan(problem.stream, problem.law, problem.payoff, sampling),
+        trial.design,
+        trial.pilot,
+    )
+    if math.isnan(design.plain_variance):
+        design = replace(
+            design, plain_variance=pilot.variance_ratio * (pilot.deviation / design.discount) ** 2
+        )
+    design = replace(design, sampling=sampling, block_cost=plan.block_cost)
+    blocks = doubled(min(max(min(trial.wanted, design.most_blocks(design.goal)) / 128, 1), _LONGEST_RETRIAL))
+    return with_pilot(design, simulate(plan, 0, blocks))
 
 
 def with_pilot(design: Design, sums: PartialSums, price: float | None = None) -> Trial:
@@ -111,12 +166,19 @@ def sized(problem: Problem, trial: Trial) -> Design:
     if design.sampling is None:
         return design
     plan, most = Plan(problem.stream, problem.law, problem.payoff, design.sampling), design.most_blocks(goal)
-    for _ in range(2 if goal.has_target else 0):
+    # A run on Sobol' points doubles until it is enough, so only an allocation needs to know its size.
+    for _ in range(2 if goal.portfolio_error or (goal.has_target and not design.sobol) else 0):
         share = 5 if trial.pilot.variance_ess < _ROUGH_ESS else 50
         blocks = min(min(trial.wanted, most) // share, 8 * trial.sums.blocks, _LONGEST_PILOT)
-        if blocks >= 2 * trial.sums.blocks and trial.pilot.variance_ess < _AMPLE_ESS:
+        blocks = doubled(blocks + 1) // 2 if design.sobol else blocks
+        if blocks >= 2 * trial.sums.blocks and (design.sobol or trial.pilot.variance_ess < _AMPLE_ESS):
             trial.sums.merge(simulate(plan, trial.sums.blocks, blocks))
             trial = with_pilot(design, trial.sums)
-    pilot, notes = trial.pilot, tuple(dict.fromkeys((*design.notes, *problem.notes)))
-    design = replace(design, expected=pilot.price / design.discount, deviation=pilot.deviation, notes=notes)
-    return replace(design, blocks=min(blocks_to_start(design, pilot, goal), most))
+    refused = [_NO_SOBOL] * (problem.request.sampling == "sobol" and not design.sobol)
+    pilot, notes = trial.pilot, tuple(dict.fromkeys((*design.notes, *problem.notes, *refused)))
+    blocks, expected = min(blocks_to_start(design, pilot, goal), most), pilot.price / design.discount
+    # What the tables of whole paths, and the normal distribution function, may misplace.
+    scale = design.size if design.sampling.line else abs(expected - design.known)
+    bias = design.bias + PROBABILITY_ERROR * scale * bool(design.sampling.knots)
+    deviation = pilot.deviation_at(blocks * design.block_paths)
+    return replace(design, expected=expected, deviation=deviation, notes=notes, blocks=blocks, bias=bias)

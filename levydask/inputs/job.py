@@ -19,7 +19,7 @@ from levydask.inputs.trade import Fixing, Trade
 from levydask.inputs.typed_row import TypedRow
 from levydask.labels import as_dict, is_labelled
 from levydask.schema import Schema, Whole, unknown_name
-from levydask.valuation.request import Accuracy, EstimatorName
+from levydask.valuation.request import Accuracy, EstimatorName, SamplingName
 
 Greek = Literal["delta", "gamma", "vega", "rho", "theta", "model"]
 Shock = float | dict[str, float]  # for everything, or by name
@@ -63,6 +63,10 @@ def _with_ids(trades: Any) -> Any:
     return trades
 
 
+def _word(value: Any) -> str:
+    return str(value).strip().lower().rstrip("'’")  # Sobol' is often written with its apostrophe
+
+
 def _greeks(value: Any) -> Any:
     """Each once, in the usual order."""
     names = [str(name).strip().lower() for name in (value if isinstance(value, list | tuple) else [value])]
@@ -84,7 +88,8 @@ class Settings(Schema):
     """The keys of a job other than its data."""
 
     seed: Annotated[Whole, Field(ge=0)] = 0
-    estimator: Annotated[EstimatorName, BeforeValidator(lambda name: str(name).strip().lower())] = "auto"
+    estimator: Annotated[EstimatorName, BeforeValidator(_word)] = "auto"
+    sampling: Annotated[SamplingName, BeforeValidator(_word)] = "auto"
     carry: Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] = ()
     greeks: Annotated[tuple[Greek, ...], BeforeValidator(_greeks)] = ()
     scenarios: dict[str, dict[str, Annotated[Shock, BeforeValidator(_shock)]]] = {}  # noqa: RUF012

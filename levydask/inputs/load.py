@@ -42,7 +42,8 @@ class Inputs:
     def brief(self, name: str = "") -> Brief:
         """Raises InputError for a bad scenario."""
         settings = self.settings
-        request = Request(settings.seed, settings.estimator, Goal.of(settings.accuracy))
+        goal, greek_error = Goal.of(settings.accuracy), settings.accuracy.greek_error or 0.0
+        request = Request(settings.seed, settings.estimator, goal, settings.sampling, greek_error)
         return Brief(
             name, request, settings.greeks, scenarios_of(settings.scenarios, self.market), settings.cashflows
         )

@@ -47,6 +47,9 @@ class Record:
             "trades": _digest([*self.trades, *(json.dumps(each) for each in sorted(scripts.items()))]),
             "fixings": _digest([self.fixings]),
         }
+        # Left out at its default, as in the stores that were written before there was a choice.
+        if (sampling := settings.get("sampling", "auto")) != "auto":
+            digests["sampling"] = sampling
         return digests | {key: str(settings[key]) for key in ("seed", "estimator")}
 
     def inputs(self) -> Inputs:

@@ -7,6 +7,7 @@ import numpy as np
 
 from levydask.models.brownian import ClockedBrownian, triangular_factor
 from levydask.models.law import Law, Sampler
+from levydask.models.outline import Canvas, Knots, Outline, drift_in_time
 from levydask.models.parameters import Correlation, Model, Parameters, Volatility
 from levydask.models.search_space import SearchSpace
 from levydask.numerics.arrays import LANES, Floats, Numbers, Words
@@ -58,6 +59,9 @@ class BlackScholesLaw(ClockedBrownian):
     def step_table(self, dt: Floats, psi: Floats) -> Floats:
         return np.column_stack([np.sqrt(dt), dt[:, None] * (self.drift + self.tilted(psi)[1])])
 
+    def outline(self, dt: Floats, psi: Floats, knots: Knots) -> Outline:
+        return Outline(draw_outline, self.factor, np.zeros((len(psi), 0, 0)), (), 0.0)
+
 
 def diffusion_with(drift: Floats, factor: Floats) -> BlackScholesLaw | None:
     """The part of a jump diffusion that does not jump. Its drift makes up for the part that does."""
@@ -78,3 +82,7 @@ def sample(
             row, root_dt, mean = rows[asset], steps[step, 0], steps[step, 1 + asset]
             for lane in range(LANES):
                 row[lane] = fma(root_dt, row[lane], mean)
+
+
+def draw_outline(streams: Words, factor: Floats, steps: Floats, table: Floats, canvas: Canvas) -> None:
+    drift_in_time(steps, 1, canvas)

@@ -36,6 +36,18 @@ def run_on_clock(rows: Floats, clock: Floats, roots: Floats, step: Floats) -> No
             row[lane] = fma(roots[lane], row[lane], fma(clock[lane], theta, drift))
 
 
+@inline
+def drift_on_clocks(steps: Floats, clocks: Floats, path: Floats) -> None:
+    """The increments without their normals. A row of `steps` is as in `run_on_clock`."""
+    assets = len(path) // len(steps)
+    for step in range(len(steps)):
+        for asset in range(assets):
+            row, clock = path[step * assets + asset], clocks[step]
+            drift, theta = steps[step, 2 + asset], steps[step, 2 + assets + asset]
+            for lane in range(LANES):
+                row[lane] = fma(clock[lane], theta, drift)
+
+
 class ClockedBrownian(LevyLaw):
     def __init__(self, theta: Floats, factor: Floats) -> None:
         self.theta = theta

@@ -6,12 +6,15 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import AfterValidator
 
+from levydask.models.arrivals import STEPS, UNIFORMS, count_jumps, jump_outline, jump_steps, jump_uniforms
 from levydask.models.black_scholes import diffusion_with
 from levydask.models.law import Law, LevyLaw, Sampler
 from levydask.models.one_asset import OneAssetLaw, OneAssetModel
+from levydask.models.outline import Canvas, Knots, Outline, drift_in_time
 from levydask.models.parameters import Parameters, Volatility
 from levydask.models.search_space import INTENSITY, SIGMA, Axis, SearchSpace, Shape, Values, jump_starts
 from levydask.numerics.arrays import LANES, Floats, Numbers, Words
+from levydask.numerics.elementary import log
 from levydask.numerics.erlang import add_erlang
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.normal import fill_normal
@@ -121,6 +124,10 @@ class KouLaw(OneAssetLaw):
         drift = dt[:, None] * (self.drift + self.sigma**2 * psi)
         return np.column_stack([self.sigma * np.sqrt(dt), drift, dt[:, None] * intensities, sizes])
 
+    def outline(self, dt: Floats, psi: Floats, knots: Knots) -> Outline:
+        means = np.array([self.step_table(dt, each)[:, 2:4].T for each in psi])
+        return jump_outline(draw_outline, np.array([[self.sigma]]), means, 1)
+
 
 def sample(streams: Words, _: Floats, steps: Floats, tile: Floats, scratch: Floats, queue: Floats) -> None:
     for step in range(len(steps)):
@@ -131,3 +138,16 @@ def sample(streams: Words, _: Floats, steps: Floats, tile: Floats, scratch: Floa
         for side in range(2):
             entries = list_events(streams, steps[step, 2 + side], scratch)
             add_erlang(scratch, entries, steps[step, 4 + side], row, scratch[EVENT_ROWS])
+
+
+def draw_outline(streams: Words, _: Floats, steps: Floats, table: Floats, canvas: Canvas) -> None:
+    places, uniforms = canvas.scratch[STEPS], canvas.scratch[UNIFORMS]
+    drift_in_time(steps, 1, canvas)
+    for side in range(2):
+        for jump in range(count_jumps(streams, table, side, canvas)):
+            jump_steps(table, side, jump, canvas)
+            jump_uniforms(table, side, jump, 1, canvas)
+            for lane in range(LANES):
+                step = int(places[lane])
+                if step >= 0:
+                    canvas.path[step, lane] -= steps[step, 4 + side] * log(uniforms[lane])

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from levydask.models.outline import Knots, Outline
 from levydask.numerics.arrays import TILE_ROWS, Floats, Numbers, Words
 from levydask.numerics.jit import MATRIX, WORD_MATRIX
 
@@ -66,6 +67,10 @@ class Law(ABC):
     @abstractmethod
     def path_cost(self, dt: Floats) -> float:
         """Rough nanoseconds to draw one path of these steps."""
+
+    def outline(self, dt: Floats, psi: Floats, knots: Knots) -> Outline | None:
+        """For Sobol' points and smoothing, if it can have them. `psi` is (part, step, asset)."""
+        return None
 
     def log_transform(self, dt: Floats, psi: Floats) -> float:
         """log E exp(Σ <psi, increment>), which turns a tilt into a likelihood ratio."""

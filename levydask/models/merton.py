@@ -7,13 +7,16 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import AfterValidator
 
+from levydask.models.arrivals import STEPS, UNIFORMS, count_jumps, jump_outline, jump_steps, jump_uniforms
 from levydask.models.black_scholes import BlackScholesLaw, diffusion_with
 from levydask.models.brownian import triangular_factor
 from levydask.models.law import Curvature, LevyLaw, Sampler
+from levydask.models.outline import Canvas, Knots, Outline, drift_in_time
 from levydask.models.parameters import Correlation, Model, Parameters, Volatility
 from levydask.models.search_space import INTENSITY, SIGMA, Axis, SearchSpace, Shape, Values, jump_starts
 from levydask.numerics.arrays import LANES, Floats, Numbers, Words
 from levydask.numerics.elementary import sin_cos
+from levydask.numerics.gaussian import fill_scores
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.normal import fill_correlated, radius_of
 from levydask.numerics.padding import padded
@@ -146,6 +149,10 @@ class MertonLaw(LevyLaw):
         drift = dt[:, None] * (self.drift + psi @ self.diffusion.covariance)
         return np.column_stack([np.sqrt(dt), dt * self.intensity * np.exp(exponent), drift, mean])
 
+    def outline(self, dt: Floats, psi: Floats, knots: Knots) -> Outline:
+        means = np.array([self.step_table(dt, each)[None, :, 1] for each in psi])
+        return jump_outline(draw_outline, self.diffusion.factor, means, self.assets)
+
 
 def _cone(jump_mean: Floats, jump_factor: Floats) -> float:
     """The angle within which the jump's moment function, which sits in an exponent, swells by at most √e.
@@ -181,3 +188,20 @@ def sample(
                 noise[entry] = math.sqrt(counts[entry]) * radius * cosine
             for asset in range(column, assets):
                 add_to_lanes(scratch, entries, factors[assets + asset, column], noise, rows[asset])
+
+
+def draw_outline(streams: Words, factors: Floats, steps: Floats, table: Floats, canvas: Canvas) -> None:
+    assets, path, scores = factors.shape[1], canvas.path, canvas.scratch[0]
+    places, uniforms = canvas.scratch[STEPS], canvas.scratch[UNIFORMS]
+    drift_in_time(steps, 2, canvas)
+    for jump in range(count_jumps(streams, table, 0, canvas)):
+        jump_steps(table, 0, jump, canvas)
+        for column in range(assets):
+            jump_uniforms(table, 0, jump, 1 + column, canvas)
+            fill_scores(uniforms, scores)
+            for lane in range(LANES):
+                step = int(places[lane])
+                if step >= 0:
+                    path[step * assets + column, lane] += steps[step, 2 + assets + column]
+                    for asset in range(column, assets):
+                        path[step * assets + asset, lane] += factors[assets + asset, column] * scores[lane]

@@ -6,8 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from levydask.models.brownian import ClockedBrownian, run_on_clock, triangular_factor
+from levydask.models.brownian import ClockedBrownian, drift_on_clocks, run_on_clock, triangular_factor
+from levydask.models.clock_bridges import fill_inverse_gaussian_clocks, inverse_gaussian_splits
 from levydask.models.law import Law, Sampler
+from levydask.models.outline import Canvas, Knots, Outline
 from levydask.models.parameters import Correlation, Model, Parameters, Volatility
 from levydask.models.search_space import Values
 from levydask.models.variance_gamma import VarianceGammaSpace
@@ -152,6 +154,13 @@ class NIGLaw(ClockedBrownian):
             dispersion = self.nu * speed / np.maximum(dt, _SHORTEST_STEP)
             return np.column_stack([dt * speed, dispersion, dt[:, None] * self.drift, theta])
 
+    def outline(self, dt: Floats, psi: Floats, knots: Knots) -> Outline:
+        speeds = self.clock_moments(self.tilted(psi)[0])[0]
+        tables = np.array([inverse_gaussian_splits(dt, self.nu, each, knots) for each in speeds])
+        return Outline(
+            draw_outline, self.factor, tables, tuple(range(len(knots))), 3.0 * (len(dt) + len(knots))
+        )
+
 
 def sample(
     streams: Words, factor: Floats, steps: Floats, tile: Floats, scratch: Floats, queue: Floats
@@ -164,3 +173,8 @@ def sample(
         for lane in range(LANES):
             roots[lane] = math.sqrt(clock[lane])
         run_on_clock(rows, clock, roots, steps[step])
+
+
+def draw_outline(streams: Words, factor: Floats, steps: Floats, table: Floats, canvas: Canvas) -> None:
+    fill_inverse_gaussian_clocks(streams, steps, table, canvas)
+    drift_on_clocks(steps, canvas.clocks, canvas.path)

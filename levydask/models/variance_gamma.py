@@ -7,8 +7,10 @@ from typing import ClassVar, Literal
 import numpy as np
 from numpy import uint64
 
-from levydask.models.brownian import ClockedBrownian, run_on_clock, triangular_factor
+from levydask.models.brownian import ClockedBrownian, drift_on_clocks, run_on_clock, triangular_factor
+from levydask.models.clock_bridges import fill_gamma_clocks, gamma_stretches
 from levydask.models.law import Law, Sampler
+from levydask.models.outline import Canvas, Knots, Outline
 from levydask.models.parameters import Correlation, Model, Parameters, Volatility
 from levydask.models.search_space import SIGMA, Axis, SearchSpace, Shape, Values
 from levydask.numerics.arrays import LANES, TILE_ROWS, Floats, Numbers, Words
@@ -105,6 +107,20 @@ class VarianceGammaLaw(ClockedBrownian):
     def step_table(self, dt: Floats, psi: Floats) -> Floats:
         q, theta = self.tilted(psi)
         return np.column_stack([dt / self.nu, self.nu / (1 - self.nu * q), dt[:, None] * self.drift, theta])
+
+    def outline(self, dt: Floats, psi: Floats, knots: Knots) -> Outline:
+        """A tilt only scales each step's clock."""
+        table, ranks, cost = gamma_stretches(dt / self.nu, knots)
+        return Outline(draw_outline, self.factor, np.array([table] * len(psi)), ranks, cost)
+
+
+def draw_outline(streams: Words, factor: Floats, steps: Floats, table: Floats, canvas: Canvas) -> None:
+    fill_gamma_clocks(streams, steps[:, 0], table, canvas)
+    for step in range(len(steps)):
+        clock, scale = canvas.clocks[step], steps[step, 1]
+        for lane in range(LANES):
+            clock[lane] *= scale
+    drift_on_clocks(steps, canvas.clocks, canvas.path)
 
 
 def sample(

@@ -80,7 +80,7 @@ def inputs_of(plans: Sequence[Plan], constants: Floats, terms: Sequence[Floats])
 def workspace_for(plan: Plan, payoffs: int) -> Workspace:
     assets, directions = plan.law.assets, len(plan.sampling.directions)
     tile, scratch = max(TILE_ROWS // assets, 1) * assets, SCRATCH_ROWS + len(plan.law.initial_state)
-    squares, carries = len(plan.sampling.fit.squares), payoffs * plan.payoff.carry_rows
+    squares, carries = len(plan.sampling.fit.squares), payoffs * plan.integrand.carry_rows
     rows = [tile, scratch, assets, directions, squares, carries, 4, len(COLUMNS), STATE_WORDS]
     buffer = aligned(sum(rows) + QUEUE_ROWS * (TILE_ROWS + 1), LANES)
     *parts, streams, queue = np.split(buffer, np.cumsum(rows))

@@ -24,36 +24,35 @@ from levydask.numerics.arrays import LANES, Floats, Words
 from levydask.numerics.elementary import exp
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import CUBE, MATRIX, WORD_MATRIX, inline, routine
+from levydask.numerics.sobol import SCRAMBLINGS
 from levydask.numerics.streams import start_lanes
 from levydask.products.payoff import CONTROL, FOLD_SIGNATURE, PAYOFF, Fold
 
 # The seed of each block, and where its results go. That is a row of sums; or if there is room for them, every
 # payoff's samples as (payoff, group, lane); or what `copy_out` writes, as (row, group, lane).
 Blocks = tuple[Words, Floats, Floats, Floats]
+BLOCKS = numba.types.Tuple((WORD_MATRIX, MATRIX, CUBE, CUBE))
 SIGNATURE = numba.void(
-    *(FunctionType(SAMPLER_SIGNATURE), FunctionType(FOLD_SIGNATURE), INPUTS, conditioning.TYPE, WORKSPACE),
-    numba.types.Tuple((WORD_MATRIX, MATRIX, CUBE, CUBE)),
+    FunctionType(SAMPLER_SIGNATURE),
+    FunctionType(FOLD_SIGNATURE),
+    INPUTS,
+    conditioning.TYPE,
+    WORKSPACE,
+    BLOCKS,
 )
 
 
 def run_blocks(
     sample: Sampler, fold: Fold, inputs: KernelInputs, given: Conditioning, work: Workspace, blocks: Blocks
 ) -> None:
-    (seeds, sums, samples, copies), groups, y = blocks, len(inputs.parts), work.projections[0]
+    seeds, groups = blocks[0], len(inputs.parts)
     for block in range(len(seeds)):
         start_lanes(seeds[block], work.streams)
         work.lane_sums[:] = 0.0
         for group in range(groups):
             draw_group(sample, fold, inputs, given, work, int(inputs.parts[group]))
-            for payoff in range(len(samples)):
-                carry, out = work.carries[payoff], samples[payoff, block * groups + group]
-                weighted_samples(carry, y, inputs.y_ranges[payoff], work.spare, out)
-            if len(copies):
-                copy_out(work, copies, block * groups + group)
-            elif not len(samples):
-                accumulate(work.carries[0], y, inputs.y_ranges[0], work.spare, work.lane_sums)
-        if not len(samples) + len(copies):
-            close_block(work.lane_sums, sums[block])
+            hand_over(inputs, work, blocks, block * groups + group)
+        end_block(work, blocks, block)
 
 
 @inline
@@ -61,30 +60,53 @@ def draw_group(
     sample: Sampler, fold: Fold, inputs: KernelInputs, given: Conditioning, work: Workspace, part: int
 ) -> None:
     """One path in each lane. It leaves its Y, its likelihood ratio and each payoff's carry."""
-    dates, tile_steps, weights = inputs.tables.shape[1], len(work.tile) // len(work.position), work.spare[0]
-    conditioned = len(given.rates) > 0
-    work.position[:] = 0.0
-    work.projections[:] = 0.0
-    work.squares[:] = 0.0
-    fitted = work.spare[3]
-    fitted[:] = inputs.constant
-    for row in range(len(inputs.initial_state)):
-        work.scratch[SCRATCH_ROWS + row] = inputs.initial_state[row]
+    dates, tile_steps = inputs.tables.shape[1], len(work.tile) // len(work.position)
+    begin_group(inputs, work)
     for start in range(0, dates, tile_steps):
         stop = min(start + tile_steps, dates)
         steps = inputs.steps[part][start:stop]
         sample(work.streams, inputs.constants, steps, work.tile, work.scratch, work.queue)
-        if conditioned:
-            conditioning.record(work.tile, work.scratch, start, stop, given, work.projections[0])
-            continue
-        if len(work.squares):
-            add_squares(work.tile, stop - start, work.squares)
-        advance(work.tile, start, stop, inputs.directions, work.position, work.projections)
-        if len(inputs.options):
-            add_options(work.tile, start * len(work.position), inputs.options, fitted)
-        for payoff in range(len(inputs.tables)):
-            table, terms = inputs.tables[payoff][start:stop], inputs.terms[payoff]
-            fold(work.tile, table, terms, start == 0, stop == dates, work.carries[payoff])
+        take_tile(fold, inputs, given, work, (work.tile, work.scratch), (start, stop))
+    end_group(inputs, given, work, part)
+
+
+@inline
+def begin_group(inputs: KernelInputs, work: Workspace) -> None:
+    work.position[:] = 0.0
+    work.projections[:] = 0.0
+    work.squares[:] = 0.0
+    work.spare[3] = inputs.constant
+    for row in range(len(inputs.initial_state)):
+        work.scratch[SCRATCH_ROWS + row] = inputs.initial_state[row]
+
+
+@inline
+def take_tile(
+    fold: Fold,
+    inputs: KernelInputs,
+    given: Conditioning,
+    work: Workspace,
+    drawn: tuple[Floats, Floats],
+    dates: tuple[int, int],
+) -> None:
+    """`drawn` has the increments and the clocks of a range of dates."""
+    (tile, clocks), (start, stop) = drawn, dates
+    if len(given.rates):
+        conditioning.record(tile, clocks, start, stop, given, work.projections[0])
+        return
+    if len(work.squares):
+        add_squares(tile, stop - start, work.squares)
+    advance(tile, start, stop, inputs.directions, work.position, work.projections)
+    if len(inputs.options):
+        add_options(tile, start * len(work.position), inputs.options, work.spare[3])
+    for payoff in range(len(inputs.tables)):
+        table, terms = inputs.tables[payoff][start:stop], inputs.terms[payoff]
+        fold(tile, table, terms, start == 0, stop == inputs.tables.shape[1], work.carries[payoff])
+
+
+@inline
+def end_group(inputs: KernelInputs, given: Conditioning, work: Workspace, part: int) -> None:
+    weights, fitted, conditioned = work.spare[0], work.spare[3], len(given.rates) > 0
     if conditioned:
         conditioning.draw_again(inputs, given, work, part)
     for asset in range(len(work.squares)):
@@ -94,6 +116,24 @@ def draw_group(
     weigh(inputs.mixture, work.projections, weights)
     if conditioned:
         conditioning.reweigh(given, weights)
+
+
+@routine
+def hand_over(inputs: KernelInputs, work: Workspace, blocks: Blocks, group: int) -> None:
+    (_, _, samples, copies), y = blocks, work.projections[0]
+    for payoff in range(len(samples)):
+        weighted_samples(work.carries[payoff], y, inputs.y_ranges[payoff], work.spare, samples[payoff, group])
+    if len(copies):
+        copy_out(work, copies, group)
+    elif not len(samples):
+        accumulate(work.carries[0], y, inputs.y_ranges[0], work.spare, work.lane_sums)
+
+
+@inline
+def end_block(work: Workspace, blocks: Blocks, block: int) -> None:
+    _, sums, samples, copies = blocks
+    if not len(samples) + len(copies):
+        close_block(work.lane_sums, sums[block])
 
 
 @routine
@@ -194,7 +234,13 @@ def accumulate(carry: Floats, projection: Floats, y_range: Floats, spare: Floats
 
 @routine
 def close_block(lane_sums: Floats, sums: Floats) -> None:
-    for column in range(len(sums)):
+    """Any room that is left in `sums` gets each scrambling's share of the first."""
+    for scrambling in range(len(sums) - len(lane_sums)):
+        total = 0.0
+        for lane in range(scrambling, LANES, SCRAMBLINGS):
+            total += lane_sums[0, lane]
+        sums[len(lane_sums) + scrambling] = total
+    for column in range(len(lane_sums)):
         sums[column] = sum_in_place(lane_sums[column])
 
 

@@ -1,5 +1,6 @@
 """Run several plans on common random numbers, and sum combinations of their samples."""
 
+import math
 from collections.abc import Hashable, Sequence
 
 import numba
@@ -8,9 +9,12 @@ import numpy as np
 from levydask.montecarlo.blocks import NO_ROOM, kernel_for
 from levydask.montecarlo.kernel import close_block, sum_in_place
 from levydask.montecarlo.plan import Plan
+from levydask.montecarlo.scramblings import spread_of
+from levydask.montecarlo.sums import FREEDOM
 from levydask.numerics.arrays import LANES, Floats, aligned
 from levydask.numerics.jit import CUBE, MATRIX, compiled
 from levydask.numerics.partial_sums import PartialSums, add_subtree, subtrees
+from levydask.numerics.sobol import SCRAMBLINGS
 from levydask.numerics.streams import block_seeds
 
 # A combination is a sum over (index of a plan, factor).
@@ -18,6 +22,7 @@ Combination = Sequence[tuple[int, float]]
 
 _SIGNATURE = numba.void(CUBE, MATRIX, MATRIX, CUBE)
 # For each combination: its sum, its centred squares and fourth powers, and its count of non-zeros.
+# Under Sobol' points, each scrambling's sum follows.
 _COLUMNS = 4
 _SAMPLES_AT_ONCE = 1 << 17  # a megabyte, which stays in cache
 
@@ -37,22 +42,27 @@ def simulate_paired(
     most = max(_SAMPLES_AT_ONCE // (len(plans) * groups * LANES), 1)
     buffer = aligned(len(plans) * most * groups, LANES)
     spare = aligned(2 + _COLUMNS, LANES)
-    result = PartialSums()
+    result, columns = PartialSums(), _COLUMNS + SCRAMBLINGS * any(plan.sampling.sobol for plan in plans)
     for first, blocks in subtrees(start, stop, most):
         seeds = block_seeds(plans[0].stream, first, blocks)
         samples = buffer[: len(plans) * blocks * groups].reshape(len(plans), -1, LANES)
         for draw, low, high in zip(kernels, bounds, bounds[1:], strict=False):
-            draw((seeds, spare, samples[low:high], NO_ROOM))
-        sums = np.empty((blocks, len(recipes), _COLUMNS))
+            draw(first, (seeds, spare, samples[low:high], NO_ROOM))
+        sums = np.empty((blocks, len(recipes), columns))
         compiled(combine, _SIGNATURE)(samples, recipes, spare, sums)
         result.add(first, blocks, add_subtree(sums))
     return result
 
 
+def error_of(sums: Sequence[float]) -> float:
+    """Of one combination's sum."""
+    return spread_of(sums[_COLUMNS:]).error if len(sums) > _COLUMNS else math.sqrt(sums[1] / FREEDOM)
+
+
 def paired_block_cost(plans: Sequence[Plan]) -> float:
     """Rough seconds. A further payoff on the same paths costs only its fold."""
     folds = sum(
-        (2 + 0.2 * p.payoff.weights.size + p.payoff.fold_cost) * p.sampling.block_paths for p in plans
+        (2 + 0.2 * p.payoff.weights.size + p.integrand.fold_cost) * p.sampling.block_paths for p in plans
     )
     return sum(plans[batch[0]].block_cost for batch in _batches(plans)) + 1e-9 * folds
 
@@ -61,10 +71,11 @@ def _batches(plans: Sequence[Plan]) -> list[list[int]]:
     """The plans that have the same paths, which are then drawn once."""
     batches: dict[Hashable, list[int]] = {}
     for index, plan in enumerate(plans):
-        sampling, payoff = plan.sampling, plan.payoff
+        sampling, payoff = plan.sampling, plan.integrand
         tilts = id(sampling.directions), sampling.parts, sampling.sample_scale, sampling.fit.key
+        bridge = sampling.sobol, sampling.line, sampling.knots
         fold = type(payoff), payoff.table.shape, payoff.fold()[1].shape, payoff.carry_rows
-        batches.setdefault((id(plan.law), payoff.times.tobytes(), tilts, fold), []).append(index)
+        batches.setdefault((id(plan.law), payoff.times.tobytes(), tilts, bridge, fold), []).append(index)
     return list(batches.values())
 
 

@@ -30,8 +30,8 @@ class Paths(NamedTuple):
 
 
 def draw(plan: Plan, start: int, stop: int, dates: Sequence[int] | Integers = (), rows: int = 0) -> Paths:
-    """Blocks start, ..., stop - 1."""
-    sampling, shape, assets = plan.sampling, plan.payoff.weights.shape, plan.law.assets
+    """Blocks start, ..., stop - 1, of independent paths."""
+    sampling, shape, assets = plan.sampling.stepwise, plan.payoff.weights.shape, plan.law.assets
     # X on a date is the Y of a direction that no part uses.
     units = np.zeros((len(dates), assets, *shape))
     for unit, date in zip(units, dates, strict=True):
@@ -41,7 +41,7 @@ def draw(plan: Plan, start: int, stop: int, dates: Sequence[int] | Integers = ()
     counts = [1, len(sampling.directions), len(dates) * assets, len(fit.squares), 1, rows]
     copies = np.empty((sum(counts), (stop - start) * sampling.groups, LANES))
     run_blocks = kernel_for([replace(plan, sampling=replace(sampling, directions=directions, fit=fit))])
-    run_blocks((block_seeds(plan.stream, start, stop - start), np.zeros((0, 0)), NO_ROOM, copies))
+    run_blocks(start, (block_seeds(plan.stream, start, stop - start), np.zeros((0, 0)), NO_ROOM, copies))
     weights, _, logs, squares, payoffs, last = np.split(
         copies.reshape(len(copies), -1), np.cumsum(counts)[:-1]
     )

@@ -8,7 +8,10 @@ import numpy as np
 
 from levydask.models.increments import step_lengths, tail_sums
 from levydask.models.law import Law
+from levydask.models.outline import Knots, Outline
+from levydask.montecarlo.bridge import bridge_cost
 from levydask.numerics.arrays import LANES, Floats
+from levydask.products.crossings import EVERY_ASSET
 from levydask.products.payoff import Payoff
 
 GROUPS = 32  # passes over the lanes in one block, unless a mixture of many parts needs more
@@ -21,6 +24,13 @@ class Part(NamedTuple):
     direction: int
     scale: float
     groups: int
+
+
+class Line(NamedTuple):
+    """The direction along which each path is smoothed; see `line`."""
+
+    ends: tuple[int, ...]  # of the stretches of steps that it moves, each as a whole
+    asset: int = EVERY_ASSET
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +66,9 @@ class Sampling:
     conditioned: bool = False  # Y is drawn again given the clock; see `can_condition`
     fit: Fit = NO_FIT
     rule: Floats | None = None  # of exercise, as more columns for the payoff's table
+    sobol: bool = False
+    line: Line | None = None
+    knots: Knots = ()  # of the bridge, which those two need
 
     @classmethod
     def tilted(cls, tilt: Floats, sample_scale: float = 1.0) -> Self:
@@ -70,13 +83,18 @@ class Sampling:
     def block_paths(self) -> int:
         return self.groups * LANES
 
+    @property
+    def stepwise(self) -> Self:
+        """The same tilts and controls on pseudo-random paths, not smoothed."""
+        return replace(self, sobol=False, line=None, knots=())
+
     def padded(self, groups: int) -> Self:
         """With blocks of this many groups, the extra ones going to the last part."""
         *others, last = self.parts
         return replace(self, parts=(*others, last._replace(groups=last.groups + groups - self.groups)))
 
     def same_as(self, other: "Sampling") -> bool:
-        names = "parts", "y_range", "sample_scale", "conditioned"
+        names = "parts", "y_range", "sample_scale", "conditioned", "sobol", "line", "knots"
         settings = all(getattr(self, name) == getattr(other, name) for name in names)
         arrays = [
             np.array_equal(getattr(self, name), getattr(other, name)) for name in ("directions", "rule")
@@ -91,11 +109,31 @@ class Plan:
     payoff: Payoff
     sampling: Sampling
 
+    @cached_property
+    def integrand(self) -> Payoff:
+        """What the kernel folds."""
+        if (line := self.sampling.line) is None:
+            return self.payoff
+        if (smoothed := self.payoff.on_a_line(line.asset)) is None:
+            raise ArithmeticError("the payoff can no longer be smoothed")
+        return smoothed
+
     @property
     def table(self) -> Floats:
         """What the fold needs for each date."""
         rule = self.sampling.rule
-        return self.payoff.table if rule is None else np.hstack([self.payoff.table, rule])
+        return self.integrand.table if rule is None else np.hstack([self.payoff.table, rule])
+
+    @cached_property
+    def outline(self) -> Outline | None:
+        """If it has knots, and its law has outlines."""
+        sampling = self.sampling
+        if not sampling.knots:
+            return None
+        psi = np.array(
+            [part.scale * tail_sums(sampling.directions[part.direction]) for part in sampling.parts]
+        )
+        return self.law.outline(step_lengths(self.payoff.times), psi, sampling.knots)
 
     @cached_property
     def tables(self) -> tuple[Floats, Floats]:
@@ -124,6 +162,11 @@ class Plan:
         path = 2.0 + 0.6 * len(self.sampling.parts) + 0.7 * self.payoff.weights.size + 0.1 * tilted_terms
         path += self.sampling.conditioned * (5.0 + 1.5 * self.payoff.weights.size)
         fit = self.sampling.fit
-        path += self.payoff.fold_cost + 0.1 * (len(fit.options) + len(fit.squares) * len(self.payoff.times))
-        path += self.law.path_cost(step_lengths(self.payoff.times))
+        path += self.integrand.fold_cost + 0.1 * (
+            len(fit.options) + len(fit.squares) * len(self.payoff.times)
+        )
+        if self.outline:
+            path += bridge_cost(*self.payoff.weights.shape, self.sampling.knots, self.outline)
+        else:
+            path += self.law.path_cost(step_lengths(self.payoff.times))
         return float(path * 1e-9 * self.sampling.block_paths)

@@ -43,14 +43,19 @@ def list_events(state: Words, mean: float, events: Floats) -> int:
         return entries
     for lane in range(LANES):
         seeds[lane] = side_uniform(seed, 1 + lane)
-    if mean < _LARGE_MEAN:
-        _invert_row(mean, seeds, counts)
-    else:
-        for lane in range(LANES):
-            counts[lane] = _transformed_rejection(mean, seeds[lane])
+    fill_counts(mean, seeds, counts)
     for lane in range(LANES):
         lanes[lane], seeds[lane] = lane, side_uniform(seed, 1 + LANES + lane)
     return LANES
+
+
+@inline
+def fill_counts(mean: float, uniforms: Floats, out: Floats) -> None:
+    if mean < _LARGE_MEAN:
+        _invert_row(mean, uniforms, out)
+    else:
+        for lane in range(LANES):
+            out[lane] = _transformed_rejection(mean, uniforms[lane])
 
 
 @inline

@@ -1,6 +1,6 @@
 """What a checkpoint may hold."""
 
-from levydask.montecarlo.plan import Fit, Part, Sampling
+from levydask.montecarlo.plan import Fit, Line, Part, Sampling
 from levydask.montecarlo.tilts.tails import Tail
 from levydask.pricing.cash_flow_work import CashFlowPlan
 from levydask.risk.differences import Difference
@@ -12,5 +12,5 @@ from levydask.version import NUMERICAL, fingerprint
 
 CODEC = Codec(
     fingerprint(*NUMERICAL),
-    (Goal, Design, Sampling, Part, Fit, Tail, RiskPlan, Variant, Difference, CashFlowPlan),
+    (Goal, Design, Sampling, Part, Line, Fit, Tail, RiskPlan, Variant, Difference, CashFlowPlan),
 )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from levydask.pricing.risk_work import GreekWork
 from levydask.risk.refinement import next_bump
-from levydask.risk.sensitivities import Sensitivity, sensitivities
+from levydask.risk.sensitivities import Sensitivity
 from levydask.runtime.work import Ledger
 
 
@@ -50,4 +50,4 @@ class GreekRounds:
         entry, priced = self._ledger.result_of(item), self._ledger.result_of(item.price)
         if not (entry and priced):
             return []
-        return sensitivities(entry.plan, entry.sums, item.case, item.price.result(priced))
+        return item.sensitivities(entry, item.price.result(priced))

@@ -29,7 +29,10 @@ class PriceWork(WorkItem[Design]):
 
     @cached_property
     def key(self) -> str:
-        return digest_of(self.case.digest, self.request.seed, self.request.estimator, fingerprint(*NUMERICAL))
+        request = self.request
+        return digest_of(
+            self.case.digest, request.seed, request.estimator, request.sampling, fingerprint(*NUMERICAL)
+        )
 
     @property
     def planning_cost(self) -> float:

@@ -1,21 +1,29 @@
 """Greeks and scenarios as pieces of work. They follow the prices, whose designs and sizes they use."""
 
+import contextlib
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from levydask.montecarlo.plan import Line
 from levydask.pricing.prices import PriceWork, digest_of, planning_cost
+from levydask.risk.axes import Kind
 from levydask.risk.differences import Differences
 from levydask.risk.greeks import FAMILY_OF, Bumps, greek_differences
 from levydask.risk.plan import RiskPlan
 from levydask.risk.planner import RiskPlanner
+from levydask.risk.refinement import needs_more_paths
 from levydask.risk.scenarios import Scenario, is_small, scenario_differences
+from levydask.risk.sensitivities import Sensitivity, sensitivities
+from levydask.risk.smoothing import line_for_greeks
 from levydask.runtime.work import Entry, Ledger, Simulator, WorkItem
 from levydask.valuation.book import Book
 from levydask.valuation.case import Case
 from levydask.valuation.design import Design
+from levydask.valuation.estimate import Estimate
+from levydask.valuation.sizing import doubled
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +52,10 @@ class RiskWork(WorkItem[RiskPlan]):
     def small_changes(self) -> bool:
         return True
 
+    @property
+    def line(self) -> Line | None:
+        return None
+
     @abstractmethod
     def differences(self) -> Differences: ...
 
@@ -51,12 +63,14 @@ class RiskWork(WorkItem[RiskPlan]):
     def _basis(self) -> str:
         """What its results depend on, of the price's own run."""
         design, sampling = self.design, self.design.sampling
-        paths = (sampling.parts, sampling.y_range, sampling.sample_scale) if sampling else None
+        paths = (
+            (sampling.parts, sampling.y_range, sampling.sample_scale, sampling.sobol) if sampling else None
+        )
         goal = replace(self.price.request.goal, guide=0.0)
         return digest_of(design.method, design.steps, design.known, paths, self.blocks, goal)
 
     def start(self, earlier: Entry[RiskPlan] | None) -> Entry[RiskPlan]:
-        planner = RiskPlanner(self.design, self.blocks, self.price.request)
+        planner = RiskPlanner(self.design, self.blocks, self.price.request, self.line)
         plan = planner.plan(self.differences(), self.small_changes)
         return self._superseding(Entry(replace(plan, basis=self._basis), plan.blocks), earlier)
 
@@ -73,6 +87,9 @@ class GreekWork(RiskWork):
 
     family: str
     bumps: Bumps = ()  # after the first round: the Greeks that need another, with their bumps
+    # For `greek_error`: the Greeks that the job asks for, and the price, on which their errors rest.
+    wanted: tuple[str, ...] = ()
+    priced: Estimate | None = None
 
     @property
     def _subject(self) -> object:
@@ -86,7 +103,30 @@ class GreekWork(RiskWork):
         )
 
     def differences(self) -> Differences:
-        return greek_differences(self.case, self.family, self.design.sampling is None, self.bumps)
+        kind = Kind.SIMULATED if self.design.sampling else Kind.EXACT
+        if self.line:
+            kind = Kind.SMOOTH if self.line.ends == (1,) else Kind.SMOOTHED
+        return greek_differences(self.case, self.family, kind, self.bumps)
+
+    @cached_property
+    def line(self) -> Line | None:
+        return line_for_greeks(self.case, self.design, self.price.request, self.family)
+
+    @property
+    def _basis(self) -> str:
+        """Paths are added to reach any `greek_error`, but a grid is refined for one."""
+        error = self.price.request.greek_error
+        return digest_of(super()._basis, error if self.design.method == "stepping" else bool(error))
+
+    def sensitivities(self, entry: Entry[RiskPlan], price: Estimate) -> list[Sensitivity]:
+        return sensitivities(entry.plan, entry.sums, self.case, price, self.price.request.greek_error)
+
+    def next_target(self, entry: Entry[RiskPlan]) -> int:
+        """It doubles, so that a top-up passes the sizes that a fresh run would."""
+        found = self.sensitivities(entry, self.priced) if self.priced else []
+        if not any(needs_more_paths(result) for result in found if result.measure in self.wanted):
+            return entry.target
+        return min(doubled(entry.target + 1), self.price.request.goal.max_paths // entry.plan.block_paths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +180,12 @@ def risk_items(
         if entry is None or not entry.has_result:
             continue
         common = price, entry.plan, entry.sums.blocks
-        items.greeks[case.contract.key] = [GreekWork(*common, family) for family in families]
+        priced = None
+        with contextlib.suppress(ArithmeticError):  # the trade then fails, and its Greeks are not reported
+            priced = price.result(entry) if price.request.greek_error else None
+        items.greeks[case.contract.key] = [
+            GreekWork(*common, family, wanted=tuple(greeks), priced=priced) for family in families
+        ]
         cells = items.scenarios[case.contract.key] = []
         for scenario in scenarios:
             if isinstance(applied := scenario.applied_to(case), str):

@@ -41,9 +41,9 @@ class Work:
 
 
 def work_through(book: Book, brief: Brief, ledger: Ledger, finish: Finish) -> Work:
-    (seed, estimator, goal), net = brief.request, net_positions(book.positions)
+    goal, net = brief.request.goal, net_positions(book.positions)
     prices = [
-        PriceWork(case, Request(seed, estimator, goal.for_position(net[case.contract.key], len(net))))
+        PriceWork(case, brief.request._replace(goal=goal.for_position(net[case.contract.key], len(net))))
         for case in book.cases
     ]
     unfinished = set(finish("prices", prices))

@@ -7,8 +7,10 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from levydask.products.ladder import Piece, Rungs
+from levydask.products.ladder_fold import ALIVE, KNOCKED_BELOW
 from levydask.products.scripts.events import Events
-from levydask.products.scripts.machine import EACH
+from levydask.products.scripts.machine import EACH, WATCH
 from levydask.products.scripts.payoff import Numbers
 from levydask.products.scripts.program import LARGEST, Script
 from levydask.products.terms import LEVEL, Dates, Level, Product, as_fraction
@@ -65,6 +67,21 @@ class Autocallable(Product):
 
     def limits(self, events: Events) -> tuple[float, float]:
         return 0.0, 1 + float(np.mean(_filled(self.coupon, 0.0))) * np.count_nonzero(events.runs & EACH)
+
+    def rungs(self, events: Events, state: Mapping[str, float]) -> Rungs:
+        knocked_in = self.barrier is None or state.get("knocked_in")
+        loss = Piece(-1.0, 1 / self.strike, high=self.strike, zone=ALIVE if knocked_in else KNOCKED_BELOW)
+        to_expiry = events.to_expiry[events.past :]
+        return Rungs(
+            (Piece(1.0), loss),
+            knock_below=np.nan if knocked_in else events.on_coming(WATCH, self.barrier or 0.0),
+            coupon_above=events.on_coming(EACH, _filled(self.coupon_barrier, -LARGEST)),
+            stop_above=events.on_coming(EACH, _filled(self.autocall_barrier, LARGEST)),
+            on_stopping=to_expiry,
+            coupon=np.nan_to_num(events.on_coming(EACH, _filled(self.coupon, 0.0))),
+            to_expiry=to_expiry,
+            owed=state.get("missed_coupons", 0.0) if self.coupon_memory else None,
+        )
 
     @property
     def barriers(self) -> tuple[float, ...]:

@@ -1,6 +1,7 @@
 """Barrier options: a European that a basket at or beyond a level on an observation knocks in or out."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -11,11 +12,13 @@ from levydask.numerics.arrays import LANES, Floats
 from levydask.products.extremes import ExtremePayoff, track_extreme
 from levydask.products.forms import Control, Form, Region
 from levydask.products.knocks import HIT, Knocked
+from levydask.products.ladder import Ladder, Piece, Rungs, option_piece
+from levydask.products.ladder_fold import KNOCKED_ABOVE, KNOCKED_BELOW, SAFE
 from levydask.products.linear import european, worthless
 from levydask.products.payoff import CONTROL, PAYOFF, ROUNDING, RUNNING, Fold, Payoff
 from levydask.products.scripts.events import Events
 from levydask.products.scripts.machine import EACH
-from levydask.products.scripts.program import Script
+from levydask.products.scripts.program import LARGEST, Script
 from levydask.products.terms import Level, Option, Timeline
 
 
@@ -54,6 +57,14 @@ class BarrierPayoff(ExtremePayoff):
     @property
     def growth(self) -> Floats:
         return self._pays(self._final).weights * float(np.isinf(self.ceiling))
+
+    def on_a_line(self, moving: int) -> Ladder | None:
+        level = np.where(np.arange(len(self.times)) < self.observations, self.barrier, np.nan)
+        knocked, levels = (
+            (KNOCKED_ABOVE, (np.nan, level)) if self.side > 0 else (KNOCKED_BELOW, (level, np.nan))
+        )
+        piece = option_piece(self.strike, self.sign, knocked if self.knocks_in else SAFE)
+        return Ladder.of(self.times, self.weights, 0.0, Rungs((piece,), *levels), moving)
 
     @property
     def _ceiling_short_of_barrier(self) -> float:
@@ -132,6 +143,17 @@ class Barrier(Knocked, Option):
         if not self.knocks_in and events.runs[-1] & EACH:
             most = min(most, self.strip)
         return self.rebate, max(most, self.rebate) if most < 1e200 else np.inf
+
+    def rungs(self, events: Events, state: Mapping[str, float]) -> Rungs:
+        option = option_piece(self.strike, self.sign)
+        if not self.knocks_in:
+            return self.stopping(events, self.rebate, option)
+        if state.get("hit"):
+            return Rungs((option,))
+        sides = zip((KNOCKED_BELOW, KNOCKED_ABOVE), self.corridor, strict=True)
+        pieces = [option._replace(zone=zone) for zone, level in sides if abs(level) < LARGEST]
+        pieces += [Piece(self.rebate, zone=SAFE)] * bool(self.rebate)
+        return Rungs(tuple(pieces), *(events.on_coming(EACH, level) for level in self.corridor))
 
     def payoff(self, timeline: Timeline) -> Payoff:
         strike, (barrier,), kind = self.strike, self.barriers, self.barrier_type

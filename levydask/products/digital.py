@@ -1,5 +1,6 @@
 """Digitals: 1 if the basket ends strictly in the money."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from levydask.numerics.arrays import LANES, Floats
 from levydask.numerics.jit import inline
 from levydask.products.forms import Control, Form, Region
+from levydask.products.ladder import Ladder, Rungs, digital_pieces
 from levydask.products.payoff import (
     CONTROL,
     PAYOFF,
@@ -51,6 +53,11 @@ class DigitalPayoff(OptionPayoff):
     def growth(self) -> Floats:
         return np.zeros_like(self.weights)
 
+    def on_a_line(self, moving: int) -> Ladder | None:
+        return Ladder.of(
+            self.times, self.weights, 0.0, Rungs(digital_pieces(self.strike, self.sign, self.tie)), moving
+        )
+
 
 @inline
 def cash_or_nothing(gain: float, size: float, tie: float) -> float:
@@ -81,6 +88,9 @@ class Digital(Option):
 
     def limits(self, events: Events) -> tuple[float, float]:
         return 0.0, 1.0
+
+    def rungs(self, events: Events, state: Mapping[str, float]) -> Rungs:
+        return Rungs(digital_pieces(self.strike, self.sign, 0.5 * events.near_atom))
 
     def payoff(self, timeline: Timeline) -> Payoff:
         # A move too small to see is as likely up as down.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from levydask.numerics.arrays import LANES, Floats, Integers
+from levydask.numerics.extrema import larger
 from levydask.numerics.jit import routine
 from levydask.products.forms import Form, Region
 from levydask.products.payoff import CONTROL, RUNNING, OptionPayoff, add_basket
@@ -57,4 +58,4 @@ def track_extreme(tile: Floats, table: Floats, side: float, carry: Floats) -> No
         add_basket(tile[step * assets :], table[step, :assets], basket)
         if table[step, assets]:
             for lane in range(LANES):
-                extreme[lane] = max(extreme[lane], side * basket[lane])
+                extreme[lane] = larger(extreme[lane], side * basket[lane])

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
+from levydask.products.ladder import Piece, Rungs
+from levydask.products.scripts.events import Events
+from levydask.products.scripts.machine import EACH
 from levydask.products.scripts.payoff import Numbers
 from levydask.products.scripts.program import LARGEST
 from levydask.products.terms import LEVEL, Dates, Product
@@ -48,6 +51,12 @@ class Knocked(Product):
         (lower, upper), later = self.corridor, self.payment_at == "expiry"
         others = {name: value for name, value in super().numbers().items() if name != "barrier"}
         return {**others, "lower": lower, "upper": upper, "knocks_in": self.knocks_in, "later": later}
+
+    def stopping(self, events: Events, amount: float, *pieces: Piece) -> Rungs:
+        """It ends on a hit, for which it pays the amount."""
+        below, above = (events.on_coming(EACH, level) for level in self.corridor)
+        worth = 1.0 if self.payment_at == "expiry" else events.to_expiry[events.past :]
+        return Rungs(pieces, stop_below=below, stop_above=above, on_stopping=amount * worth)
 
     def terms(self) -> dict[str, object]:
         return {name: v for name, v in super().terms().items() if (name, v) != ("payment_at", "hit")}

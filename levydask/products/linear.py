@@ -1,6 +1,7 @@
 """Options on a weighted sum of prices: vanillas, baskets, spreads and arithmetic Asians are one payoff."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,7 +9,9 @@ import numpy as np
 
 from levydask.numerics.arrays import LANES, Floats
 from levydask.products.forms import Control, Form, Region
+from levydask.products.ladder import Ladder, Rungs, option_piece
 from levydask.products.payoff import CONTROL, PAYOFF, Fold, OptionPayoff, Payoff, add_basket
+from levydask.products.scripts.events import Events
 from levydask.products.scripts.program import Script
 from levydask.products.terms import Dates, Level, Option, Timeline
 
@@ -49,6 +52,10 @@ class LinearPayoff(OptionPayoff):
     def growth(self) -> Floats:
         return self.form.weights
 
+    def on_a_line(self, moving: int) -> Ladder | None:
+        rungs = Rungs((option_piece(self.strike, self.sign),))
+        return Ladder.of(self.times, self.weights, 0.0, rungs, moving) if len(self.times) == 1 else None
+
 
 def fold(tile: Floats, weights: Floats, terms: Floats, first: bool, last: bool, carry: Floats) -> None:
     total, assets = carry[CONTROL], weights.shape[1]
@@ -77,6 +84,9 @@ class European(Option):
 
     script = Script(end="pay(max(sign * (level - strike), 0))")
     discontinuous, takes_escrows = False, True
+
+    def rungs(self, events: Events, state: Mapping[str, float]) -> Rungs:
+        return Rungs((option_piece(self.strike, self.sign),))
 
     def payoff(self, timeline: Timeline) -> Payoff:
         return european(timeline, self.strike, self.sign)

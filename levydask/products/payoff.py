@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numba
 import numpy as np
@@ -12,6 +12,9 @@ from levydask.numerics.arrays import LANES, Floats, Integers
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import MATRIX, VECTOR, compiled, routine
 from levydask.products.forms import Control, Form, Region
+
+if TYPE_CHECKING:
+    from levydask.products.crossings import LinePayoff
 
 # fold(tile, table, terms, first, last, carry) takes exp(X) on the dates whose rows of the table it is
 # given. `first` and `last` mark the tiles that begin and end the path. After the last, `carry` holds the
@@ -122,6 +125,10 @@ class Payoff(ABC):
 
         The second is None for a payoff that pays the form itself, and not 1.
         """
+        return None
+
+    def on_a_line(self, moving: int) -> "LinePayoff | None":
+        """Its smoothed form, if it has one, along a line that moves this asset or EVERY_ASSET."""
         return None
 
     def folded(self, moves: Floats | float, checked: bool = True, terms: Floats | None = None) -> Floats:

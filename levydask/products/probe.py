@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from levydask.numerics.arrays import LANES, Floats
+from levydask.products.crossings import LinePayoff
 from levydask.products.forms import Form, Region
 from levydask.products.payoff import CONTROL, PAYOFF, Fold, Payoff, Powers
 
@@ -60,6 +61,20 @@ def hints_hold(payoff: Payoff, variances: Floats) -> bool:
         if control.inside or control.rest:
             holds &= np.abs(carry[CONTROL] - pays) <= rounding
     return bool(holds.all())
+
+
+def line_holds(payoff: Payoff, smoothed: LinePayoff, variances: Floats) -> bool:
+    """Whether, on lines of no length, it pays what the payoff does."""
+    moves = _moves(payoff, variances)
+    paid = payoff.folded(moves, checked=False)[PAYOFF]
+    slack = _CLOSE * (np.abs(paid) + np.abs(payoff.weights).sum())
+    return bool(np.all(~np.isfinite(paid) | (np.abs(smoothed.unsmoothed(moves) - paid) <= slack)))
+
+
+def usual_paths(payoff: Payoff) -> Floats:
+    """exp(X) in each lane, the same in any model. They differ even on a date that has no time to go."""
+    dates, assets = payoff.weights.shape
+    return np.asarray(np.exp(0.05 * _normals(dates, assets)))
 
 
 def probe_paths(payoff: Payoff, variances: Floats, jumps: bool) -> Iterator[tuple[Floats, Floats]]:

@@ -7,9 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from levydask.numerics.arrays import LANES, Floats
+from levydask.numerics.extrema import larger
 from levydask.products.forms import Form, Region
+from levydask.products.ladder import Ladder, Rungs, option_piece
 from levydask.products.linear import European, european
 from levydask.products.payoff import CONTROL, PAYOFF, Fold, OptionPayoff, Payoff
+from levydask.products.scripts.events import Events
 from levydask.products.terms import Level, Option, Timeline
 
 
@@ -37,6 +40,11 @@ class RainbowPayoff(OptionPayoff):
     def growth(self) -> Floats:
         return np.asarray(np.sum([region.pays.weights for region in self.regions()], axis=0))
 
+    def on_a_line(self, moving: int) -> Ladder | None:
+        return Ladder.of(
+            self.times, self.weights, self.side, Rungs((option_piece(self.strike, self.sign),)), moving
+        )
+
     @property
     def _legs(self) -> list[Form]:
         return [Form(-self.strike, self.weights * alone) * self.sign for alone in np.eye(self.weights.size)]
@@ -49,7 +57,7 @@ def fold(tile: Floats, weights: Floats, terms: Floats, first: bool, last: bool, 
     for asset in range(weights.shape[1]):
         row, weight = tile[asset], side * weights[0, asset]
         for lane in range(LANES):
-            extreme[lane] = max(extreme[lane], weight * row[lane])
+            extreme[lane] = larger(extreme[lane], weight * row[lane])
     for lane in range(LANES):
         extreme[lane] = max(sign * (side * extreme[lane] - strike), 0.0)
 
@@ -61,6 +69,9 @@ class BestOf(Option):
     script, discontinuous = European.script, False
     defaults: ClassVar[Mapping[str, str]] = {"payoff_on": "best"}
     side: ClassVar[float] = 1.0
+
+    def rungs(self, events: Events, state: Mapping[str, float]) -> Rungs:
+        return Rungs((option_piece(self.strike, self.sign),))
 
     def payoff(self, timeline: Timeline) -> Payoff:
         if timeline.forwards.shape[1] == 1:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from levydask.errors import TradeError
 from levydask.numerics.arrays import Floats
 from levydask.products.forms import Form
+from levydask.products.ladder import Rungs
 from levydask.products.payoff import Payoff
 from levydask.products.scripts.compiler import compile_script
 from levydask.products.scripts.events import Events
@@ -87,6 +88,10 @@ class Product:
         """A hint: all that it pays, if that is linear in the prices. It then needs no simulation."""
         return None
 
+    def rungs(self, events: Events, state: Mapping[str, float]) -> Rungs | None:
+        """A hint: its script as a ladder on the dates to come, given its variables. Smoothing is then quick."""
+        return None
+
     @property
     def has_payoff(self) -> bool:
         """Whether `payoff` can stand in for the script, on a sum of legs whose weights are known."""
@@ -122,7 +127,7 @@ class Product:
             return payoff
         (low, high), dearest = self.limits(events), float(events.to_expiry.max())
         limits = dearest * min(low, 0.0), dearest * max(high, 0.0)
-        return replace(payoff, limits=limits, form=self.linear_form(events))
+        return replace(payoff, limits=limits, form=self.linear_form(events), rungs=self.rungs)
 
     def terms(self) -> dict[str, object]:
         """For its key. A term at its default is left out, so a product can gain one and keep its keys."""

@@ -31,6 +31,7 @@ class Priced(NamedTuple):
     stderr: float = np.nan
     paths: int = 0
     estimator: str = ""
+    sampling: str = ""
     tilt_sum: float = np.nan
     variance_ratio: float = np.nan
     effective_paths: float = np.nan
@@ -62,6 +63,7 @@ def priced(item: PriceWork, work: Work) -> Priced:
         stderr=result.stderr,
         paths=result.paths,
         estimator=design.method,
+        sampling="sobol" if design.sobol else "random" if design.sampling else "",
         tilt_sum=float(design.tilt.sum()),
         variance_ratio=result.variance_ratio,
         effective_paths=result.effective_paths,

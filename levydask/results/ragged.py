@@ -52,7 +52,14 @@ def sums_dataset(planned: Planned) -> xr.Dataset:
             unit = design.sampling.sample_scale if design.sampling else 0.0
             scales = design.discount, design.known, unit, design.size
             rows.append(
-                (case.contract.key, first, blocks, blocks * design.block_paths, *scales, *sums.tolist())
+                (
+                    case.contract.key,
+                    first,
+                    blocks,
+                    blocks * design.block_paths,
+                    *scales,
+                    *sums[: len(COLUMNS)].tolist(),
+                )
             )
     return table("row", kinds, rows)
 

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from enum import Enum
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -24,9 +25,23 @@ _SPOT_SHIFTS, _CORRELATION_STEPS, _LARGEST_RATE_STEP = (1e-4, 1e-2), (2e-5, 0.01
 _SMALLEST_PARAMETER_SCALE = 0.05
 # A bump in an intensity must bring jumps to enough paths, so its scale is at least this many until expiry.
 _FEWEST_JUMPS = 0.25
-_WITHOUT_NOISE = 0.1  # an exact price's bumps, over those
 _CLEAR = 0.9  # of the way to the next date or pillar, which theta's stencil may go
 _SAME_DAY = 1e-6  # days
+
+
+_SMALL, _SMALL_GAMMA = 0.01, 0.1  # for each 100% of spot, or each 1.00 of the rest
+
+
+class Kind(Enum):
+    """How a price is found, which decides its first bumps."""
+
+    SIMULATED = "simulated"
+    SMOOTHED = "smoothed"  # on several dates, which leaves kinks
+    SMOOTH = "smooth"  # on one date
+    EXACT = "exact"
+
+
+_SCALES = {Kind.SMOOTH: 0.25, Kind.EXACT: 0.1}  # of the first bumps, where less noise allows smaller ones
 
 
 class Axis(NamedTuple):
@@ -36,18 +51,24 @@ class Axis(NamedTuple):
     step: float  # the first bump
     shift: float  # the rough relative change that this bump makes to a path
     bend: float = 0.0  # the move over which the price bends
+    small: float = _SMALL  # over the contract's size: a Greek below this counts as near 0
 
 
-def axes_of(case: Case, family: str, exact: bool) -> list[Axis]:
-    axes = {"spot": _spot, "vega": _vega, "rho": _rho, "theta": _theta, "model": _model}[family](case)
-    scale = _WITHOUT_NOISE if exact else 1.0
+def axes_of(case: Case, family: str, kind: Kind) -> list[Axis]:
+    # A continuous payoff's slope is no noisier for a smaller bump. Smoothed, it shares all of gamma's.
+    smoothed = kind in (Kind.SMOOTHED, Kind.SMOOTH)
+    wide = family == "spot" if smoothed else case.contract.product.discontinuous
+    share, scale = 1.0 if wide else 1 / CENTRAL_RATIO, _SCALES.get(kind, 1.0)
+    spot, rho = partial(_spot, slope_share=share), partial(_rho, slope_share=share)
+    families: dict[str, Callable[[Case], Iterator[Axis]]]
+    families = {"spot": spot, "vega": _vega, "rho": rho, "theta": _theta, "model": _model}
     return [
-        Axis(a.greek, a.factor, a.at, float(scale * a.step), float(scale * a.shift), float(a.step / _OF_MOVE))
-        for a in axes
+        a._replace(step=float(scale * a.step), shift=float(scale * a.shift), bend=float(a.step / _OF_MOVE))
+        for a in families[family](case)
     ]
 
 
-def _spot(case: Case) -> Iterator[Axis]:
+def _spot(case: Case, slope_share: float) -> Iterator[Axis]:
     spots, escrows = case.market.spots, case.market.escrows(np.zeros(1))[0].tolist()
 
     def moved(asset: int, step: float) -> Case:
@@ -58,9 +79,10 @@ def _spot(case: Case) -> Iterator[Axis]:
 
     for asset, (name, shift) in enumerate(zip(case.contract.underlyings, _shifts(case), strict=True)):
         # Delta and gamma share the variants that they have in common.
-        at, slope_shift = cache(partial(moved, asset)), shift * _slope_share(case)
-        yield Axis("delta", name, at, slope_shift * (spots[asset] - escrows[asset]), slope_shift)
-        yield Axis("gamma", name, at, shift * (spots[asset] - escrows[asset]), shift)
+        at, slope_shift = cache(partial(moved, asset)), shift * slope_share
+        spot, free = spots[asset], spots[asset] - escrows[asset]
+        yield Axis("delta", name, at, slope_shift * free, slope_shift, small=_SMALL / spot)
+        yield Axis("gamma", name, at, shift * free, shift, small=_SMALL_GAMMA / spot**2)
 
 
 def _vega(case: Case) -> Iterator[Axis]:
@@ -81,9 +103,9 @@ def _vega(case: Case) -> Iterator[Axis]:
         yield Axis("vega", name, at, _OF_PARAMETER * scale, _OF_PARAMETER)
 
 
-def _rho(case: Case) -> Iterator[Axis]:
+def _rho(case: Case, slope_share: float) -> Iterator[Axis]:
     years = max(case.contract.settlement, 1.0) / DAYS_IN_YEAR
-    step = min(min(_shifts(case)) * _slope_share(case) / years, _LARGEST_RATE_STEP)
+    step = min(min(_shifts(case)) * slope_share / years, _LARGEST_RATE_STEP)
 
     def shifted(move: float) -> Case:
         return replace(case, market=case.market.moved(case.market.spots, case.market.rate.shifted(move)))
@@ -131,7 +153,11 @@ def _model(case: Case) -> Iterator[Axis]:
             # These are in the units of X, so a quiet asset's price bends on the scale of its own deviation.
             deviation = deviations[place[0] if place else 0] if values.ndim or key == "sigma" else 0.0
             step = _OF_PARAMETER * max(abs(float(values[place])), min(least, deviation or least))
-            yield Axis("model", factor, partial(_with_parameter, case, key, place), step, _OF_PARAMETER)
+            at, small = (
+                partial(_with_parameter, case, key, place),
+                _SMALL / max(abs(float(values[place])), 1.0),
+            )
+            yield Axis("model", factor, at, step, _OF_PARAMETER, small=small)
 
 
 def _intensity_scale(case: Case) -> float:
@@ -181,11 +207,6 @@ def _telling_volatilities(case: Case) -> Floats:
         joint = own[:, None] + own - 2 * covariances
     moving = joint > 1e-12 * own.max()
     return np.asarray(np.sqrt(np.minimum(own, np.where(moving, joint, np.inf).min(axis=1))))
-
-
-def _slope_share(case: Case) -> float:
-    """Of gamma's bump. A continuous payoff's slope is no noisier for a smaller one."""
-    return 1.0 if case.contract.product.discontinuous else 1 / CENTRAL_RATIO
 
 
 def _model_time(case: Case, days: float) -> float:

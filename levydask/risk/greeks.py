@@ -2,10 +2,11 @@
 
 import contextlib
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
-from levydask.risk.axes import Axis, axes_of
+from levydask.risk.axes import Axis, Kind, axes_of
 from levydask.risk.differences import Difference, Differences, Terms
 from levydask.risk.refinement import NO_DERIVATIVE
 from levydask.risk.stencils import (
@@ -14,6 +15,8 @@ from levydask.risk.stencils import (
     ONE_SIDED,
     SECOND,
     SECOND_OF_JUMPS,
+    SMOOTHED_CENTRAL,
+    SMOOTHED_SECOND,
     Stencil,
     Weights,
 )
@@ -36,24 +39,27 @@ _MOST_HALVINGS = 24  # to get clear of a barrier that is observed today
 _TRIES_NEAR_A_BOUND = 4
 
 
-def greek_differences(case: Case, family: str, exact: bool, bumps: Bumps = ()) -> Differences:
+def greek_differences(case: Case, family: str, kind: Kind, bumps: Bumps = ()) -> Differences:
     """Every Greek of the family at its first bump, or only those that `bumps` gives another."""
     differences, steps = Differences([case]), {(greek, factor): step for greek, factor, step in bumps}
     if family == "theta" and not case.contract.settlement:
         return Differences([case], [Difference("theta")])
-    for axis in axes_of(case, family, exact):
+    for axis in axes_of(case, family, kind):
         if not steps or (axis.greek, axis.factor) in steps:
             differences.asked.append(
-                _difference(differences, axis, steps.get((axis.greek, axis.factor), axis.step))
+                _difference(differences, axis, steps.get((axis.greek, axis.factor), axis.step), kind)
             )
     return differences
 
 
-def _difference(differences: Differences, axis: Axis, step: float) -> Difference:
+def _difference(differences: Differences, axis: Axis, step: float, kind: Kind) -> Difference:
     case = differences.variants[0]
     if FAMILY_OF[axis.greek] == "spot" and not (step := _clear_of_today(case, axis, step)):
         return Difference(axis.greek, axis.factor, fault=NO_DERIVATIVE)
-    for stencil, bump in _placings(axis, step, case.contract.product.discontinuous):
+    placings = _placings(axis, step, case.contract.product.discontinuous)
+    if kind in (Kind.SMOOTHED, Kind.SMOOTH) and FAMILY_OF[axis.greek] == "spot":
+        placings = chain([(SMOOTHED_SECOND if axis.greek == "gamma" else SMOOTHED_CENTRAL, step)], placings)
+    for stencil, bump in placings:
         with contextlib.suppress(ValueError):
             variants = {offset: axis.at(offset * bump) if offset else case for offset in stencil.offsets}
             return _placed(differences, axis, stencil, bump, variants)
@@ -87,6 +93,7 @@ def _placed(
         terms(stencil.kink),
         terms(stencil.probe),
         shift=axis.shift * abs(bump) / axis.step,
+        small=axis.small * case.size,
         per_bend=axis.bend**-stencil.order,
         floor=_NEGLIGIBLE * case.size / axis.step**stencil.order,
     )

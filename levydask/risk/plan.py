@@ -44,6 +44,10 @@ class RiskPlan:
     block_cost: float = 0.0
     basis: str = ""  # a digest of the price's run that it was planned from
 
+    @property
+    def block_paths(self) -> int:
+        return max((variant.sampling.block_paths for variant in self.variants if variant.sampling), default=0)
+
     def kernel_plans(self, cases: Sequence[Case], stream: int) -> dict[int, Plan]:
         """By the index of each variant that is simulated."""
         plans = {}

@@ -10,21 +10,24 @@ import numpy as np
 from levydask.estimators.choice import choose
 from levydask.estimators.grid import GridBias
 from levydask.estimators.planner import problem_for, simulated_design
+from levydask.estimators.smoothing import smoothed_for_greeks
 from levydask.fourier.transform import NoConvergenceError
 from levydask.montecarlo.paired import paired_block_cost, simulate_paired
-from levydask.montecarlo.plan import Fit, Plan
+from levydask.montecarlo.plan import Fit, Line, Plan
 from levydask.products.exercise import Exercisable
 from levydask.risk.differences import Difference, Differences
 from levydask.risk.plan import RiskPlan, Variant
 from levydask.risk.reuse import ReusedDesign, has_a_mismatch
+from levydask.risk.smoothing import on_lines_of_their_own, softened
 from levydask.risk.stepped import stepped_plan
 from levydask.valuation.case import Case
 from levydask.valuation.design import Design
 from levydask.valuation.request import Request
+from levydask.valuation.sizing import doubled
 
 _SHARED_DIRECTIONS = np.zeros((0, 0, 0))
 _PILOT_BLOCKS = 4
-_FEWEST_GREEK_BLOCKS = 32
+_FEWEST_GREEK_BLOCKS, _FEWEST_SMOOTHED_BLOCKS = 32, 8
 # A half-space that follows each spot needs an integral for each, which outgrows the simulation.
 _MOST_ASSETS_TO_FOLLOW = 8
 _SHARING = ("delta", "gamma")  # they have variants in common, so neither can be planned alone
@@ -36,21 +39,25 @@ class RiskPlanner:
     design: Design  # of the price
     blocks: int  # that the price took
     request: Request
+    line: Line | None = None  # along which Greeks are smoothed, whether the price was or not
+    sized: bool = False  # `blocks` is already that of the Greeks
 
     def plan(self, differences: Differences, small: bool) -> RiskPlan:
         """After `small` changes the price's design is kept, if sound. After a shock it may be useless."""
         cases = differences.variants
         if self.design.method == "stepping":
-            if stepped := stepped_plan(self.design, differences, self.request.goal):
+            if stepped := stepped_plan(self.design, differences, self.request.goal, self.request.greek_error):
                 return stepped
             design = simulated_design(cases[0], self.request)
             return RiskPlanner(design, design.blocks, self.request).plan(differences, small)
+        if self.line and (smoothed := self._smoothed(cases[0], self.line)):
+            return smoothed.plan(differences, small)
         asked = [_with_its_effect(difference, cases) for difference in differences.asked]
         variants = self._kept(self.design, 0, differences, range(len(cases)) if small else [0])
         greeks = asked[0].measure != "pnl"
         if variants and has_a_mismatch(cases[0], self.design):
             asked = [_beside_a_mismatch(difference, variants) for difference in asked]
-        blocks, spare_index = max(self.blocks, self._fewest_blocks if greeks else 0), len(cases)
+        blocks, spare_index = self._greek_blocks if greeks else self.blocks, len(cases)
         for place, difference in enumerate(asked if greeks and self.design.sampling else ()):
             if difference.measure not in _SHARING and (
                 replanned := self._replanned(difference, differences, variants)
@@ -63,8 +70,11 @@ class RiskPlanner:
             if index not in variants:
                 variants[index], wanted = self._own(index, cases[index])
                 blocks = max(blocks, wanted)
+        if asked[0].measure in _SHARING:
+            asked = on_lines_of_their_own(asked, variants, cases[0], self.design.steps)
         groups = max((v.sampling.groups for v in variants.values() if v.sampling), default=0)
-        ordered = self._on_grid([variants[index] for index in range(spare_index)], cases, greeks)
+        ordered = self._on_grid([variants[index] for index in range(len(variants))], cases, greeks)
+        asked = softened(asked, ordered, cases[0], self.design)
         padded = tuple(v._replace(sampling=v.sampling.padded(groups)) if v.sampling else v for v in ordered)
         directions = self.design.sampling.directions if self.design.sampling else _SHARED_DIRECTIONS
         simulated = any(padded[index].sampling for difference in asked for index, _ in difference.terms)
@@ -82,12 +92,28 @@ class RiskPlanner:
             plan = replace(plan, bias=discount * self.design.bias)
         return replace(plan, block_cost=paired_block_cost(list(plan.kernel_plans(cases, 0).values())))
 
+    def _smoothed(self, case: Case, line: Line) -> "RiskPlanner | None":
+        """Its paths are dearer, and so fewer, unless the job fixes them."""
+        problem = problem_for(case, self.request, self.design.steps, self.design)
+        if not (design := smoothed_for_greeks(problem, self.design, line)):
+            return None
+        blocks, goal = self._greek_blocks, self.request.goal
+        if not goal.paths:
+            cheaper = blocks * min(self.design.block_cost / design.block_cost, 1.0)
+            least = max(_FEWEST_SMOOTHED_BLOCKS, design.tail.least_paths / design.block_paths)
+            blocks = min(max(doubled(0.7 * cheaper), doubled(least)), design.most_blocks(goal))
+        return RiskPlanner(design, blocks, self.request, sized=True)
+
     @property
-    def _fewest_blocks(self) -> int:
+    def _greek_blocks(self) -> int:
         """A control can reach a price's accuracy on too few paths for a useful gamma."""
-        if self.request.goal.paths or self.design.sampling is None:
-            return 0
-        return min(_FEWEST_GREEK_BLOCKS, self.design.most_blocks(self.request.goal))
+        design, goal = self.design, self.request.goal
+        if self.sized or goal.paths or design.sampling is None:
+            return self.blocks
+        fewest = min(_FEWEST_GREEK_BLOCKS, design.most_blocks(goal))
+        # With a target of their own they grow from here, and need not be as long as the price.
+        trusted = doubled(max(design.tail.least_paths / design.block_paths, 1))
+        return max(min(self.blocks, trusted) if self.request.greek_error else self.blocks, fewest)
 
     def _on_grid(self, variants: list[Variant], cases: Sequence[Case], greeks: bool) -> list[Variant]:
         """The price's grid is only fine enough with its correction, so each variant needs its own.
@@ -200,7 +226,9 @@ class RiskPlanner:
 
     def _design(self, case: Case) -> Design:
         estimator = "esscher" if self.design.method == "esscher" else self.request.estimator
-        request = self.request._replace(estimator=estimator)
+        request = self.request._replace(
+            estimator=estimator, sampling="sobol" if self.design.sobol else "random"
+        )
         return choose(problem_for(case, request, self.design.steps, self.design))
 
     def _fault(self, design: Design) -> str:

@@ -11,8 +11,10 @@ from levydask.risk.sensitivities import Sensitivity
 NO_DERIVATIVE = "no derivative exists: the price has a kink, a jump or an infinite slope at this point"
 BIASED = "no bump makes its bias small beside its error, so allow for `bias`"
 INHERITED = "the price's own bias carries over to it, so allow for `bias`"
+LOST = "it is lost in its noise, so even its sign is unknown"
 
 _OF_STDERR = 0.5
+_SIGN_KNOWN, _AS_GOOD_AS_ZERO = 2.0, 0.01  # standard errors; and an error, over a size that is near 0
 # Shares of the Greek. Rounds aim well inside what is promised, since the bias is only an estimate.
 _PROMISED, _AIMED = 1e-3, 2e-5
 # The most that the bump shrinks in each further round. It starts gently, as noise grows when it overshoots.
@@ -44,7 +46,27 @@ def next_bump(rounds: Sequence[Sensitivity]) -> float:
     return abs(last.bump) / stride if stride >= 2 else 0.0
 
 
+def needs_more_paths(result: Sensitivity) -> bool:
+    """To reach its target, unless its bump is plainly too large: the next round then takes it up."""
+    too_wide = result.significant and result.truncation > max(
+        2 * result.stderr, _PROMISED * abs(result.value)
+    )
+    return result.stderr > result.target > 0 and not too_wide
+
+
 def conclusion(rounds: Sequence[Sensitivity]) -> Sensitivity:
+    result = _with_its_bias(rounds)
+    stderr, target = result.stderr, result.target
+    lost = abs(result.value) < _SIGN_KNOWN * stderr and stderr > _AS_GOOD_AS_ZERO * result.small
+    if stderr > target > 0:
+        missed = f"its error is {stderr:.2g}, and greek_error asks for {target:.2g}; raise max_paths or ask for less"
+        return _told(_told(result, LOST) if lost else result, missed)
+    if not stderr and result.bias > target > 0 and not result.message:
+        return _told(result, f"its bias is above the {target:.2g} that greek_error asks for")
+    return _told(result, f"{LOST}; a smaller greek_error under [accuracy] narrows it") if lost else result
+
+
+def _with_its_bias(rounds: Sequence[Sensitivity]) -> Sensitivity:
     rounds = rounds[:-1] if _met_rounding(rounds) else rounds
     last = rounds[-1]
     if math.isnan(last.value):
@@ -83,7 +105,12 @@ def _overshot(rounds: Sequence[Sensitivity]) -> bool:
 
 
 def _allowed(result: Sensitivity, share: float) -> float:
-    return max(_OF_STDERR * result.stderr, share * abs(result.value), result.floor, 1e-300)
+    return max(
+        _OF_STDERR * max(result.stderr, result.target * bool(result.stderr)),
+        share * abs(result.value),
+        result.floor,
+        1e-300,
+    )
 
 
 def _shrinkage(rounds: Sequence[Sensitivity]) -> float:

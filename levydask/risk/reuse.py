@@ -55,6 +55,8 @@ class ReusedDesign:
         """A bump can change the kind of payoff, as when the spot crosses a barrier observed today."""
         if type(payoff) is not type(self._payoff) or payoff.weights.shape != self._payoff.weights.shape:
             return False
+        if self.sampling.line and not payoff.on_a_line(self.sampling.line.asset):
+            return False
         return self.design.method != "control" or len(payoff.controls()) == len(self._payoff.controls())
 
     def is_sound(self, case: Case, payoff: Payoff) -> bool:

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
-from levydask.montecarlo.sums import FREEDOM
+from levydask.montecarlo.paired import error_of
+from levydask.montecarlo.scramblings import spread_of
 from levydask.numerics.partial_sums import PartialSums
 from levydask.risk.differences import Difference, Terms
 from levydask.risk.plan import RiskPlan, Variant
@@ -39,6 +40,9 @@ class Sensitivity(NamedTuple):
     floor: float = 0.0
     evidence: TruncationTests = TruncationTests()
     inherited: float = 0.0  # the price's own bias, over the scale on which the price bends
+    stopping_bias: float = 0.0
+    small: float = 0.0  # as in a `Difference`
+    target: float = 0.0  # for its standard error, if it has one
 
     @property
     def of_the_bump(self) -> float:
@@ -47,7 +51,7 @@ class Sensitivity(NamedTuple):
 
     @property
     def bias(self) -> float:
-        return self.of_the_bump + self.inherited
+        return self.of_the_bump + self.inherited + self.stopping_bias
 
     def failed(self, reason: str) -> "Sensitivity":
         return Sensitivity(self.measure, self.factor, bump=self.bump, message=reason)
@@ -62,15 +66,20 @@ class _Reading(NamedTuple):
     variance_ess: float = 0.0
     influence: float = 0.0  # what one of the paths that carry the variance adds to the value
     typical: float = 0.0  # what the average path that differs adds
+    stopping_bias: float = 0.0  # as in an `Estimate`
 
 
-def sensitivities(plan: RiskPlan, sums: PartialSums, case: Case, price: Estimate) -> list[Sensitivity]:
-    paths = sums.blocks * max((v.sampling.block_paths for v in plan.variants if v.sampling), default=0)
-    rows = iter(sums.total().tolist() if paths else ())
-    readings = ([_reading(plan, terms, rows, paths) for terms in d.combinations] for d in plan.differences)
-    return [
-        _sensitivity(plan, *each, paths, case, price) for each in zip(plan.differences, readings, strict=True)
-    ]
+def sensitivities(
+    plan: RiskPlan, sums: PartialSums, case: Case, price: Estimate, greek_error: float = 0.0
+) -> list[Sensitivity]:
+    paths, rows, found = sums.blocks * plan.block_paths, iter(sums.total().tolist() if sums.nodes else ()), []
+    for difference in plan.differences:
+        readings = [_reading(plan, terms, rows, paths) for terms in difference.combinations]
+        result = _sensitivity(plan, difference, readings, paths, case, price)
+        stopping_bias = readings[0].stopping_bias * (sums.blocks > plan.blocks)
+        target = greek_error * max(abs(result.value), difference.small)
+        found.append(result._replace(stopping_bias=stopping_bias, small=difference.small, target=target))
+    return found
 
 
 def _reading(plan: RiskPlan, terms: Terms, rows: Iterator[Sequence[float]], paths: int) -> _Reading:
@@ -82,14 +91,20 @@ def _reading(plan: RiskPlan, terms: Terms, rows: Iterator[Sequence[float]], path
     value = sum(c * (price - origin) for c, price in known) + (0.0 if cancel else net * origin)
     if not (scale := plan.scaled_terms(terms)[0]):
         return _Reading(value)
-    (total, squares, fourth_powers, hits), scale = next(rows), scale / paths
+    row, scale = next(rows), scale / paths
+    (total, squares, fourth_powers, hits, *shares), error = row, error_of(row)
+    ess = variance_ess_of(squares, fourth_powers, hits)
+    # Sobol' points cancel most of what a path like the many that were seen adds.
+    left = min(error / math.sqrt(squares), 1.0) if shares and ess >= LEAST_VARIANCE_ESS else 1.0
     return _Reading(
         value + scale * total,
-        scale * math.sqrt(squares / FREEDOM),
+        scale * error,
         hits,
-        variance_ess_of(squares, fourth_powers, hits),
-        influence=scale * math.sqrt(fourth_powers / squares) if squares else 0.0,
-        typical=scale * abs(total) / max(hits, 1),
+        ess,
+        influence=left * scale * math.sqrt(fourth_powers / squares) if squares else 0.0,
+        typical=left * scale * abs(total) / max(hits, 1),
+        stopping_bias=scale
+        * (spread_of(shares).stopping_bias if shares else error / math.sqrt(max(ess, 1.0))),
     )
 
 
@@ -157,6 +172,7 @@ def _error(
     thin = probe.hits < LEAST_HITS or probe.variance_ess < LEAST_VARIANCE_ESS
     if difference.jumps or difference.redraws or thin:
         change = max(change, (plan.unseen_sample if difference.jumps else shift * plan.unseen_slope) / paths)
+    change *= difference.sudden if difference.jumps else 1.0
     change = max(change, difference.shift * plan.unseen_kink / paths * (difference.measure == "gamma"))
     for base in (plan.variants[index] for index, _ in difference.level):
         # In a mismatch that no path has met, a digital still jumps by all of its payment.

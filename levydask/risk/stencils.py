@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 Weights = dict[float, float]  # by offset in bumps, for a bump of 1
@@ -90,3 +91,26 @@ CENTRAL = Stencil(
     probe={},
 )
 ONE_SIDED = _one_sided()
+
+
+def _unsettled(difference: Callable[[int], Weights], error: Callable[[int], float], share: float) -> Weights:
+    """How far Richardson's result moves if the narrow width is doubled, which a smooth price hardly feels.
+
+    It is scaled to be a `share` of 1 where the plain difference at each width has this `error`.
+    """
+    half = CENTRAL_RATIO // 2
+
+    def moved(of: Callable[[int], Weights]) -> Weights:
+        narrow = _richardson(of(1), of(CENTRAL_RATIO), CENTRAL_RATIO)[0]
+        return _blend((1, narrow), (-1, _richardson(of(half), of(CENTRAL_RATIO), 2)[0]))
+
+    return _blend((share / moved(lambda width: {0: error(width)})[0], moved(difference)))
+
+
+# Smoothed paths are so quiet that the overstatement in `curve` would always call for another round. These
+# share a third width, which shows whether the error really falls only as the bump.
+_LEFT = 1 - 1 / (CENTRAL_RATIO + 1)  # by Richardson's correction, of such an error
+SMOOTHED_CENTRAL = CENTRAL._replace(
+    curve=_unsettled(_slope, float, _LEFT), kink=_unsettled(_curvature, lambda width: 1 / width, 0.5)
+)
+SMOOTHED_SECOND = SECOND_OF_JUMPS._replace(curve=_unsettled(_curvature, float, _LEFT))

@@ -19,7 +19,7 @@ _ROUGHEST_SCENARIO = 1e-3  # of the price, beyond which one that has not settled
 _TIMES_THE_FIRST, _LEAST_SECONDS = 8, 0.1  # modelled, for refining beyond the first grids
 
 
-def stepped_plan(design: Design, differences: Differences, goal: Goal) -> RiskPlan | None:
+def stepped_plan(design: Design, differences: Differences, goal: Goal, greek_error: float) -> RiskPlan | None:
     """None if a variant cannot be stepped, or a scenario does not settle."""
     cases, asked = differences.variants, differences.asked
     refinement, price = Refinement(cases, negligible_bias(goal, design.size)), design.discount * design.known
@@ -39,13 +39,20 @@ def stepped_plan(design: Design, differences: Differences, goal: Goal) -> RiskPl
     def allowed(values: Floats) -> Floats:
         if scenario:
             return np.array([max(of_price, allowed_bias(goal, price + float(values[0]), design.size))])
-        return np.asarray(shares * np.maximum(np.abs(values), floors))
+        usual = shares * np.maximum(np.abs(values), floors)
+        wanted = greek_error * np.maximum(np.abs(values), [each.small for each in asked])
+        return np.asarray(np.minimum(usual, wanted / 2) if greek_error else usual)
 
     # The first grids, whatever their error, show what further ones would cost.
     refinement.settle(combinations, lambda values: np.inf + values, LONGEST * len(cases))
     effort = max(_TIMES_THE_FIRST * refinement.seconds, _LEAST_SECONDS) * math.sqrt(_COARSEST / share)
     seconds = LONGEST if scenario else min(effort, LONGEST / 10)
     settled = refinement.settle(combinations, allowed, seconds)
+    if greek_error and not (settled or scenario):
+        smalls = np.array([each.small for each in asked])
+        refinement.settle(
+            combinations, lambda values: greek_error * np.maximum(np.abs(values), smalls), LONGEST
+        )
     if (prices := refinement.prices) is None:
         return None
     left = abs(prices.changes @ combinations[0]).sum()

@@ -44,7 +44,9 @@ def _admit(folder: Folder, identity: Identity, mode: Mode) -> None:
         raise InputError(f"{folder.name} is not empty and is not a levydask store; choose another --out")
     held = [found["inputs"] for found in (read_json(folder, RUN), results) if "inputs" in found]
     if mode == "resume" and held and identity not in held:
-        changed = ", ".join(part for part in identity if identity[part] != held[0].get(part))
+        changed = ", ".join(
+            part for part in {**identity, **held[0]} if identity.get(part) != held[0].get(part)
+        )
         raise InputError(
             f"{folder.name} holds a job with other inputs ({changed}). Give --update to reprice what has "
             "changed, --overwrite to start afresh, or another --out"

@@ -10,7 +10,9 @@ from levydask.montecarlo.tilts.tails import Tail
 from levydask.numerics.arrays import Floats
 from levydask.valuation.request import Goal
 
-Method = Literal["exact", "stepping", "control", "regression", "least_squares", "esscher", "plain"]
+Method = Literal[
+    "exact", "stepping", "control", "smoothing", "regression", "least_squares", "esscher", "plain"
+]
 # Paths spent on a contract whose error bar could not be believed at any size.
 HOPELESS_PATHS = 2**20
 
@@ -42,16 +44,21 @@ class Design:
     tilt: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # θ*, as (date, asset)
     auto_would_tilt: bool = False  # where the job asked for plain paths
     plain_is_finite: bool = True  # the payoff itself has a variance
+    plain_variance: float = np.nan  # undiscounted, from a pilot, where smoothed samples cannot show it
 
     goal: Goal = field(default_factory=Goal)  # that it was made for
     block_cost: float = 0.0  # modelled seconds
     expected: float = 0.0  # the undiscounted price, in the pilot
-    deviation: float = 0.0  # of one discounted sample, in the pilot
+    deviation: float = 0.0  # of one discounted sample, as the pilot foresees it for the run
     blocks: int = 0  # the first size of the run
 
     @property
     def block_paths(self) -> int:
         return self.sampling.block_paths if self.sampling else 0
+
+    @property
+    def sobol(self) -> bool:
+        return bool(self.sampling and self.sampling.sobol)
 
     def most_blocks(self, goal: Goal) -> int:
         return max(goal.max_paths // self.block_paths, self.asked_blocks(goal), 1)

@@ -9,12 +9,19 @@ from pydantic import AfterValidator, Field, model_validator
 from levydask.schema import NonNegative, Positive, Schema, Whole
 
 EstimatorName = Literal["auto", "esscher", "plain"]
+SamplingName = Literal["auto", "sobol", "random"]
 _Count = Annotated[Whole, Field(ge=1, le=10**15)]
 
 
 def _fraction(value: float) -> float:
     if value >= 1:
         raise ValueError(f"that is {value:.0%} of the price; for {value:g}% write {value / 100:g}")
+    return value
+
+
+def _share_of_a_greek(value: float) -> float:
+    if value >= 1:
+        raise ValueError(f"that is {value:.0%} of each Greek; for {value:g}% write {value / 100:g}")
     return value
 
 
@@ -26,6 +33,7 @@ class Accuracy(Schema):  # type: ignore[explicit-any]
     max_paths: _Count | None = None
     paths: _Count | None = None
     portfolio_error: Positive | None = None
+    greek_error: Annotated[Positive, AfterValidator(_share_of_a_greek)] | None = None  # beside any of those
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -92,3 +100,9 @@ class Request(NamedTuple):
     seed: int
     estimator: EstimatorName
     goal: Goal
+    sampling: SamplingName = "auto"
+    greek_error: float = 0.0  # no price depends on it
+
+    @property
+    def may_use_sobol(self) -> bool:
+        return self.sampling == "sobol" or self.sampling == self.estimator == "auto"

@@ -20,6 +20,11 @@ def rounded_up(blocks: float) -> int:
     return -(-whole // step) * step
 
 
+def doubled(blocks: float) -> int:
+    """The next power of two. Sobol' points are evenly spread only in such numbers."""
+    return 1 << (math.ceil(min(blocks, 1e15)) - 1).bit_length()
+
+
 def paths_to_trust(design: Design, seen: Estimate) -> float:
     """The fewest paths whose sample variance can be believed, judging by those seen."""
     hits = _CONTROL_HITS if design.method == "control" else _HITS
@@ -33,6 +38,9 @@ def paths_to_reach(design: Design, seen: Estimate, target: float) -> float:
     """The paths that bring the error to a target, with a margin for the noise in those seen."""
     margin = 1.03 + 2 / math.sqrt(seen.variance_ess + 1)
     usual = min(seen.deviation / target, 1e15) ** 2 / 2
+    if design.sobol:
+        # A miss wastes nothing, as the run then doubles, and half of that is the margin.
+        margin, usual = 0.75, seen.paths * (2 * usual / seen.paths) ** (1 / seen.order) / 2
     rare = min(design.discount * design.unseen_sample / target, 1e30)
     by_variance = max(margin * (usual + math.hypot(usual, rare)), paths_to_trust(design, seen))
     # The root of  bound × sqrt(rate × paths + UNSEEN_PATHS) / paths = target.
@@ -44,15 +52,16 @@ def paths_to_reach(design: Design, seen: Estimate, target: float) -> float:
 
 def blocks_wanted(design: Design, pilot: Estimate, goal: Goal) -> int:
     """The likely size of a run, before `max_paths` limits it."""
+    asked = rounded_up(design.asked_blocks(goal)) if design.sobol else design.asked_blocks(goal)
     if goal.paths and design.method != "control":
-        return design.asked_blocks(goal)
+        return asked
     if design.no_error_bar(goal):
         return HOPELESS_PATHS // design.block_paths + 1
     if goal.has_target:
         paths = paths_to_reach(design, pilot, goal.guide or goal.target(pilot.price, design.size))
     else:
         paths = paths_to_trust(design, pilot)
-    return max(rounded_up(max(paths / design.block_paths, LEAST_BLOCKS)), design.asked_blocks(goal))
+    return max(_blocks_for(design, paths), asked)
 
 
 def blocks_to_start(design: Design, pilot: Estimate, goal: Goal) -> int:
@@ -60,7 +69,12 @@ def blocks_to_start(design: Design, pilot: Estimate, goal: Goal) -> int:
     if not goal.portfolio_error or design.no_error_bar(goal):
         return blocks_wanted(design, pilot, goal)
     paths = min(paths_to_trust(design, pilot), paths_to_reach(design, pilot, goal.guide))
-    return rounded_up(max(paths / design.block_paths, LEAST_BLOCKS))
+    return _blocks_for(design, paths)
+
+
+def _blocks_for(design: Design, paths: float) -> int:
+    blocks = paths / design.block_paths
+    return doubled(max(blocks, 1)) if design.sobol else rounded_up(max(blocks, LEAST_BLOCKS))
 
 
 def blocks_next(design: Design, result: Estimate, goal: Goal) -> int:
@@ -73,15 +87,10 @@ def blocks_next(design: Design, result: Estimate, goal: Goal) -> int:
     barren = not result.hits and not result.trusted and result.paths >= _BARREN_PATHS
     if reached or as_asked or barren or design.no_error_bar(goal):
         return blocks
-    return max(min(rounded_up(blocks + 1), design.most_blocks(goal)), blocks)
+    return max(min((doubled if design.sobol else rounded_up)(blocks + 1), design.most_blocks(goal)), blocks)
 
 
 def stopping_bias(design: Design, result: Estimate, goal: Goal) -> float:
-    """A bound on the bias of a run that grew because of its own error. One that its pilot sized has none.
-
-    Large samples make a run grow, and so are diluted. To first order that costs Σd³ / Σd² / paths, for the
-    centred samples d, which by Cauchy and Schwarz is at most the standard error over √variance_ess.
-    """
-    if goal.portfolio_error or result.paths <= design.blocks * design.block_paths:
-        return 0.0
-    return result.deviation / math.sqrt(result.paths * max(result.variance_ess, 1.0))
+    """That of a run that grew because of its own error. One that its pilot sized has none."""
+    grew = not goal.portfolio_error and result.paths > design.blocks * design.block_paths
+    return result.stopping_bias if grew else 0.0

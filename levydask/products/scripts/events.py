@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from levydask.numerics.arrays import Floats, Integers
 
 
@@ -33,3 +35,8 @@ class Events:
     @property
     def past(self) -> int:
         return len(self.days) - len(self.times)
+
+    def on_coming(self, section: int, values: float | tuple[float, ...]) -> Floats:
+        """For each date to come on which a section runs, one value or its own of a list; otherwise NaN."""
+        runs = self.runs & section > 0
+        return np.where(runs, np.take(values, runs.cumsum() - 1, mode="clip"), np.nan)[self.past :]

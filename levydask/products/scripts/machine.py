@@ -10,6 +10,7 @@ import numpy as np
 
 from levydask.numerics.arrays import LANES, Floats
 from levydask.numerics.elementary import exp, log
+from levydask.numerics.extrema import larger, smaller
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import inline, routine
 from levydask.products.payoff import PAYOFF, ROUNDING
@@ -91,10 +92,10 @@ def _set_prices(moves: Floats, date: Floats, terms: Floats, carry: Floats) -> No
                 level[lane] = fma(forward, row[lane], escrow)
         elif side < 0:
             for lane in range(LANES):
-                level[lane] = min(level[lane], fma(forward, row[lane], escrow))
+                level[lane] = smaller(level[lane], fma(forward, row[lane], escrow))
         elif side > 0:
             for lane in range(LANES):
-                level[lane] = max(level[lane], fma(forward, row[lane], escrow))
+                level[lane] = larger(level[lane], fma(forward, row[lane], escrow))
         else:
             for lane in range(LANES):
                 level[lane] += fma(forward, row[lane], escrow)
@@ -145,7 +146,7 @@ def _run(terms: Floats, begin: int, end: int, to_expiry: float, carry: Floats) -
             out = carry[target]
             for lane in range(LANES):
                 new, old = a[lane], out[lane]
-                out[lane] = new if b[lane] != 0.0 else old
+                out[lane] = (new if b[lane] != 0.0 else old) + 0.0  # see `extrema`
         elif operation == op.CHECK:
             faults = 0
             for lane in range(LANES):

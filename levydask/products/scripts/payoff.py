@@ -1,6 +1,6 @@
 """A program with one trade's terms and dates. The same fold runs over the fixings, and then each path."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -8,14 +8,17 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from levydask.numerics.arrays import Floats, Integers
+from levydask.products.crossings import EVERY_ASSET, LinePayoff
 from levydask.products.forms import Control, Form
+from levydask.products.ladder import Ladder, Rungs
 from levydask.products.payoff import Fold, Payoff, Powers
-from levydask.products.probe import measured_powers
+from levydask.products.probe import MOST_TERMS, measured_powers, usual_paths
 from levydask.products.scripts import machine
 from levydask.products.scripts.events import Events
 from levydask.products.scripts.forcing import forced_codes
 from levydask.products.scripts.machine import EACH, END, FAULT, FIXES, HEADER, START, WATCH
 from levydask.products.scripts.program import ALIVE, DEFERRED, INSTRUCTION, Program
+from levydask.products.scripts.strata import Strata, thresholds_of
 
 Numbers = Mapping[str, float | tuple[float, ...]]  # a script's terms: one number, or one for each observation
 _INSTRUCTION_COST = 0.15  # nanoseconds a path
@@ -44,6 +47,7 @@ class ScriptPayoff(Payoff):
     limits: tuple[float, float] = (-np.inf, np.inf)
     form: Form | None = None  # all that it pays, if that is linear in the prices
     recorded: bool = False  # it leaves each date's payment in the carry, for `records`, and not their sum
+    rungs: Callable[[Events, Mapping[str, float]], Rungs | None] | None = None  # its product's
 
     @classmethod
     def of(cls, program: Program, events: Events, numbers: Numbers) -> Self:
@@ -143,6 +147,31 @@ class ScriptPayoff(Payoff):
         levels = np.array([v if isinstance(v, float) else v[event % len(v)] for v in values]).reshape(-1, 1)
         with np.errstate(all="ignore"):
             return np.asarray((levels - self.events.escrows[event]) / self.weights[date])
+
+    def on_a_line(self, moving: int) -> LinePayoff | None:
+        events, escrows = self.events, self.events.escrows[self.dates]
+        if self._rebases or events.overshoots is not None or self.weights.size > MOST_TERMS:
+            return None
+        if self.rungs and (rungs := self.rungs(events, self.state)):
+            return Ladder.of(self.times, self.weights, events.side, rungs, moving, escrows)
+        if moving != EVERY_ASSET or not self.program.branches or not (self.weights > 0).all():
+            return None
+        if np.isnan(self._thresholds).all():
+            return None
+        return Strata(self.times, self.weights, escrows, events.side, self, self._thresholds)
+
+    @cached_property
+    def _thresholds(self) -> Floats:
+        run, moves, events = replace(self, recorded=True), usual_paths(self), self.events
+        legs = self.weights[..., None] * moves + events.escrows[self.dates][..., None]
+        levels = events.side * (events.side * legs).max(axis=1) if events.side else legs.sum(axis=1)
+
+        def paid(code: Floats) -> Floats:
+            terms, payments = np.concatenate([run._terms[: -len(code)], code]), np.zeros_like(levels)
+            payments[run.recorded_dates] = run.records(run.folded(moves, False, terms))[0]
+            return payments
+
+        return thresholds_of(self.program.code, levels, paid)
 
     @property
     def _rebases(self) -> bool:

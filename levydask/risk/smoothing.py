@@ -1,0 +1,75 @@
+"""Greeks on smoothed paths. A bump then moves every path a little, and a difference is as quiet as a derivative."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, partial
+
+from levydask.estimators.lines import first_reach, line_for
+from levydask.montecarlo.plan import Line
+from levydask.risk.differences import Difference
+from levydask.risk.plan import Variant
+from levydask.valuation.case import Case
+from levydask.valuation.design import Design
+from levydask.valuation.request import Request
+
+
+def line_for_greeks(case: Case, price: Design, request: Request, family: str) -> Line | None:
+    """A control does better for a continuous payoff, but for its gamma on Sobol' points."""
+    if request.estimator != "auto" or price.sampling is None or not price.hinted:
+        return None
+    rough = case.contract.product.discontinuous or (family == "spot" and request.may_use_sobol)
+    if price.method == "least_squares" or (price.method != "smoothing" and not rough):
+        return None
+    return line_for(case.market.law, case.payoff(price.steps))
+
+
+def on_lines_of_their_own(
+    asked: Sequence[Difference], variants: dict[int, Variant], case: Case, steps: int
+) -> list[Difference]:
+    """For the spots of a best-of or worst-of on one date, each asset's variants move along its own noise.
+
+    The common line would leave a kink where that asset takes the lead. Each gets a copy of the case itself.
+    """
+    payoff, names, placed = case.payoff(steps), case.contract.underlyings, list(asked)
+    alone = payoff.on_a_line(0) if len(payoff.times) == 1 < len(names) else None
+    if not alone or not all(variant.sampling and variant.sampling.line for variant in variants.values()):
+        return placed
+    for asset, name in enumerate(names):
+        own = [
+            place for place, difference in enumerate(asked) if difference.factor == name and difference.terms
+        ]
+        line, base = Line((1,), asset), len(variants)
+        if not own or not first_reach(case.market.law, payoff, line):
+            continue
+        variants[base] = variants[0]
+        for place in own:
+            placed[place] = asked[place].with_base(base)
+        for index in {index for place in own for terms in placed[place].combinations for index, _ in terms}:
+            sampling = variants[index].sampling
+            assert sampling is not None
+            variants[index] = variants[index]._replace(sampling=replace(sampling, line=line))
+    return placed
+
+
+def softened(
+    asked: Sequence[Difference], variants: Sequence[Variant], case: Case, design: Design
+) -> list[Difference]:
+    """A path that would cross a threshold changes by only the share of its line that the bump covers.
+
+    A change of law may still move a path far, unless it only scales an untilted X.
+    """
+    if design.sampling is None or not design.sampling.line:
+        return list(asked)
+    law, tilted = case.market.law, design.sampling.directions.any()
+    reach_of = cache(partial(first_reach, law, case.payoff(design.steps)))
+
+    def share(difference: Difference) -> float:
+        lines = {(sampling := variants[index].sampling) and sampling.line for index, _ in difference.terms}
+        branches = difference.redraws and law.branches and (tilted or difference.measure != "vega")
+        if len(lines) != 1 or not (line := lines.pop()) or branches or difference.measure == "pnl":
+            return 1.0
+        return min(difference.shift / max(reach_of(line), 1e-100), 1.0) ** (
+            2 if difference.measure == "gamma" else 1
+        )
+
+    return [difference._replace(sudden=share(difference)) for difference in asked]
