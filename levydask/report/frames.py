@@ -8,9 +8,10 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from levydask.report.summary import headline, portfolio_value, summary
+from levydask.report.summary import footnote, headline, portfolio_value, summary
 from levydask.report.tables import CASH_FLOW_COLUMNS, Table, table_names, table_of, trade_table
-from levydask.report.text import inert
+from levydask.report.text import inert, noise_mark
+from levydask.results.totals import LOST_GREEK, LOST_VALUE
 from levydask.store.encoding import Groups
 
 SHOWN_GROUPS = ("/", "/greeks", "/book_greeks", "/portfolio_greeks", "/cashflows")
@@ -23,7 +24,14 @@ _NAMES = {
     "scenario_message": "message",
 }
 _GREEKS = ("trade", "greek", "factor", "value", "stderr", "bias", "bump", "message")
-_TOTAL_GREEKS = ("greek", "factor", "value", "stderr", "bias", "missing")
+_TOTAL_GREEKS = ("greek", "factor", "value", "stderr", "bias", "missing", "message")
+
+# A notebook's tables of totals: the column that may be lost in its noise, and what is then said.
+_LOST = {
+    "Books": ("value", LOST_VALUE),
+    "Greeks of the portfolio": ("value", LOST_GREEK),
+    "Scenarios": ("pnl", LOST_VALUE),
+}
 
 
 class Results:
@@ -94,15 +102,15 @@ class Results:
         shown = [name for name in (*_FIRST[:-1], "quantity") if name in self.trades]
         trades = self.trades[shown].dropna(axis="columns", how="all")
         tables = {"Trades": trades, "Books": self.books if list(self.books.index) != [""] else None}
-        tables["Greeks of the portfolio"] = self.portfolio_greeks.set_index(["greek", "factor"])
+        greeks = self.portfolio_greeks.set_index(["greek", "factor"])
+        tables["Greeks of the portfolio"] = greeks.drop(columns="message", errors="ignore")
         if "scenario" in self.dataset.dims:
             totals = pd.DataFrame(table_of(self._groups, "portfolio_scenarios")).set_index("scenario")
             tables["Scenarios"] = totals.rename(columns=lambda name: name.rpartition("_")[2])
         parts = [f"<p>{html.escape(inert(line(self.dataset)))}</p>" for line in (headline, portfolio_value)]
         for title, table in tables.items():
             if table is not None and len(table):
-                cells = table.to_html(max_rows=20, na_rep="", float_format="{:,.6g}".format, border=0)
-                parts.append(f"<h4>{title}</h4>{cells}")
+                parts.append(f"<h4>{title}</h4>{_html_of(table, _LOST.get(title))}")
         # A notebook would set text between two dollar signs as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
@@ -113,6 +121,13 @@ class Results:
             if asked
             else pd.DataFrame(columns=list(columns))
         )
+
+
+def _html_of(table: pd.DataFrame, lost: tuple[str, str] | None) -> str:
+    note = ""
+    if lost and any(marks := list(map(noise_mark, table[lost[0]], table["stderr"]))):
+        table, note = table.assign(**{"": marks}), f"<p>{html.escape(footnote(lost[1]))}</p>"
+    return str(table.to_html(max_rows=20, na_rep="", float_format="{:,.6g}".format, border=0)) + note
 
 
 def _renamed(table: Table) -> Table:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from levydask.report.rows import rows_of
-from levydask.report.text import left_out, two_digits, with_errors
+from levydask.report.text import left_out, noise_mark, two_digits, with_errors
 from levydask.results.totals import Total
 
 _BY_UNDERLYING = ("delta", "gamma", "vega")
@@ -17,6 +17,7 @@ class GridRow(NamedTuple):
     label: str
     cells: list[tuple[str, ...]]  # each value and its errors, or blanks
     note: str  # which of them are incomplete
+    marks: list[str]  # for each cell: whether it is lost in its noise
 
 
 class Grid(NamedTuple):
@@ -24,6 +25,10 @@ class Grid(NamedTuple):
     columns: list[str]
     errors: tuple[str, ...]  # the names of what follows each value
     rows: list[GridRow]
+
+    @property
+    def marked(self) -> bool:
+        return any(any(row.marks) for row in self.rows)
 
 
 def grid_of(heading: str, totals: Mapping[str, Mapping[str, Total]], with_bias: bool = False) -> Grid:
@@ -39,7 +44,12 @@ def grid_of(heading: str, totals: Mapping[str, Mapping[str, Total]], with_bias: 
         )
         return texts[: 1 + len(errors)]
 
-    rows = [GridRow(label, [cell(row.get(c)) for c in columns], _note(row)) for label, row in totals.items()]
+    def row_of(label: str, row: Mapping[str, Total]) -> GridRow:
+        # From the numbers and not from `message`, which earlier releases' stores lack.
+        marks = [noise_mark(*row.get(column, Total())[:2]) for column in columns]
+        return GridRow(label, [cell(row.get(column)) for column in columns], _note(row), marks)
+
+    rows = [row_of(label, row) for label, row in totals.items()]
     return Grid(heading, columns, errors, rows)
 
 

@@ -11,16 +11,19 @@ import xarray as xr
 from levydask.report.grids import Grid, greek_grids, greek_totals
 from levydask.report.rows import rows_of
 from levydask.report.text import (
+    NOISE_MARK,
     amount,
     book_name,
     counted,
     inert,
     left_out,
+    noise_mark,
     rough,
     table,
     with_error,
     with_errors,
 )
+from levydask.results.totals import LOST_GREEK, LOST_VALUE
 
 _MOST_TRADES, _MOST_NOTES, _MOST_TOTALS = 50, 20, 50
 _STATUSES = ("failed", "unconverged", "ok", "expired")
@@ -72,17 +75,37 @@ def _table_with_bias(header: Sequence[str], rows: Sequence[Sequence[str]], align
 def portfolio_value(results: xr.Dataset) -> str:
     value, error, bias = portfolio_figure(results)
     value += f" ± {error}" * (error != "-")
-    missing = left_out(int(results["portfolio_missing"]))
+    notes = left_out(int(results["portfolio_missing"])), LOST_VALUE * bool(portfolio_mark(results))
     line = f"Portfolio value: {value} {inert(results.attrs['reporting_currency'])}".rstrip()
     line += f", with a bias of up to {bias}" * bool(bias)
-    return f"{line} ({missing})" if missing else line
+    return line + "".join(f" ({note})" for note in notes if note)
+
+
+def portfolio_mark(results: xr.Dataset) -> str:
+    return noise_mark(float(results["portfolio_value"]), float(results["portfolio_stderr"]))
+
+
+def footnote(message: str) -> str:
+    return f"{NOISE_MARK} {message[0].upper()}{message[1:]}."
+
+
+def _marked(rows: Sequence[Sequence[str]], column: int, marks: Sequence[str]) -> list[Sequence[str]]:
+    """Marks follow a column's numbers. Spaces stand for them in other rows, so that the digits line up."""
+    width = max(map(len, marks), default=0)
+    return [
+        (*row[:column], row[column] + mark.ljust(width), *row[column + 1 :])
+        for row, mark in zip(rows, marks, strict=True)
+    ]
 
 
 def summary(results: xr.Dataset, everything: bool = False, greeks: xr.Dataset | None = None) -> str:
     """`greeks` is the group of the portfolio's. The value comes last, where a terminal leaves it in view."""
     sections = [_trades(results, everything), _notes(results, everything), _books(results, everything)]
     if greeks is not None:
-        sections += [_greeks(grid, everything) for grid in greek_grids(greek_totals(greeks))]
+        grids = greek_grids(greek_totals(greeks))
+        sections += [_greeks(grid, everything) for grid in grids]
+        if any(any(row.marks) for grid in grids for row in grid.rows[: None if everything else _MOST_TOTALS]):
+            sections[-1].append(footnote(LOST_GREEK))
         asked = set(greeks["greek"].values.tolist())
         if units := [f"{greek} {unit}" for greek, unit in _UNITS.items() if greek in asked]:
             currency = inert(results.attrs["reporting_currency"]) or "the reporting currency"
@@ -165,14 +188,19 @@ def _books(results: xr.Dataset, everything: bool) -> list[str]:
         (book_name(book), *with_errors(value, error, bias), left_out(missing))
         for (book, value, error, missing), bias in zip(shown, book_biases(results), strict=False)
     ]
-    lines = _table_with_bias(("book", "value", "stderr", "bias", ""), rows, "<>>><")
-    return lines + _more(len(books) - len(shown), "book")
+    marks = [noise_mark(value, error) for _, value, error, _ in shown]
+    lines = _table_with_bias(("book", "value", "stderr", "bias", ""), _marked(rows, 1, marks), "<>>><")
+    return lines + _more(len(books) - len(shown), "book") + [footnote(LOST_VALUE)] * any(marks)
 
 
 def _greeks(grid: Grid, everything: bool) -> list[str]:
     shown = grid.rows if everything else grid.rows[:_MOST_TOTALS]
     header = [grid.heading, *(title for column in grid.columns for title in (column, *grid.errors)), ""]
-    rows = [(row.label, *(text for cell in row.cells for text in cell), row.note) for row in shown]
+    rows: list[Sequence[str]] = [
+        (r.label, *(text for cell in r.cells for text in cell), r.note) for r in shown
+    ]
+    for place in range(len(grid.columns)):
+        rows = _marked(rows, 1 + place * (1 + len(grid.errors)), [row.marks[place] for row in shown])
     lines = table(header, rows, "<" + ">" * (len(header) - 2) + "<")
     return lines + _more(len(grid.rows) - len(shown), "factor")
 
@@ -185,9 +213,9 @@ def _scenarios(results: xr.Dataset, everything: bool) -> list[str]:
         (name, *with_error(pnl, error), "; ".join(filter(None, (left_out(missing), untouched))))
         for name, pnl, error, missing, untouched in shown
     ]
-    return table(("scenario", "P&L", "stderr", ""), rows, "<>><") + _more(
-        len(scenarios) - len(shown), "scenario"
-    )
+    marks = [noise_mark(pnl, error) for _, pnl, error, *_ in shown]
+    lines = table(("scenario", "P&L", "stderr", ""), _marked(rows, 1, marks), "<>><")
+    return lines + _more(len(scenarios) - len(shown), "scenario") + [footnote(LOST_VALUE)] * any(marks)
 
 
 def _more(count: int, noun: str) -> list[str]:

@@ -7,11 +7,14 @@ from decimal import Decimal
 
 from rich.cells import cell_len
 
+from levydask.results.totals import lost_in_noise
+
 # Beyond these, a row of zeros is harder to read than an exponent.
 _LARGE, _SMALL = 1e15, 1e-4
 # An exact value shows these digits, and so does one whose error is a smaller share of it than this.
 _EXACT_DIGITS, _NEGLIGIBLE = 9, 1e-9
 _OF_AN_INTEGRAL = 1e-7  # a relative bias that is not worth showing
+NOISE_MARK = "*"
 
 
 def inert(text: object) -> str:
@@ -89,6 +92,11 @@ def counted(count: int, noun: str) -> str:
 def left_out(missing: int) -> str:
     """What every display of a total says if it is incomplete."""
     return f"incomplete: {counted(int(missing), 'trade')} left out" if missing else ""
+
+
+def noise_mark(value: float, error: float) -> str:
+    """What every display of a total puts beside it if it is lost in its noise."""
+    return NOISE_MARK if lost_in_noise(value, error) else ""
 
 
 def book_name(book: str) -> str:

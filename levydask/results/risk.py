@@ -12,7 +12,7 @@ from levydask.pricing.risk_work import FxOnly, GreekWork, RiskWork
 from levydask.pricing.stages import Work
 from levydask.results.columns import table, text
 from levydask.results.prices import CUT_SHORT, contract_key, holding
-from levydask.results.totals import Holding, total, totals_by
+from levydask.results.totals import LOST_GREEK, Holding, Total, lost_in_noise, total, totals_by
 from levydask.risk.differences import Difference
 from levydask.risk.greeks import FAMILY_OF
 from levydask.risk.refinement import NO_DERIVATIVE, conclusion
@@ -23,7 +23,12 @@ from levydask.valuation.book import Position
 from levydask.valuation.estimate import Estimate
 
 _GREEK: dict[str, type] = {"greek": str, "factor": str, "value": float, "stderr": float, "bias": float}
-_TOTALS = _GREEK | {"missing": int}
+_TOTALS = _GREEK | {"missing": int, "message": str}
+
+
+def _cells(whole: Total, unpriced: int) -> tuple[float, float, float, int, str]:
+    message = LOST_GREEK if lost_in_noise(whole.value, whole.stderr) else ""
+    return whole.value, whole.stderr, whole.bias, whole.missing + unpriced, message
 
 
 @dataclass(frozen=True)
@@ -71,12 +76,10 @@ class Risk:
             "/book_greeks": table(
                 "row",
                 {"book": str} | _TOTALS,
-                [(*k, t.value, t.stderr, t.bias, t.missing + unpriced[k[0]]) for k, t in in_books],
+                [(*k, *_cells(t, unpriced[k[0]])) for k, t in in_books],
             ),
             "/portfolio_greeks": table(
-                "row",
-                _TOTALS,
-                [(*k, t.value, t.stderr, t.bias, t.missing + unpriced.total()) for k, t in in_all],
+                "row", _TOTALS, [(*k, *_cells(t, unpriced.total())) for k, t in in_all]
             ),
         }
 

@@ -9,6 +9,10 @@ from levydask.risk.truncation import TruncationTests
 
 Label = TypeVar("Label", bound=Hashable)
 
+_LOST = "the total is lost in its noise, so even its sign is unknown"
+LOST_GREEK = f"{_LOST}; a smaller greek_error under [accuracy] narrows it"
+LOST_VALUE = f"{_LOST}; a tighter accuracy narrows it"
+
 
 class Holding(NamedTuple):
     """A quantity of something whose unit value and error are in the reporting currency. NaN is missing."""
@@ -26,6 +30,11 @@ class Total(NamedTuple):
     stderr: float = 0.0
     missing: int = 0
     bias: float = 0.0  # biases need not be independent, so their sizes add
+
+
+def lost_in_noise(value: float, stderr: float) -> bool:
+    """Whether 0 is within two standard errors. An exact total never is lost, and neither is NaN."""
+    return abs(value) < 2 * stderr
 
 
 def total(holdings: Iterable[Holding]) -> Total:

@@ -11,8 +11,8 @@ import xarray as xr
 from levydask.report.grids import Grid, greek_grids, greek_totals, grid_of
 from levydask.report.page.bars import bars
 from levydask.report.rows import rows_of
-from levydask.report.summary import book_biases, portfolio_figure
-from levydask.report.text import amount, book_name, with_error, with_errors
+from levydask.report.summary import book_biases, portfolio_figure, portfolio_mark
+from levydask.report.text import amount, book_name, noise_mark, with_error, with_errors
 from levydask.results.totals import Total
 from levydask.store.encoding import Groups
 
@@ -25,6 +25,7 @@ def overview(groups: Groups) -> dict[str, Any]:
     books = results.isel(book=_largest(results["book_value"].values, _MOST_BOOKS))
     return {
         "value": portfolio_figure(results),
+        "mark": portfolio_mark(results),
         "missing": int(results["portfolio_missing"]),
         "trades": results.sizes["trade"],
         "statuses": Counter(results["status"].values.tolist()),
@@ -83,6 +84,7 @@ def _totals(rows: Sequence[tuple[Any, ...]]) -> list[dict[str, Any]]:
     """From rows of name, value, stderr, missing and anything else."""
     return [
         {"name": name, "value": with_error(value, stderr), "missing": missing, "bar": bar, "other": other}
+        | {"mark": noise_mark(value, stderr)}
         for (name, value, stderr, missing, other), bar in zip(rows, bars([r[1] for r in rows]), strict=True)
     ]
 

@@ -18,6 +18,8 @@ from levydask.report.page.diagnostics import diagnostics
 from levydask.report.page.overview import overview
 from levydask.report.page.trade_list import trade_list
 from levydask.report.source import read_source
+from levydask.report.summary import footnote
+from levydask.results.totals import LOST_GREEK, LOST_VALUE
 from levydask.store.encoding import Groups
 
 _SCRIPTS = ("elements.js", "chart.js", "detail.js", "trades.js", "start.js")
@@ -42,6 +44,7 @@ def page(groups: Groups, superseded: bool = False) -> str:
         lstrip_blocks=True,
     )
     environment.globals |= {"counted": text.counted, "left_out": text.left_out}
+    environment.globals |= {"lost_greek": footnote(LOST_GREEK), "lost_value": footnote(LOST_VALUE)}
     return environment.get_template("page.html").render(
         run=groups["/"].attrs,
         superseded=superseded,
