@@ -27,6 +27,12 @@ _DEVIATIONS_IN_A_CELL = 8.0  # the same, of X at expiry
 # The error left is taken to be the last change, plus a quarter of the one before: two grids can agree by
 # chance. Where a step's peak is far narrower than a cell so can three, and a third change counts too.
 _OF_CHANGES, _PEAKS_IN_A_CELL = np.array([[1.0], [1 / 4], [1 / 16]]), 16
+# A loose price may start on half the fewest cells, if one is then no wider than this many of a step's peaks.
+_PEAKS_IN_A_COARSE_CELL = 32
+# Errors then fall so fast that two grids may do. For the chance that they agree, their change counts many
+# times over, and a share of the readings' peaks joins it.
+_OF_ONE_CHANGE, _OF_PEAKS = 8.0, 1e-6
+_OF_ALLOWED = 0.2  # that two grids may use, since biases add up in a total and a third grid is cheap
 _ROUNDING = 2e-15  # of a reading's peak, for each square root of its dates
 _WAYS_OUT = 4  # of a frame: at either end, by a drift or by one step
 _SECONDS_A_RECIPE = 3e-4
@@ -48,18 +54,25 @@ class Prices(NamedTuple):
 class _Pass(NamedTuple):
     recursion: Recursion
     frame: Frame
-    cells: int  # on the first grid
+    cells: int  # at level 0
+    halves: bool  # whether a grid of half as many still follows it
+
+    def cells_at(self, level: int) -> int:
+        return int(self.cells * 2.0**level)
 
 
 class Refinement:
     """The first case is the trade, and the others its bumped or shocked ones, which share its grids."""
 
-    def __init__(self, cases: Sequence[Case], negligible: float) -> None:
-        """Paths that leave the frames may add what is `negligible` to a price."""
+    def __init__(self, cases: Sequence[Case], negligible: float, loose: bool = False) -> None:
+        """Paths that leave the frames may add what is `negligible` to a price.
+
+        A `loose` one starts on coarser grids. That is for a price alone, and not for differences.
+        """
         self.cases, self.seconds = cases, 0.0
         self.prices: Prices | None = None
         self._continuous = cases[0].contract.monitored_from is not None
-        self._level, self._fineness = 2, 16 if self._continuous else 1
+        self._loose, self._level, self._fineness = loose, 2, 16 if self._continuous else 1
         self._recipes: dict[int, list[Recipe]] = {}
         self._passes: dict[int, dict[_Pass, list[tuple[int, Reading]]]] = {}
         self._values: dict[tuple[int, int], Floats] = {}
@@ -74,6 +87,11 @@ class Refinement:
         """Of the trade's longest recursion."""
         return max((len(reading.recursion.lengths) for reading in self._recipes[1][0].readings), default=0)
 
+    @property
+    def moves(self) -> bool:
+        """Whether the trade's law has any variance."""
+        return any(reading.recursion.walk.variance for reading in self._recipes[1][0].readings)
+
     def settle(self, combinations: Floats, allowed: Callable[[Floats], Floats], seconds: float) -> bool:
         """Refine until each combination's error is `allowed` at its value, or the modelled time is spent."""
         while True:
@@ -81,36 +99,40 @@ class Refinement:
                 changes = np.abs(self.prices.changes @ combinations.T).reshape(2, 3, -1).sum(axis=1)
                 least = 4 * np.abs(combinations) @ self.prices.rounding + 1e-300
                 of_cells, of_dates = changes / np.maximum(allowed(combinations @ self.prices.values), least)
-                if (of_cells + of_dates).max() <= 1:
+                if (of_cells + of_dates).max() <= (1 if self._level else _OF_ALLOWED):
                     return True
                 # Errors of the cells pass for errors of the dates, so they come first.
                 more_cells = bool(of_cells.max() > of_dates.max() / 2)
                 finer = self._fineness << (not more_cells), self._level + more_cells
             else:
-                finer = self._fineness, self._level
+                coarse = self._loose and not self._continuous and all(p.halves for p in self._passes_at(1))
+                finer = self._fineness, 0 if coarse else self._level
             needed = [each for each in self._needed(*finer) if each not in self._values]
             if finer[0] > _MOST_FINENESS or self.seconds + (cost := sum(map(self._cost, needed))) > seconds:
                 return False
             self._values |= {each: self._solved(*each) for each in needed}
-            if not all(np.isfinite(values).all() for values in self._values.values()):
+            if not np.isfinite(list(self._values.values())).all():
                 return False
             (self._fineness, self._level), self.seconds = finer, self.seconds + cost
             self.prices = self._prices()
 
     def _needed(self, fineness: int, level: int) -> Iterator[tuple[int, int]]:
         for back in range(5 if self._continuous else 1):
-            for coarser in range(3 if back < 3 else 1):
+            for coarser in range(min(3, level + 2) if back < 3 else 1):
                 yield fineness >> back, level - coarser
 
     def _prices(self) -> Prices:
         fineness, level = self._fineness, self._level
-        grids = 4 if self._is_rough and (fineness, level - 3) in self._values else 3
+        grids = 4 if (fineness, level - 3) in self._values and self._is_rough else min(3, level + 2)
         by_cells = [self._limit(fineness, level - min(coarser, grids - 1)) for coarser in range(4)]
         by_dates = [self._limit(fineness >> min(back, 2) * self._continuous, level) for back in range(4)]
-        changes = np.concatenate([_OF_CHANGES * np.diff(each, axis=0) for each in (by_cells, by_dates)])
+        limits = np.array([by_cells, by_dates])
+        changes = (_OF_CHANGES * (limits[:, 1:] - limits[:, :-1])).reshape(6, -1)
         recipes = self._recipes[self._fineness]
         peaks = np.array([sum(r.peak for r in recipe.readings) for recipe in recipes])
         rounding = _ROUNDING * math.sqrt(self.steps * self._fineness) * (1 + 6 * self._continuous) * peaks
+        if grids == 2:
+            changes[0], changes[1] = _OF_ONE_CHANGE * changes[0], _OF_PEAKS * peaks
         # Where exercise at once is best, going on is worth the same in the limit, but for its error.
         now = np.array([recipe.now for recipe in recipes])
         noise = (now > 0) * np.abs(changes).sum(axis=0) / 2
@@ -120,8 +142,8 @@ class Refinement:
     @property
     def _is_rough(self) -> bool:
         return any(
-            _PEAKS_IN_A_CELL * recursion.core < frame.length / (cells << self._level)
-            for recursion, frame, cells in self._passes_at(self._fineness)
+            _PEAKS_IN_A_CELL * each.recursion.core < each.frame.length / each.cells_at(self._level)
+            for each in self._passes_at(self._fineness)
         )
 
     def _limit(self, fineness: int, level: int) -> Floats:
@@ -135,17 +157,18 @@ class Refinement:
     def _cost(self, grid: tuple[int, int]) -> float:
         fineness, level = grid
         costs = (
-            each.recursion.cost(each.cells << level) if each.cells << level <= _MOST_CELLS else math.inf
+            each.recursion.cost(cells) if (cells := each.cells_at(level)) <= _MOST_CELLS else math.inf
             for each in self._passes_at(fineness)
         )
         return sum(costs) + _SECONDS_A_RECIPE * len(self.cases) / 3
 
     def _solved(self, fineness: int, level: int) -> Floats:
         values = np.array([recipe.known for recipe in self._recipes[fineness]])
-        for (recursion, frame, cells), readers in self._passes_at(fineness).items():
-            run = _remembered if cells << level <= _MOST_CELLS_KEPT else _remembered.__wrapped__
+        for each, readers in self._passes_at(fineness).items():
+            recursion, frame, cells = each.recursion, each.frame, each.cells_at(level)
+            run = _remembered if cells <= _MOST_CELLS_KEPT else _remembered.__wrapped__
             points = np.array([reading.point for _, reading in readers])
-            found = recursion.read(run(recursion, frame, cells << level), frame, points)
+            found = recursion.read(run(recursion, frame, cells), frame, points)
             for (index, reading), value in zip(readers, found.tolist(), strict=True):
                 values[index] += reading.weight * value
         return values
@@ -160,7 +183,8 @@ class Refinement:
                 alike = len(recipe.readings) == len(own)
                 for place, reading in enumerate(recipe.readings):
                     base = (recipes[0].readings[place], own[place]) if alike else None
-                    passes.setdefault(_shared(reading, base, self.tail), []).append((index, reading))
+                    each = _shared(reading, base, self.tail) if index else own[place]
+                    passes.setdefault(each, []).append((index, reading))
         return self._passes[fineness]
 
 
@@ -171,17 +195,19 @@ def _remembered(recursion: Recursion, frame: Frame, cells: int) -> Profile:
 
 
 def _pass_for(reading: Reading, tail: float) -> _Pass:
-    frame = reading.recursion.frame(reading.point, reading.point, tail).padded()
-    return _Pass(reading.recursion, frame, _first_cells(reading, frame))
+    return _pass_on(reading, reading.recursion.frame(reading.point, reading.point, tail).padded())
 
 
-def _first_cells(reading: Reading, frame: Frame) -> int:
+def _pass_on(reading: Reading, frame: Frame) -> _Pass:
     recursion = reading.recursion
-    deviation = math.sqrt(recursion.lengths.sum() * max(recursion.walk.law.variances()[0], 0.0))
+    deviation = math.sqrt(recursion.span * recursion.walk.variance)
     usual = min(_DEVIATIONS_IN_A_CELL * deviation, 0.8 * frame.corridor or math.inf)
     needed = min(_DETAILS_IN_A_CELL * recursion.detail(reading.point), _WIDEST_CELL)
     widest = min(needed, max(usual, frame.length / _MOST_USUAL_CELLS))
-    return max(_FEWEST_CELLS, 2 ** math.ceil(math.log2(frame.length / max(widest, 1e-12))))
+    cells = 2 ** math.ceil(math.log2(frame.length / max(widest, 1e-12)))
+    coarse = 2 * frame.length / _FEWEST_CELLS
+    halves = cells < _FEWEST_CELLS and coarse < _PEAKS_IN_A_COARSE_CELL * recursion.core
+    return _Pass(recursion, frame, max(cells, _FEWEST_CELLS), halves)
 
 
 def _shared(reading: Reading, base: tuple[Reading, _Pass] | None, tail: float) -> _Pass:
@@ -201,7 +227,7 @@ def _shared(reading: Reading, base: tuple[Reading, _Pass] | None, tail: float) -
         return _pass_for(reading, tail)
     margin = usual.frame.length * 4.0 ** max(math.ceil(math.log(move, 4)), -1)
     frame = recursion.frame(first.point - margin, first.point + margin, tail).padded()
-    return _Pass(recursion, frame, _first_cells(reading, frame))
+    return _pass_on(reading, frame)
 
 
 @functools.lru_cache(maxsize=64)

@@ -19,6 +19,9 @@ _AIMED, _AIMED_FOR, SETTLED_FOR = 1e-6, 0.3, 1e-4
 _BEST_GAIN, _BEST_GAIN_OF_ASIANS, _SECONDS_A_STEP = 30, 1e5, 3e-9  # of a simulation, in variance
 _OF_GUIDE = 1 / 30  # under a portfolio's error: biases add up, where noise adds in quadrature
 _OF_LEAST_ERROR = 0.05  # what paths that leave the frame may add
+# An error is loose if it is this share of the size, at a usual price. The default accuracy is not: coarse
+# grids would save it about a millisecond, and cost it digits.
+_LOOSE, _USUAL_PRICE = 8e-5, 0.05
 
 
 def allowed_bias(goal: Goal, price: float, size: float) -> float:
@@ -56,7 +59,9 @@ def stepped_or_simulated(case: Case, goal: Goal, simulated: Callable[[], Design]
 class Stepping:
     def __init__(self, case: Case, goal: Goal) -> None:
         self.case, self.goal, self._discount, self._size = case, goal, case.discount, case.size
-        self._refinement = Refinement([case], negligible_bias(goal, self._size))
+        self._simulation_is_biased = case.contract.monitored_from is not None or case.has_a_choice
+        loose = allowed_bias(goal, _USUAL_PRICE * self._size, self._size) >= _LOOSE * self._size
+        self._refinement = Refinement([case], negligible_bias(goal, self._size), loose)
 
     @property
     def applies(self) -> bool:
@@ -64,9 +69,9 @@ class Stepping:
         case, refinement, asian = self.case, self._refinement, self.case.contract.name == "asian"
         if not refinement.applies or not refinement.steps or (asian and self.goal.paths):
             return False
-        if case.contract.monitored_from is not None or case.has_a_choice:
+        if self._simulation_is_biased:
             return True
-        if not case.market.law.variances().any():
+        if not refinement.moves:
             return False
         if case.is_scripted:
             return True
@@ -75,7 +80,7 @@ class Stepping:
     @property
     def head_start(self) -> float:
         """Simulation has a bias of its own where it is continuous or exercised, and is seldom the better."""
-        if self.case.contract.monitored_from is not None or self.case.has_a_choice:
+        if self._simulation_is_biased:
             return LONGEST / 4
         return 0.015 + 3e-4 * self._refinement.steps
 

@@ -6,6 +6,7 @@ Y = ΔX + log(s + (1 - s) exp(Y')), where Y' is the next date's and s is this da
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numba
 import numpy as np
@@ -13,18 +14,21 @@ import numpy as np
 from levydask.numerics.arrays import Floats
 from levydask.numerics.elementary import exp, log
 from levydask.numerics.intrinsics import fma
-from levydask.numerics.jit import CUBE, MATRIX, compiled, inline, routine
+from levydask.numerics.jit import CUBE, MATRIX, routine
 from levydask.stepping.convolution import circle_of, convolve, spectra_for
-from levydask.stepping.kernels import classes_of, kernels_for, spells
+from levydask.stepping.entry import entry_point
+from levydask.stepping.kernels import kernels_for
 from levydask.stepping.legendre import MODES, NODES, WEIGHTS, next_polynomial, polynomials_at
 from levydask.stepping.profile import Profile
 from levydask.stepping.recursion import Frame, Recursion
+from levydask.stepping.walk import Walk
 
 # A piece is a stretch of one cell that lands in one cell. These are the rows that describe them.
 _SOURCE, _TARGET, _BEGIN, _WIDTH, _EDGES = range(5)
 # Pieces are carried a batch at a time, in one flat array: the compiler can then see that its rows are apart.
 _BATCH = 32
-_LEFT, _SPAN, _FROM, _TO, _PLACE, _MASS, _GIVEN = range(0, 7 * _BATCH, _BATCH)
+_LEFT, _SPAN, _FROM, _TO = range(0, 4 * _BATCH, _BATCH)
+_PLACE, _MASS, _GIVEN = range(4 * _BATCH, (4 + 3 * MODES) * _BATCH, MODES * _BATCH)  # a row for each node
 _FOUND = _GIVEN + MODES * _BATCH
 _IN_THE_MIDDLE = polynomials_at(np.array([0.5]))[0]
 
@@ -40,41 +44,49 @@ class Average(Recursion):
         return 4 * super().step_cost
 
     def frame(self, first: float, last: float, tail: float) -> Frame:
-        down, up = self.walk.reach(self.lengths.sum(), tail)
+        down, up = self.walk.reach(self.span, tail)
         return Frame(-down, up, down + up)
 
     def run(self, frame: Frame, cells: int) -> Profile:
-        width, kernel = frame.length / (cells - 2), self.walk.reflected
+        width, kernel = frame.length / (cells - 2), self._kernel
         first = math.ceil(-frame.low / width)
         start, grids = -(first + 0.5) * width, np.zeros((2, MODES, cells))
         grids[0, :, first] = _IN_THE_MIDDLE / width
         # The kernel takes the whole cells of the drift, or a long step would carry its mass round the circle.
-        drifts = self.walk.drift * self.lengths[1:] / width
-        steps, kernels = classes_of(self.lengths[1:], -drifts.round())
-        drifts = (drifts + steps[kernels.astype(np.intp), 1]) * width
-        shares = (self.amounts / self.amounts[::-1].cumsum()[::-1])[:-1]
-        dates = np.column_stack(np.broadcast_arrays(start, width, 0, shares, drifts))
+        (steps, kernels), dates = self.classes, self._dates.copy()
+        dates[:, 0], dates[:, 1] = start, width
+        if abs(kernel.drift) * self.longest > width / 2:
+            steps = np.column_stack([steps[:, 0], np.rint(kernel.drift * steps[:, 0] / width)])
+            dates[:, 4] += steps[kernels.astype(np.intp), 1] * width
         work = (
             spectra_for(cells),
             np.empty((_EDGES + 1, 2 * cells + 8)),
             np.zeros((1, _FOUND + MODES * _BATCH)),
         )
-        for spell in spells(kernels, cells):
-            symbols, dates[spell, 2] = kernels_for(kernel, width, cells, steps, kernels[spell])
-            compiled(recur, _SIGNATURE)(dates[spell], symbols, circle_of(cells).twiddles, work, grids)
-        return Profile.after(kernel, self.lengths[0], grids[0], start, width)
+        for spell, symbols, places in kernels_for(kernel, width, cells, steps, kernels):
+            dates[spell, 2] = places
+            recur(dates[spell], symbols, circle_of(cells).twiddles, work, grids)
+        return Profile.after(kernel, self.lengths[0], grids[0], start, width, work[0])
 
     def read(self, profile: Profile, frame: Frame, points: Floats) -> Floats:
-        ends = np.clip(points, frame.low, frame.high)
-        found = profile.integral(0.0, frame.low, ends) - np.exp(-points) * profile.integral(
-            1.0, frame.low, ends
-        )
-        return np.where(points < frame.high, found, -np.expm1(-points))
+        ends, logs = np.minimum(np.maximum(points, frame.low), frame.high), -points
+        found = profile.integral(0.0, frame.low, ends) - np.exp(logs) * profile.integral(1.0, frame.low, ends)
+        return np.where(points < frame.high, found, -np.expm1(logs))
+
+    @cached_property
+    def _kernel(self) -> Walk:
+        return self.walk.reflected
+
+    @cached_property
+    def _dates(self) -> Floats:
+        """The rows that `recur` takes, with what is the same on every grid."""
+        dates = np.zeros((len(self.lengths) - 1, 5))
+        dates[:, 3] = (self.amounts / self.amounts[::-1].cumsum()[::-1])[:-1]
+        dates[:, 4] = self.walk.drift * self.lengths[1:]
+        return dates
 
 
-_SIGNATURE = numba.void(MATRIX, CUBE, MATRIX, numba.types.UniTuple(MATRIX, 3), CUBE)
-
-
+@entry_point(MATRIX, CUBE, MATRIX, numba.types.UniTuple(MATRIX, 3), CUBE)
 def recur(
     dates: Floats, symbols: Floats, twiddles: Floats, work: tuple[Floats, Floats, Floats], grids: Floats
 ) -> None:
@@ -87,11 +99,6 @@ def recur(
             _carry(
                 grids[1], dates[date], work[1][:, first : min(first + _BATCH, count)], work[2][0], grids[0]
             )
-
-
-@inline
-def _image(place: float, start: float, width: float, share: float, drift: float) -> float:
-    return (log(fma(1 - share, exp(fma(place, width, start + drift)), share + 1e-300)) - start) * (1 / width)
 
 
 @routine
@@ -130,13 +137,17 @@ def _carry(values: Floats, date: Floats, pieces: Floats, batch: Floats, out: Flo
             for mode in range(MODES):
                 total = fma(batch[_GIVEN + mode * _BATCH + piece], now, total)
                 before, now = now, next_polynomial(mode, x, now, before)
-            batch[_MASS + piece] = total * WEIGHTS[node] * batch[_SPAN + piece]
-            batch[_PLACE + piece] = batch[_FROM + piece] + x
+            batch[_MASS + node * _BATCH + piece] = total * WEIGHTS[node] * batch[_SPAN + piece]
+            batch[_PLACE + node * _BATCH + piece] = batch[_FROM + piece] + x
+    # Two loops, since shorter chains of arithmetic overlap better.
+    for point in range(_PLACE, _MASS):
+        batch[point] = fma(1 - share, exp(fma(batch[point], width, start + drift)), share + 1e-300)
+    for point in range(_PLACE, _MASS):
+        batch[point] = (log(batch[point]) - start) * (1 / width)
+    for node in range(MODES):
         for piece in range(_BATCH):
-            image = _image(batch[_PLACE + piece], start, width, share, drift)
-            batch[_PLACE + piece] = image - batch[_TO + piece]
-        for piece in range(_BATCH):
-            before, now, x = 0.0, batch[_MASS + piece], batch[_PLACE + piece]
+            before, now = 0.0, batch[_MASS + node * _BATCH + piece]
+            x = batch[_PLACE + node * _BATCH + piece] - batch[_TO + piece]
             for mode in range(MODES):
                 batch[_FOUND + mode * _BATCH + piece] += now
                 before, now = now, next_polynomial(mode, x, now, before)

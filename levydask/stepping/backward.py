@@ -7,15 +7,16 @@ from levydask.numerics.arrays import Floats
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import CUBE, MATRIX, inline, routine
 from levydask.stepping.convolution import convolve
+from levydask.stepping.entry import entry_point
 from levydask.stepping.legendre import MODES, NORMS, add_between, add_positive_part, fill_shift
 
 # A date's row. KERNEL and SHIFT lead to the next date. Places are in cells. What exercise pays, and what is
 # paid beyond a barrier, are each a constant and a multiple of the exponential that `shapes` describes.
 KERNEL, SHIFT, PAYS, PAYS_TIMES, LOWER, UPPER, BEYOND, BEYOND_TIMES = range(8)
 ON_AN_EDGE = 1e-9  # cells
-SIGNATURE = numba.void(MATRIX, CUBE, MATRIX, numba.types.UniTuple(MATRIX, 3), CUBE)
 
 
+@entry_point(MATRIX, CUBE, MATRIX, numba.types.UniTuple(MATRIX, 3), CUBE)
 def induct(
     dates: Floats, symbols: Floats, twiddles: Floats, tables: tuple[Floats, Floats, Floats], grids: Floats
 ) -> None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import spherical_jn
 
-from levydask.numerics.arrays import Floats, Integers, aligned
+from levydask.numerics.arrays import Floats, aligned
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import inline, routine
 from levydask.stepping.legendre import MODES, NORMS
@@ -29,7 +29,6 @@ _BATCH = 32  # frequencies, whose rows stay in the cache
 class Circle(NamedTuple):
     """Tables for a number of cells."""
 
-    order: Integers  # of the transform's frequencies
     twiddles: Floats  # pairs of rows, cosines and sines: the first twist, and then each stage's
     angles: Floats  # in radians a cell, as (alias, frequency)
     bessels: Floats  # as (mode, alias, frequency): the size of each wave in each polynomial
@@ -48,7 +47,6 @@ def circle_of(cells: int) -> Circle:
     modes, halves = np.arange(MODES)[:, None, None], angles / 2
     bessels = NORMS[modes] * spherical_jn(modes, np.abs(halves)) * np.sign(halves) ** modes
     return Circle(
-        order,
         twiddles,
         angles,
         np.pad(bessels, ((0, 0), (0, 0), (0, PADDING))),
@@ -62,18 +60,26 @@ def spectra_for(cells: int) -> Floats:
 
 
 @routine
-def convolve(values: Floats, symbol: Floats, twiddles: Floats, work: Floats, out: Floats) -> None:
-    """`symbol` has what one mode adds to another at each frequency, in the rows that `pair_row` gives."""
-    stages, one, other = len(twiddles) // 2 - 1, work[: 2 * MODES], work[2 * MODES :]
-    half, cosines, sines = len(twiddles[0]), twiddles[0], twiddles[1]
+def transform(values: Floats, twiddles: Floats, work: Floats) -> tuple[Floats, Floats]:
+    """The half of `work` that holds the spectrum, and the half that is free."""
+    one, other, cosines, sines = work[: 2 * MODES], work[2 * MODES :], twiddles[0], twiddles[1]
+    half = len(cosines)
     for mode in range(MODES):
         low, high, real, imaginary = values[mode], values[mode][half:], one[mode], one[MODES + mode]
         for place in range(half):
-            real[place], imaginary[place] = _times(low[place], -high[place], cosines[place], sines[place])
-    for stage in range(1, stages + 1):
+            real[place], imaginary[place] = times(low[place], -high[place], cosines[place], sines[place])
+    for stage in range(1, len(twiddles) // 2):
         for mode in range(MODES):
             _split(one[mode], one[MODES + mode], twiddles[2 * stage :], other[mode], other[MODES + mode])
         one, other = other, one
+    return one, other
+
+
+@routine
+def convolve(values: Floats, symbol: Floats, twiddles: Floats, work: Floats, out: Floats) -> None:
+    """`symbol` has what one mode adds to another at each frequency, in the rows that `pair_row` gives."""
+    stages, (one, other) = len(twiddles) // 2 - 1, transform(values, twiddles, work)
+    half, cosines, sines = len(twiddles[0]), twiddles[0], twiddles[1]
     for first in range(0, half, _BATCH):
         _multiply(symbol, one, range(np.uint64(first), np.uint64(min(first + _BATCH, half))), other)
     for stage in range(stages, 0, -1):
@@ -83,11 +89,11 @@ def convolve(values: Floats, symbol: Floats, twiddles: Floats, work: Floats, out
     for mode in range(MODES):
         low, high, real, imaginary = out[mode], out[mode][half:], other[mode], other[MODES + mode]
         for place in range(half):
-            low[place], high[place] = _times(real[place], -imaginary[place], cosines[place], sines[place])
+            low[place], high[place] = times(real[place], -imaginary[place], cosines[place], sines[place])
 
 
 @inline
-def _times(a: float, b: float, c: float, d: float) -> tuple[float, float]:
+def times(a: float, b: float, c: float, d: float) -> tuple[float, float]:
     """(a + ib)(c + id)."""
     return fma(a, c, -b * d), fma(a, d, b * c)
 
@@ -100,7 +106,7 @@ def _split(
     far_real, far_imaginary = real[half:], imaginary[half:]
     for place in range(half):
         a, b, c, d = real[place], imaginary[place], far_real[place], far_imaginary[place]
-        turned_real, turned_imaginary = _times(a - c, b - d, cosines[place], sines[place])
+        turned_real, turned_imaginary = times(a - c, b - d, cosines[place], sines[place])
         even, odd = np.uint64(2 * place), np.uint64(2 * place + 1)
         new_real[even], new_real[odd] = a + c, turned_real
         new_imaginary[even], new_imaginary[odd] = b + d, turned_imaginary
@@ -113,7 +119,7 @@ def _join(real: Floats, imaginary: Floats, twiddles: Floats, new_real: Floats, n
     for place in range(half):
         even, odd = np.uint64(2 * place), np.uint64(2 * place + 1)
         a, b = real[even], imaginary[even]
-        c, d = _times(real[odd], imaginary[odd], cosines[place], -sines[place])
+        c, d = times(real[odd], imaginary[odd], cosines[place], -sines[place])
         new_real[place], new_imaginary[place] = a + c, b + d
         far_real[place], far_imaginary[place] = a - c, b - d
 

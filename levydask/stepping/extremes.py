@@ -37,7 +37,7 @@ class Excess(Induction):
     def read(self, profile: Profile, frame: Frame, points: Floats) -> Floats:
         if self.walk.tilt:
             return profile.integral(0.0, frame.low, np.maximum(points, frame.low))
-        return profile.integral(-1.0, np.minimum(points, frame.high), frame.high)
+        return -profile.integral(-1.0, frame.high, np.minimum(points, frame.high))
 
     def detail(self, point: float) -> float:
         return math.inf
@@ -57,7 +57,7 @@ class EscrowedExcess(Recursion):
     spread: float
 
     def frame(self, first: float, last: float, tail: float) -> Frame:
-        down, up = self.walk.reach(self.lengths.sum(), tail)
+        down, up = self.walk.reach(self.span, tail)
         return Frame(first - down, last + up, last - first + down + up)
 
     def run(self, frame: Frame, cells: int) -> Profile:

@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from levydask.numerics.arrays import Floats
-from levydask.numerics.jit import compiled
 from levydask.stepping import backward
 from levydask.stepping.convolution import PADDING, circle_of, spectra_for
-from levydask.stepping.kernels import classes_of, kernels_for, spells
+from levydask.stepping.kernels import classes_of, kernels_for
 from levydask.stepping.legendre import MODES, exponential
 from levydask.stepping.profile import Profile
 from levydask.stepping.recursion import Frame, Recursion
@@ -72,13 +72,11 @@ class Induction(Recursion):
         shapes = np.outer(exponential(rate * width), np.exp(rate * width * np.arange(held)))
 
         tables = shapes, spectra_for(cells), np.empty((MODES + 2, 2 * MODES))
-        grids, induct = np.zeros((3, MODES, cells + PADDING)), compiled(backward.induct, backward.SIGNATURE)
-        for spell in spells(kernels, cells):
-            symbols, dates[spell, backward.KERNEL] = kernels_for(
-                self.walk, width, cells, steps, kernels[spell]
-            )
-            induct(dates[spell], symbols, circle_of(cells).twiddles, tables, grids)
-        return Profile.after(self.walk, self.lengths[0], grids[0, :, :cells], starts[0], width)
+        grids = np.zeros((3, MODES, cells + PADDING))
+        for spell, symbols, places in kernels_for(self.walk, width, cells, steps, kernels):
+            dates[spell, backward.KERNEL] = places
+            backward.induct(dates[spell], symbols, circle_of(cells).twiddles, tables, grids)
+        return Profile.after(self.walk, self.lengths[0], grids[0], starts[0], width, tables[1])
 
     def read(self, profile: Profile, frame: Frame, points: Floats) -> Floats:
         return np.exp(self.walk.tilt * points) * profile.at(points)
@@ -96,7 +94,7 @@ class Induction(Recursion):
         )
         return float(min(details[0], details[-1], strip if strip > NARROWEST else np.inf))
 
-    @property
+    @cached_property
     @np.errstate(all="ignore")
     def _strikes(self) -> Floats:
         """NaN where there is none."""
@@ -104,8 +102,8 @@ class Induction(Recursion):
 
     def _reaches(self, tail: float) -> tuple[tuple[float, float], tuple[float, float]]:
         """Over all the dates, and in any one step."""
-        steps = self.walk.reach(self.lengths.max(), tail + math.log(len(self.lengths)))
-        return self.walk.reach(self.lengths.sum(), tail), steps
+        steps = self.walk.reach(self.longest, tail + math.log(len(self.lengths)))
+        return self.walk.reach(self.span, tail), steps
 
     def _corridor(self, frame: Frame) -> float:
         """A frame that was made for a slightly different one keeps its cells, but for a slight stretch."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from levydask.numerics.arrays import Floats
-from levydask.stepping.kernels import classes_of, spells
+from levydask.stepping.kernels import classes_of, kernels_at_once, spells
 from levydask.stepping.profile import Profile
 from levydask.stepping.walk import Walk
 
@@ -61,7 +61,7 @@ class Recursion(ABC):
     @cached_property
     def core(self) -> float:
         """The width of the peak of a usual step's law."""
-        return float(self.walk.cores(self.lengths.mean(keepdims=True))[0])
+        return float(self.walk.cores(np.array(self.span / len(self.lengths))))
 
     def detail(self, point: float) -> float:
         """The finest feature that a reading depends on. Grids that all miss it agree, and are all wrong."""
@@ -69,20 +69,36 @@ class Recursion(ABC):
 
     def cost(self, cells: int) -> float:
         """Modelled seconds."""
-        kernels = sum(len(set(self._classes[spell].tolist())) for spell in spells(self._classes, cells))
+        steps, classes = self.classes
+        kernels = len(steps)
+        if kernels > kernels_at_once(cells):
+            kernels = sum(len(set(classes[spell].tolist())) for spell in spells(classes, cells))
         return _OF_PASS + cells * (_OF_CELL + _OF_KERNEL * kernels + self.step_cost * len(self.lengths))
 
     @cached_property
-    def _classes(self) -> Floats:
-        return classes_of(self.lengths[1:], 0 * self.lengths[1:])[1]
+    def classes(self) -> tuple[Floats, Floats]:
+        """Of the steps after the first, by length alone."""
+        return classes_of(self.lengths[1:], np.zeros(len(self.lengths) - 1))
+
+    @cached_property
+    def span(self) -> float:
+        return float(self.lengths.sum())
+
+    @cached_property
+    def longest(self) -> float:
+        return float(self.lengths.max())
 
     @cached_property
     def _key(self) -> tuple[object, ...]:
         values = (getattr(self, field.name) for field in fields(self))
         return type(self), *(v.tobytes() if isinstance(v, np.ndarray) else v for v in values)
 
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self._key)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Recursion) and self._key == other._key
 
     def __hash__(self) -> int:
-        return hash(self._key)
+        return self._hash

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from levydask.numerics.arrays import Floats, Numbers
 
 _TILTS = np.geomspace(1e-3, 1e7, 120)
 _WAVES = np.geomspace(1e-2, 1e9, 74)
+_CORES = np.append(1 / _WAVES, 0.0)
 _LEAST_REACH = 1e-6  # a grid needs some width, even where nothing moves
 
 
@@ -19,6 +20,7 @@ class _Tables(NamedTuple):
     tilts: Floats  # as (down or up, tilt): their sizes
     cumulants: Floats
     blurs: Floats  # how fast each of `_WAVES` and all shorter ones fade
+    variance: float
 
 
 @dataclass(frozen=True)
@@ -28,13 +30,18 @@ class Walk:
     tilt: float = 0.0  # 1 for the asset as numeraire
     side: float = 1.0
 
-    @property
+    @functools.cached_property
     def drift(self) -> float:
         return self.side * float(self.law.drift[0])
 
     @property
+    def variance(self) -> float:
+        """Over a year, without the tilt."""
+        return _tables(self).variance
+
+    @property
     def reflected(self) -> "Walk":
-        return replace(self, side=-self.side)
+        return Walk(self.law, self.model, self.tilt, -self.side)
 
     def exponent(self, waves: Floats) -> Numbers:
         """log E exp(i × wave × X) over a year, without the drift."""
@@ -50,7 +57,7 @@ class Walk:
     def cores(self, times: Floats) -> Floats:
         """The width of the peak of its law at each time. With jumps that is far less than its deviation."""
         places = _tables(self).blurs.searchsorted(1 / np.maximum(times, 1e-300))
-        return np.asarray(np.append(1 / _WAVES, 0.0)[places])
+        return np.asarray(_CORES[places])
 
 
 @functools.lru_cache(maxsize=256)
@@ -61,4 +68,5 @@ def _tables(walk: Walk) -> _Tables:
     cumulants = walk.law.cumulant((walk.tilt + walk.side * tilts * [[-1], [1]])[..., None])
     revivals = walk.law.revival((walk.tilt + 1j * _WAVES)[:, None])
     blurs = np.minimum.accumulate((-walk.exponent(_WAVES).real - revivals)[::-1])[::-1]
-    return _Tables(tilts, np.maximum(np.nan_to_num(cumulants, nan=math.inf), 0.0), blurs)
+    variance = max(float(walk.law.variances()[0]), 0.0)
+    return _Tables(tilts, np.maximum(np.nan_to_num(cumulants, nan=math.inf), 0.0), blurs, variance)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from levydask.valuation.events import events_of
 from levydask.valuation.monitoring import INSTANT
 
 _MOST_GAIN = 20.0  # times the forward: a call that is knocked out before it pays this needs no numeraire
+_NAMES: WeakKeyDictionary[LevyLaw, str] = WeakKeyDictionary()  # of their models, which are slow to spell
 
 
 class Reading(NamedTuple):
@@ -59,8 +61,11 @@ def recipe_of(case: Case, fineness: int = 1) -> Recipe | None:
 
 
 def _walk(case: Case, tilt: float = 0.0, side: float = 1.0) -> Walk:
-    assert isinstance(case.market.law, LevyLaw)
-    return Walk(case.market.law, repr(case.market.model), tilt, side)
+    law = case.market.law
+    assert isinstance(law, LevyLaw)
+    if (name := _NAMES.get(law)) is None:
+        name = _NAMES[law] = repr(case.market.model)
+    return Walk(law, name, tilt, side)
 
 
 @dataclass(frozen=True, eq=False)

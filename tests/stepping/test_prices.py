@@ -2,13 +2,17 @@
 
 import json
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.special import exp1
 
-from tests.pricing import case_of, price
+from levydask.estimators import refinement
+from levydask.stepping.average import Average
+from levydask.stepping.kernels import classes_of
+from tests.pricing import case_of, price, run_case
 from tests.products.support import on
 from tests.reference.catalogue import MODELS
 from tests.stepping.support import (
@@ -250,3 +254,43 @@ def test_an_asian_whose_long_steps_drift_further_than_they_spread():
     model = {"type": "cgmy", "C": 2.455, "G": 7.986, "M": 23.99, "Y": 0.6848}
     trade = {"product": "asian", "option": "call", "strike": 884.486, "expiry": "8626D", "observations": 2}
     assert_within_bias(price(market(model, 473.8, 0.01588, -0.005997), trade, **TIGHT), 124.310032, 1e-5)
+
+
+LOOSE = {
+    "asian": PUT | {"product": "asian", "option": "call", "observations": 52},
+    "floating asian": PUT | {"product": "asian", "strike": "floating", "observations": 4},
+    "knock-in": KNOCK_OUT | {"barrier_type": "down_in", "observations": 12},
+    "lookback": PUT | {"product": "lookback", "observations": 12},
+    "bermudan": PUT | {"product": "bermudan", "observations": 4},
+}
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("name", LOOSE)
+def test_a_loose_price_is_within_its_bias(name, model):
+    case = case_of(market(model), LOOSE[name])
+    loose, tight = (run_case(case, abs_error=error)[0] for error in (0.1, 1e-5))
+    assert loose.method == tight.method == "stepping"
+    assert abs(loose.known - tight.known) <= loose.bias <= 0.1 / loose.discount
+
+
+@pytest.mark.parametrize(
+    ("model", "accuracy", "expected"),
+    [
+        ("black_scholes", {"abs_error": 0.01}, [8, 16]),
+        ("black_scholes", {}, [16, 32, 64]),
+        ("variance_gamma", {"abs_error": 0.01}, [16, 32, 64]),
+    ],
+)
+def test_only_a_loose_price_in_a_smooth_law_starts_on_coarse_grids(model, accuracy, expected):
+    refinement._remembered.cache_clear()
+    with mock.patch.object(Average, "run", autospec=True, side_effect=Average.run) as run:
+        run_case(case_of(market(model), LOOSE["asian"]), **accuracy)
+    assert sorted(call.args[2] for call in run.call_args_list) == expected
+
+
+def test_steps_share_a_class_if_they_are_alike_or_too_many():
+    steps, classes = classes_of(np.array([0.5, 0.0, 0.25, 0.5, 0.5]), np.array([0.1, 0.0, 0.1, 0.1001, 0.3]))
+    assert (steps.tolist(), classes.tolist()) == ([[0.5, 0.1], [0.25, 0.1], [0.5, 0.3]], [0, -1, 1, 0, 2])
+    assert len(classes_of(np.ones(200), np.linspace(-0.5, 0.5, 200))[0]) == 17
+    assert len(classes_of(np.arange(1.0, 201), np.zeros(200))[0]) == 200
