@@ -6,7 +6,8 @@
     python -m benchmarks.sweep --numbers 17 --repeats 400        whether one trade's error is chance
 
 Tags are products, models, estimators, keys of [accuracy], the names in draws.CORNERS, ordinary, single,
-basket, greeks, structured, and the terms in structures.features_of.
+basket, greeks, structured, auto_sampling, sobol_sampling, random_sampling, and the terms in
+structures.features_of.
 
 A score is the difference from the reference, less the bias and the reference's own bound, in combined
 standard errors. A reference is sharp if its error is under a third of ours, and coverage counts only those.
@@ -15,8 +16,9 @@ It leaves out simulated early exercise and continuous monitoring whose bias is o
 A stepped number's error bar is its bias. Its score is the difference, less the reference's bound, in biases,
 and its reference is sharp if its error is under the bias. Both allow for rounding.
 
-The exit code is 1 if a score is beyond 5, pooled coverage is outside 94% to 97%, the sum is beyond 4 errors,
-or 1% of the stepped prices or of the stepped Greeks that have a reference are out by over twice their bias.
+The exit code is 1 if a score is beyond 5; coverage is outside 94% to 97%, pooled or under one `sampling`, or
+under 92% for a product; the sum is beyond 4 errors; or 1% of the stepped prices or of the stepped Greeks that
+have a reference are out by over twice their bias.
 With fewer than about 5,000 trades, coverage can leave its range by chance.
 """
 

@@ -30,6 +30,7 @@ class Number(NamedTuple):
     status: str
     message: str
     estimator: str = ""
+    sampling: str = ""  # of the price
     value: float = math.nan
     stderr: float = math.nan
     bias: float = 0.0
@@ -142,7 +143,7 @@ def _ours(draw: Draw) -> list[Number]:
     except InputError as error:
         return [Number(draw, "price", "failed", str(error))]
     row, size = groups["/"].isel(trade=0), size_of(draw.spec)
-    keys = "status", "message", "estimator", "price", "stderr", "bias"
+    keys = "status", "message", "estimator", "sampling", "price", "stderr", "bias"
     price = Number(draw, "price", *(row[key].item() for key in keys))
     price = price._replace(floor=PRICE_FLOOR * (size + abs(price.value)))
     if price.status != "ok" or not draw.greeks:
@@ -159,6 +160,6 @@ def _ours(draw: Draw) -> list[Number]:
         status = "withheld" if math.isnan(value) and message else "ok"
         # Its error bar rests on the price's, and so is a bound if that is.
         message = message or (price.message if price.declared_bound else "")
-        found = price.estimator, value, stderr, row.get("bias", 0.0), floor
+        found = price.estimator, price.sampling, value, stderr, row.get("bias", 0.0), floor
         numbers.append(Number(draw, " ".join(label).strip(), status, message, *found))
     return numbers

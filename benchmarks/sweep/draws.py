@@ -77,7 +77,9 @@ class Draw(NamedTuple):
             self.model,
             assets,
             self.settings["estimator"],
+            f"{self.settings['sampling']}_sampling",
             self.accuracy,
+            *["greek_error"] * ("greek_error" in self.settings["accuracy"]),
             *corners,
             *greeks,
             *["structured"] * is_structured(self.spec),
@@ -144,6 +146,9 @@ def draw(seed: int, number: int) -> Draw:
     greeks = [] if skipped else _greeks(dice, spec, corners)
     if greeks:
         settings["greeks"] = sorted({greek for greek, _ in greeks})
+    settings["sampling"] = dice.weighted({"auto": 4, "sobol": 3, "random": 3})
+    if greeks and not slow and dice.chance(0.3):
+        settings["accuracy"]["greek_error"] = dice.pick(0.1, 0.03, 0.01, 0.003)
     return Draw(seed, number, sorted(corners), spec, settings, greeks)
 
 

@@ -18,7 +18,8 @@ _GROUPINGS: dict[str, Callable[[Number], list[str]]] = {
     "Product": lambda n: [n.draw.product + (", basket" if "basket" in n.draw.tags else "")],
     "Model": lambda n: [n.draw.model],
     "Estimator": lambda n: [f"{n.draw.settings['estimator']}: {n.estimator}"],
-    "Accuracy": lambda n: [n.draw.accuracy],
+    "Sampling": lambda n: [asked := n.draw.settings["sampling"], f"{asked}: {n.sampling or 'no paths'}"],
+    "Accuracy": lambda n: [n.draw.accuracy, *{"greek_error"} & {*n.draw.tags}],
     "Corner": lambda n: n.draw.corners or ["ordinary"],
     "Terms": lambda n: features_of(n.draw.spec),
     "Number": lambda n: [n.name.split()[0]],
@@ -27,9 +28,9 @@ _GROUPINGS: dict[str, Callable[[Number], list[str]]] = {
 
 
 def describe(number: Number) -> str:
-    n, reference = number, number.reference
+    n, reference, method = number, number.reference, f"{number.estimator} {number.sampling}".strip()
     return (
-        f"{n.score:+.1f}: {n.name} of trade {n.draw.number} ({' '.join(n.draw.tags)}; by {n.estimator}) is "
+        f"{n.score:+.1f}: {n.name} of trade {n.draw.number} ({' '.join(n.draw.tags)}; by {method}) is "
         f"{n.value:.9g} ± {n.stderr:.2g}, bias {n.bias:.2g}; {reference.method} gives {reference.value:.9g} "
         f"± {reference.error:.2g}"
     )
