@@ -46,15 +46,12 @@ def measured(model, trade, assets, **settings):
     return [groups["/"]["stderr"].item() ** 2, *squares], [seconds[0], greek_seconds, greek_seconds]
 
 
-def averaged(model, trade, assets, paths, seeds, estimators):
+def averaged(model, trade, assets, accuracy, seeds, estimators):
     """As (estimator, variance or seconds, number). The estimators take turns, after an untimed round."""
     for each in estimators:
         measured(model, trade, assets, estimator=each, accuracy={"paths": 4096})
     runs = [
-        [
-            measured(model, trade, assets, estimator=e, seed=seed, accuracy={"paths": paths})
-            for e in estimators
-        ]
+        [measured(model, trade, assets, estimator=e, seed=seed, accuracy=accuracy) for e in estimators]
         for seed in range(seeds)
     ]
     return np.mean(runs, axis=0)
@@ -70,18 +67,25 @@ def main():
     args, rows, passed = parser.parse_args(), [], True
     with threadpool_limits(1):
         for name, (trade, targets) in TRADES.items():
-            plain, auto = averaged(args.model, trade, 3, args.paths, args.seeds, ("plain", "auto"))
+            plain, auto = averaged(args.model, trade, 3, {"paths": args.paths}, args.seeds, ("plain", "auto"))
             gains = plain.prod(axis=0) / auto.prod(axis=0)
             rows.append(
                 (name, *(f"{gain:,.0f}" for gain in gains), *(f"{t:.1f}" for t in (auto / plain)[1, :2]))
             )
             passed &= bool((gains >= targets).all())
         print_table(("Trade", "Price", "Delta", "Gamma", "Price's time", "Greeks' time"), rows)
-        ((_, (price, greeks, _)),) = averaged(args.model, NOTE, 5, args.paths, 2, ("auto",))
-    print(
-        f"On five assets the autocallable's deltas and gammas take {greeks / price:.1f} times its price's time."
-    )
-    sys.exit(not (passed and greeks <= _MOST_FOR_GREEKS * price))
+        rows = []
+        for accuracy in (
+            {"rel_error": 1e-3},
+            {"rel_error": 1e-4},
+            {"rel_error": 3e-5},
+            {"paths": args.paths},
+        ):
+            ((_, (price, greeks, _)),) = averaged(args.model, NOTE, 5, accuracy, 2, ("auto",))
+            rows.append((str(accuracy), f"{price:.3f}", f"{greeks / price:.1f}"))
+            passed &= greeks <= _MOST_FOR_GREEKS * price
+    print_table(("The autocallable on five assets", "Price, s", "Deltas and gammas, over that"), rows)
+    sys.exit(not passed)
 
 
 if __name__ == "__main__":

@@ -85,4 +85,4 @@ def sample(
 
 
 def draw_outline(streams: Words, factor: Floats, steps: Floats, table: Floats, canvas: Canvas) -> None:
-    drift_in_time(steps, 1, canvas)
+    drift_in_time(steps, 0, 1, canvas)

@@ -122,7 +122,8 @@ class KouLaw(OneAssetLaw):
     def step_table(self, dt: Floats, psi: Floats) -> Floats:
         intensities, sizes = self._tilted_jumps(psi)
         drift = dt[:, None] * (self.drift + self.sigma**2 * psi)
-        return np.column_stack([self.sigma * np.sqrt(dt), drift, dt[:, None] * intensities, sizes])
+        root = np.sqrt(dt)
+        return np.column_stack([self.sigma * root, drift, dt[:, None] * intensities, sizes, root])
 
     def outline(self, dt: Floats, psi: Floats, knots: Knots) -> Outline:
         means = np.array([self.step_table(dt, each)[:, 2:4].T for each in psi])
@@ -142,7 +143,7 @@ def sample(streams: Words, _: Floats, steps: Floats, tile: Floats, scratch: Floa
 
 def draw_outline(streams: Words, _: Floats, steps: Floats, table: Floats, canvas: Canvas) -> None:
     places, uniforms = canvas.scratch[STEPS], canvas.scratch[UNIFORMS]
-    drift_in_time(steps, 1, canvas)
+    drift_in_time(steps, 6, 1, canvas)
     for side in range(2):
         for jump in range(count_jumps(streams, table, side, canvas)):
             jump_steps(table, side, jump, canvas)

@@ -193,7 +193,7 @@ def sample(
 def draw_outline(streams: Words, factors: Floats, steps: Floats, table: Floats, canvas: Canvas) -> None:
     assets, path, scores = factors.shape[1], canvas.path, canvas.scratch[0]
     places, uniforms = canvas.scratch[STEPS], canvas.scratch[UNIFORMS]
-    drift_in_time(steps, 2, canvas)
+    drift_in_time(steps, 0, 2, canvas)
     for jump in range(count_jumps(streams, table, 0, canvas)):
         jump_steps(table, 0, jump, canvas)
         for column in range(assets):

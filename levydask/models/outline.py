@@ -55,11 +55,11 @@ def stretches_of(knots: Knots) -> list[tuple[int, int]]:
 
 
 @inline
-def drift_in_time(steps: Floats, column: int, canvas: Canvas) -> None:
-    """For a clock that is the calendar's. A row of `steps` has its root first, and drifts from `column` on."""
+def drift_in_time(steps: Floats, root: int, column: int, canvas: Canvas) -> None:
+    """On the calendar's clock. A row of `steps` has √dt at `root`, and drifts from `column` on."""
     assets = len(canvas.path) // len(steps)
     for step in range(len(steps)):
-        clock, length = canvas.clocks[step], steps[step, 0] ** 2
+        clock, length = canvas.clocks[step], steps[step, root] ** 2
         for lane in range(LANES):
             clock[lane] = length
         for asset in range(assets):

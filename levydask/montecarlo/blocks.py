@@ -40,7 +40,7 @@ def kernel_for(plans: Sequence[Plan]) -> Callable[[int, kernel.Blocks], None]:
         workspace_for(plans[0], len(plans)),
     )
     arguments = pointer_to(folds[0][0], FOLD_SIGNATURE), inputs, conditioning_for(plans[0]), work
-    whole = (outline := plans[0].outline) and _bridged(plans[0], outline, work)
+    whole = (outline := plans[0].outline) and _bridged(plans, outline, work)
 
     def run_blocks(first: int, blocks: kernel.Blocks) -> None:
         if outline and whole:
@@ -55,11 +55,7 @@ def kernel_for(plans: Sequence[Plan]) -> Callable[[int, kernel.Blocks], None]:
     return run_blocks
 
 
-def _bridged(plan: Plan, outline: Outline, work: Workspace) -> tuple[Bridge, line.Smoothing]:
-    sampling, along, smoothing = plan.sampling, None, line.NONE
-    if sampling.line:
-        along, loadings = line.direction_of(outline.factor, sampling.line.asset)
-        smoothing = line.smoothing_for(plan, loadings)
-    return bridge_for(
-        outline, sampling.knots, along, plan.stream if sampling.sobol else None, work.queue
-    ), smoothing
+def _bridged(plans: Sequence[Plan], outline: Outline, work: Workspace) -> tuple[Bridge, line.Smoothing]:
+    sampling, (smoothing, lines) = plans[0].sampling, line.smoothing_for(plans, outline.factor)
+    common, key = sampling.on_a_common_line, plans[0].stream if sampling.sobol else None
+    return bridge_for(outline, sampling.knots, lines, common, key, work.queue), smoothing

@@ -32,19 +32,20 @@ _LENGTH, _ROOT, _LEFT, _RIGHT = range(4)  # of `turns`
 
 class Bridge(NamedTuple):
     tables: Floats  # the outline's
-    factor: Floats  # the outline's, turned; with a last row for the motion along a line, if there is one
+    factor: Floats  # the outline's, turned; and then a row for the motion along each line
     stretches: Floats  # by knot: the steps up to the next, and the knot whose stretch it was cut from
     dimensions: Floats  # of the sequence, for each row of points; or -1 for the fast generator
     directions: Words
     scrambles: Words  # by part
     canvas: Canvas  # the rest are rows of lanes
-    buffer: Floats  # the path, as many rows again, and then three for each date and one more
+    buffer: Floats  # the path, as many rows again, and then two for each date and one more
+    along: Floats  # by line and step
     scores: Floats  # by knot and factor
     turns: Floats
 
 
 TYPE = numba.types.NamedTuple(
-    (CUBE, MATRIX, MATRIX, VECTOR, WORD_MATRIX, numba.uint64[:, :, ::1], CANVAS, MATRIX, MATRIX, CUBE), Bridge
+    (CUBE, MATRIX, MATRIX, VECTOR, WORD_MATRIX, numba.uint64[:, :, ::1], CANVAS, *[MATRIX] * 3, CUBE), Bridge
 )
 
 
@@ -74,29 +75,27 @@ def bridge_cost(dates: int, assets: int, knots: Knots, outline: Outline) -> floa
 
 
 def bridge_for(
-    outline: Outline, knots: Knots, along: Floats | None, key: int | None, queue: Floats
+    outline: Outline, knots: Knots, lines: Floats, common: bool, key: int | None, queue: Floats
 ) -> Bridge:
-    """`along` is a line's direction among the factors. With no `key` for the scrambles, points are random."""
+    """`lines` has directions among the factors; one that is `common` moves all assets, and comes alone.
+
+    With no `key` for the scrambles, the points are pseudo-random.
+    """
     factor, dates, assets = outline.factor, knots[0], len(outline.factor)
-    turn = _rotation_to(factor.sum(axis=0) if along is None else along)
-    factor = np.vstack([factor, *([] if along is None else [along])]) @ turn
+    turn = _rotation_to(lines[0] if common else factor.sum(axis=0))
+    factor = np.vstack([factor, lines]) @ turn
     factor[np.abs(factor) < 1e-15 * np.abs(factor).max(axis=1, keepdims=True)] = 0.0
     firsts = [0, *knots[1:]]
     parents = [0, *(firsts.index(first) for first, _, _ in splits_of(knots))]
-    # The motion along a line is integrated, so the coordinate that mostly makes it comes last.
+    # The motion along a common line is integrated, so the coordinate that mostly makes it comes last.
     ranks = np.concatenate([outline.ranks, np.arange(len(knots)).repeat(assets)])
-    ranks[len(outline.ranks)] += 0.0 if along is None else min(len(knots) - 0.5, 1.5)
+    ranks[len(outline.ranks)] += min(len(knots) - 0.5, 1.5) * common
     dimensions = ranks.argsort(kind="stable").argsort().astype(np.float64)
     dimensions[(dimensions >= DIMENSIONS) | (key is None)] = -1.0
-    rows = [
-        len(ranks),
-        dates,
-        SCRATCH_ROWS,
-        dates * (2 * assets + 3) + 1,
-        len(knots) * assets,
-        4 * len(knots),
-    ]
-    points, clocks, scratch, buffer, scores, turns = np.split(aligned(sum(rows), LANES), np.cumsum(rows)[:-1])
+    rows = [len(ranks), dates, SCRATCH_ROWS, dates * (2 * assets + 2) + 1, dates * len(lines)]
+    rows += [len(knots) * assets, 4 * len(knots)]
+    parts = np.split(aligned(sum(rows), LANES), np.cumsum(rows)[:-1])
+    points, clocks, scratch, buffer, along, scores, turns = parts
     return Bridge(
         np.ascontiguousarray(outline.tables, np.float64),
         factor,
@@ -106,6 +105,7 @@ def bridge_for(
         scrambles(key or 0, len(outline.tables) * (key is not None)),
         Canvas(points, buffer[: dates * assets], clocks, scratch, queue),
         buffer,
+        along,
         scores,
         turns.reshape(4, -1, LANES),
     )
@@ -132,10 +132,10 @@ def fill_points(streams: Words, bridge: Bridge, part: int, group: int) -> None:
 
 @routine
 def add_brownian(streams: Words, bridge: Bridge) -> None:
-    """To the path. Each step's motion along the line goes to the last rows of the buffer."""
+    """To the path. Each step's motion along each line is kept too."""
     _score_stretches(bridge)
     path, clocks, assets = bridge.canvas.path, bridge.canvas.clocks, bridge.factor.shape[1]
-    moves, along = bridge.buffer[len(path) :], bridge.buffer[len(bridge.buffer) - len(clocks) :]
+    moves = bridge.buffer[len(path) :]
     for knot in range(len(bridge.stretches)):
         first, end = int(bridge.stretches[knot, _FIRST]), int(bridge.stretches[knot, _END])
         wholes, length = bridge.scores[knot * assets : (knot + 1) * assets], bridge.turns[_LENGTH, knot]
@@ -145,9 +145,10 @@ def add_brownian(streams: Words, bridge: Bridge) -> None:
             rows = moves[step * assets : (step + 1) * assets] if end - first > 1 else wholes
             for asset in range(assets):
                 _add_product(bridge.factor[asset], rows, path[step * assets + asset])
-            if len(bridge.factor) > assets:
-                along[step] = 0.0
-                _add_product(bridge.factor[assets], rows, along[step])
+            for line in range(len(bridge.factor) - assets):
+                along = bridge.along[line * len(clocks) + step]
+                along[:] = 0.0
+                _add_product(bridge.factor[assets + line], rows, along)
 
 
 @inline

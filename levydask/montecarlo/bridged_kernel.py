@@ -10,7 +10,7 @@ from levydask.montecarlo.arguments import INPUTS, WORKSPACE, KernelInputs, Works
 from levydask.montecarlo.bridge import Bridge, add_brownian, fill_points
 from levydask.montecarlo.conditioning import Conditioning
 from levydask.montecarlo.kernel import BLOCKS, Blocks, begin_group, end_block, end_group, hand_over, take_tile
-from levydask.montecarlo.line import Smoothing, centre
+from levydask.montecarlo.line import Smoothing, add_up, centre, slide
 from levydask.numerics.jit import inline
 from levydask.numerics.streams import start_lanes
 from levydask.products.payoff import FOLD_SIGNATURE, Fold
@@ -47,21 +47,23 @@ def run_blocks(  # noqa: PLR0917
             outline(work.streams, inputs.constants, inputs.steps[part], bridge.tables[part], bridge.canvas)
             add_brownian(work.streams, bridge)
             begin_group(inputs, work)
-            if len(smoothing.stretches):
-                centre(smoothing, bridge, inputs, work, part)
-                for payoff in range(len(inputs.tables)):
-                    fold(
-                        bridge.buffer,
-                        inputs.tables[payoff],
-                        inputs.terms[payoff],
-                        True,
-                        True,
-                        work.carries[payoff],
-                    )
-            else:
+            place = block * groups + group
+            if not len(smoothing.lines):
                 _fold_path(fold, inputs, given, work, bridge)
                 end_group(inputs, given, work, part)
-            hand_over(inputs, work, blocks, block * groups + group)
+                hand_over(inputs, work, blocks, place, range(len(inputs.tables)))
+                continue
+            add_up(bridge.canvas.path, inputs.directions, work)
+            for each in range(len(smoothing.lines)):
+                if each:
+                    slide(smoothing, each - 1, bridge, work, 1.0)
+                centre(smoothing, each, bridge, inputs, work, part)
+                payoffs = range(
+                    int(smoothing.lines[each - 1, 0]) if each else 0, int(smoothing.lines[each, 0])
+                )
+                for n in payoffs:
+                    fold(bridge.buffer, inputs.tables[n], inputs.terms[n], True, True, work.carries[n])
+                hand_over(inputs, work, blocks, place, payoffs)
         end_block(work, blocks, block)
 
 

@@ -51,7 +51,7 @@ def run_blocks(
         work.lane_sums[:] = 0.0
         for group in range(groups):
             draw_group(sample, fold, inputs, given, work, int(inputs.parts[group]))
-            hand_over(inputs, work, blocks, block * groups + group)
+            hand_over(inputs, work, blocks, block * groups + group, range(len(inputs.tables)))
         end_block(work, blocks, block)
 
 
@@ -119,9 +119,9 @@ def end_group(inputs: KernelInputs, given: Conditioning, work: Workspace, part: 
 
 
 @routine
-def hand_over(inputs: KernelInputs, work: Workspace, blocks: Blocks, group: int) -> None:
+def hand_over(inputs: KernelInputs, work: Workspace, blocks: Blocks, group: int, payoffs: range) -> None:
     (_, _, samples, copies), y = blocks, work.projections[0]
-    for payoff in range(len(samples)):
+    for payoff in payoffs if len(samples) else range(0):
         weighted_samples(work.carries[payoff], y, inputs.y_ranges[payoff], work.spare, samples[payoff, group])
     if len(copies):
         copy_out(work, copies, group)

@@ -6,6 +6,8 @@ sample that it replaces.
 """
 
 import math
+from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numba
@@ -23,14 +25,15 @@ from levydask.products.crossings import EVERY_ASSET, LEAST_REACH, LinePayoff
 
 
 class Smoothing(NamedTuple):
-    stretches: Floats  # the end of each, and its share of Z; none if there is no smoothing
-    loadings: Floats  # by asset: how far it moves for a unit of motion along the line
+    stretches: Floats  # the end of each, and its share of Z
+    # By line: the end of the payoffs that take it, and how far each asset moves for a unit of its motion.
+    lines: Floats
     prices: bool  # the payoff reads exp(X) too
     slopes: Floats  # rows of lanes: of each direction's Y in Z
 
 
-TYPE = numba.types.NamedTuple((MATRIX, VECTOR, numba.boolean, MATRIX), Smoothing)
-NONE = Smoothing(np.zeros((0, 2)), np.zeros(0), False, np.zeros((0, 0)))
+TYPE = numba.types.NamedTuple((MATRIX, MATRIX, numba.boolean, MATRIX), Smoothing)
+NONE = Smoothing(np.zeros((0, 2)), np.zeros((0, 0)), False, np.zeros((0, 0)))
 
 
 def direction_of(factor: Floats, asset: int) -> tuple[Floats, Floats]:
@@ -53,47 +56,54 @@ def shares_of(line: Line, times: Floats) -> Floats:
     return np.asarray(shares / np.linalg.norm(shares))
 
 
-def smoothing_for(plan: Plan, loadings: Floats) -> Smoothing:
-    line, payoff = plan.sampling.line, plan.integrand
-    assert line is not None
+def smoothing_for(plans: Sequence[Plan], factor: Floats) -> tuple[Smoothing, Floats]:
+    """With each line's direction. The plans' lines differ only in the asset that moves."""
+    line, payoff = plans[0].sampling.line, plans[0].integrand
+    if line is None:
+        return NONE, np.zeros((0, len(factor)))
     assert isinstance(payoff, LinePayoff)
+    runs = [(each.asset, len(list(run))) for each, run in groupby(p.sampling.line for p in plans) if each]
+    directions, loadings = zip(*(direction_of(factor, asset) for asset, _ in runs), strict=True)
+    lines = np.column_stack([np.cumsum([count for _, count in runs]), loadings])
     stretches = np.column_stack([line.ends, shares_of(line, payoff.times)])
-    return Smoothing(stretches, loadings, payoff.reads_prices, aligned(len(plan.sampling.directions), LANES))
+    slopes = aligned(len(plans[0].sampling.directions), LANES)
+    return Smoothing(stretches, lines, payoff.reads_prices, slopes), np.array(directions)
 
 
 @routine
-def centre(smoothing: Smoothing, bridge: Bridge, inputs: KernelInputs, work: Workspace, part: int) -> None:
-    """From a path's increments to what a `LinePayoff` folds, and its likelihood ratio."""
-    path, dates, loadings = bridge.canvas.path, len(bridge.canvas.clocks), smoothing.loadings
+def add_up(path: Floats, directions: Floats, work: Workspace) -> None:
+    """From a path's increments to X, and to each direction's Y."""
+    assets = len(work.position)
+    for row in range(len(path)):
+        out, before = path[row], path[max(row - assets, 0)]
+        for lane in range(LANES if row >= assets else 0):
+            out[lane] += before[lane]
+        for direction in range(len(directions)):
+            _add(directions[direction, row], out, work.projections[direction])
+
+
+@routine
+def centre(
+    smoothing: Smoothing, line: int, bridge: Bridge, inputs: KernelInputs, work: Workspace, part: int
+) -> None:
+    """From X to what a `LinePayoff` folds, and its likelihood ratio."""
+    path, dates, loadings = bridge.canvas.path, len(bridge.canvas.clocks), smoothing.lines[line][1:]
     assets, reaches, score = len(loadings), bridge.buffer[2 * len(path) :], work.spare[1]
-    _measure(smoothing, bridge, reaches[:dates], reaches[2 * dates], work.spare[2])
-    work.position[:] = 0.0
-    work.projections[:] = 0.0
+    _measure(smoothing, line, bridge, reaches[:dates], reaches[2 * dates], work.spare[2])
     smoothing.slopes[:] = 0.0
     for direction in range(len(inputs.directions)):
         for row in range(len(path)):
             tilt = inputs.directions[direction, row] * (loadings[row % assets] != 0.0)
             _add(tilt, reaches[row // assets], smoothing.slopes[direction])
     # The tilt that the path was drawn under has moved Z's mean.
-    drawn, slope, scale = (
-        reaches[2 * dates],
-        smoothing.slopes[int(inputs.mixture[part, 0])],
-        inputs.mixture[part, 1],
-    )
+    drawn, slope = reaches[2 * dates], smoothing.slopes[int(inputs.mixture[part, 0])]
     for lane in range(LANES):
-        score[lane] = fma(scale, slope[lane], drawn[lane])
-    for row in range(len(path)):
-        out, level, reach = path[row], work.position[row % assets], reaches[row // assets]
-        back = -1.0 if loadings[row % assets] else 0.0
+        score[lane] = fma(inputs.mixture[part, 1], slope[lane], drawn[lane])
+    slide(smoothing, line, bridge, work, -1.0)
+    for row in range(len(path) if smoothing.prices else 0):
+        logs, prices = path[row], bridge.buffer[len(path) + row]
         for lane in range(LANES):
-            level[lane] += out[lane]
-        for lane in range(LANES):
-            out[lane] = fma(back * reach[lane], score[lane], level[lane])
-        for direction in range(len(inputs.directions)):
-            _add(inputs.directions[direction, row], out, work.projections[direction])
-        prices = bridge.buffer[len(path) + row]
-        for lane in range(LANES if smoothing.prices else 0):
-            prices[lane] = exp(min(out[lane], HIGHEST_X))
+            prices[lane] = exp(min(logs[lane], HIGHEST_X))
     for date in range(dates):
         reach, inverse = reaches[date], reaches[dates + date]
         for lane in range(LANES):
@@ -101,12 +111,29 @@ def centre(smoothing: Smoothing, bridge: Bridge, inputs: KernelInputs, work: Wor
     _weigh(inputs.mixture, work.projections, smoothing.slopes, work.spare[0])
 
 
+@routine
+def slide(smoothing: Smoothing, line: int, bridge: Bridge, work: Workspace, way: float) -> None:
+    """X and each Y, along the line that was last measured: by -1 to its centre, and by 1 back again."""
+    path, loadings, score = bridge.canvas.path, smoothing.lines[line][1:], work.spare[1]
+    for asset in range(len(loadings)):
+        for date in range(len(bridge.canvas.clocks) if loadings[asset] else 0):
+            out, reach = path[date * len(loadings) + asset], bridge.buffer[2 * len(path) + date]
+            for lane in range(LANES):
+                out[lane] = fma(way * reach[lane], score[lane], out[lane])
+    for direction in range(len(smoothing.slopes)):
+        out, slope = work.projections[direction], smoothing.slopes[direction]
+        for lane in range(LANES):
+            out[lane] = fma(way * slope[lane], score[lane], out[lane])
+
+
 @inline
-def _measure(smoothing: Smoothing, bridge: Bridge, reaches: Floats, score: Floats, unit: Floats) -> None:
+def _measure(
+    smoothing: Smoothing, line: int, bridge: Bridge, reaches: Floats, score: Floats, unit: Floats
+) -> None:
     """Each date's reach, and the Z that the path was drawn with."""
     clocks, first, loading = bridge.canvas.clocks, 0, 0.0
-    along = bridge.buffer[len(bridge.buffer) - len(clocks) :]
-    for each in smoothing.loadings:
+    along = bridge.along[line * len(clocks) :]
+    for each in smoothing.lines[line][1:]:
         loading = max(loading, each)
     score[:] = 0.0
     for stretch in range(len(smoothing.stretches)):

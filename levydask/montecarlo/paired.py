@@ -68,12 +68,17 @@ def paired_block_cost(plans: Sequence[Plan]) -> float:
 
 
 def _batches(plans: Sequence[Plan]) -> list[list[int]]:
-    """The plans that have the same paths, which are then drawn once."""
+    """The plans that have the same paths, which are then drawn once. Those on one line are side by side."""
     batches: dict[Hashable, list[int]] = {}
-    for index, plan in enumerate(plans):
+    for index, plan in sorted(enumerate(plans), key=lambda each: each[1].sampling.line or ()):
         sampling, payoff = plan.sampling, plan.integrand
         tilts = id(sampling.directions), sampling.parts, sampling.sample_scale, sampling.fit.key
-        bridge = sampling.sobol, sampling.line, sampling.knots
+        bridge = (
+            sampling.sobol,
+            sampling.line and sampling.line.ends,
+            sampling.on_a_common_line,
+            sampling.knots,
+        )
         fold = type(payoff), payoff.table.shape, payoff.fold()[1].shape, payoff.carry_rows
         batches.setdefault((id(plan.law), payoff.times.tobytes(), tilts, bridge, fold), []).append(index)
     return list(batches.values())

@@ -84,6 +84,10 @@ class Sampling:
         return self.groups * LANES
 
     @property
+    def on_a_common_line(self) -> bool:
+        return self.line is not None and self.line.asset == EVERY_ASSET
+
+    @property
     def stepwise(self) -> Self:
         """The same tilts and controls on pseudo-random paths, not smoothed."""
         return replace(self, sobol=False, line=None, knots=())

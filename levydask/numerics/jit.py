@@ -19,6 +19,7 @@ from numba.core.event import Listener, install_listener
 from numba.core.registry import cpu_target
 
 from levydask.numerics.code_cache import entry
+from levydask.numerics.wide_vectors import WideCompiler
 
 logger = logging.getLogger("levydask")
 
@@ -31,7 +32,7 @@ WORD_MATRIX = numba.uint64[:, ::1]
 
 # Compiled code never allocates. Turning numba's runtime off removes an atomic reference count from each
 # array slice and call.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "pipeline_class": WideCompiler}
 _waiting = threading.local()
 
 

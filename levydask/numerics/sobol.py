@@ -66,7 +66,7 @@ def direction_numbers() -> Words:
 def scrambles(key: int, sequences: int) -> Words:
     """For each sequence, and each of its dimensions, a row with two words for each copy."""
     words = np.random.Philox(key=key, counter=1 << 128).random_raw(sequences * DIMENSIONS * 2 * SCRAMBLINGS)
-    return np.asarray(words).reshape(sequences, DIMENSIONS, -1)
+    return np.asarray(words).reshape(sequences, DIMENSIONS, 2 * SCRAMBLINGS)
 
 
 @routine

@@ -103,9 +103,7 @@ class GreekWork(RiskWork):
         )
 
     def differences(self) -> Differences:
-        kind = Kind.SIMULATED if self.design.sampling else Kind.EXACT
-        if self.line:
-            kind = Kind.SMOOTH if self.line.ends == (1,) else Kind.SMOOTHED
+        kind = Kind.SMOOTHED if self.line else Kind.SIMULATED if self.design.sampling else Kind.EXACT
         return greek_differences(self.case, self.family, kind, self.bumps)
 
     @cached_property

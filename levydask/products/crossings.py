@@ -18,6 +18,7 @@ from levydask.products.payoff import FOLD_SIGNATURE, PAYOFF, Payoff
 EVERY_ASSET = -1  # in place of the one asset that moves
 LEAST_REACH = 1e-100
 FAR = 1e250  # a Z beyond any crossing
+_STEEP = 2.0**332  # a power of two scales a mark with no rounding
 _BELOW_ALL = -1e4  # in X
 
 
@@ -86,16 +87,17 @@ def cross(tile: Floats, dates: int, date: int, marks: Floats, kind: tuple[float,
         (p, x), (q, y), (r, z) = _ray(marks, i, kind), _ray(marks, j, kind), _ray(marks, k, kind)
         fresh, last = first == 0, first + 3 >= assets
         for lane in range(LANES):
-            gap = max(p * (x - a[lane]), q * (y - b[lane]), r * (z - c[lane]))
+            gap = max(fma(p, a[lane], x), fma(q, b[lane], y), fma(r, c[lane], z))
             earlier, scale = out[lane], -side * inverse[lane]
             out[lane] = max(gap, -FAR if fresh else earlier) * (scale if last else 1.0)
 
 
 @inline
 def _ray(marks: Floats, asset: int, kind: tuple[float, int]) -> tuple[float, float]:
-    """A leg that does not move is on one side of its mark for every Z."""
+    """A leg's gap, as slope × X + constant. One that does not move is on one side of its mark for every Z."""
     side, moving = kind
-    return -side if moving in (EVERY_ASSET, asset) else -side * 1e100, marks[asset]
+    slope = side if moving in (EVERY_ASSET, asset) else side * _STEEP
+    return slope, -slope * marks[asset]
 
 
 @inline

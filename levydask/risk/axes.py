@@ -36,12 +36,11 @@ class Kind(Enum):
     """How a price is found, which decides its first bumps."""
 
     SIMULATED = "simulated"
-    SMOOTHED = "smoothed"  # on several dates, which leaves kinks
-    SMOOTH = "smooth"  # on one date
+    SMOOTHED = "smoothed"
     EXACT = "exact"
 
 
-_SCALES = {Kind.SMOOTH: 0.25, Kind.EXACT: 0.1}  # of the first bumps, where less noise allows smaller ones
+_SCALES = {Kind.SMOOTHED: 0.25, Kind.EXACT: 0.1}  # of the first bumps, where less noise allows smaller ones
 
 
 class Axis(NamedTuple):
@@ -56,8 +55,7 @@ class Axis(NamedTuple):
 
 def axes_of(case: Case, family: str, kind: Kind) -> list[Axis]:
     # A continuous payoff's slope is no noisier for a smaller bump. Smoothed, it shares all of gamma's.
-    smoothed = kind in (Kind.SMOOTHED, Kind.SMOOTH)
-    wide = family == "spot" if smoothed else case.contract.product.discontinuous
+    wide = family == "spot" if kind is Kind.SMOOTHED else case.contract.product.discontinuous
     share, scale = 1.0 if wide else 1 / CENTRAL_RATIO, _SCALES.get(kind, 1.0)
     spot, rho = partial(_spot, slope_share=share), partial(_rho, slope_share=share)
     families: dict[str, Callable[[Case], Iterator[Axis]]]

@@ -49,10 +49,12 @@ class RiskPlan:
         return max((variant.sampling.block_paths for variant in self.variants if variant.sampling), default=0)
 
     def kernel_plans(self, cases: Sequence[Case], stream: int) -> dict[int, Plan]:
-        """By the index of each variant that is simulated."""
+        """By the index of each variant that is used and simulated."""
         plans = {}
-        for index, variant in enumerate(self.variants):
-            if sampling := variant.sampling:
+        for index in sorted(
+            {i for each in self.differences for terms in each.combinations for i, _ in terms}
+        ):
+            if sampling := (variant := self.variants[index]).sampling:
                 case = cases[variant.source]
                 sampling = (
                     sampling if sampling.directions.size else replace(sampling, directions=self.directions)

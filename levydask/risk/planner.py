@@ -28,6 +28,7 @@ from levydask.valuation.sizing import doubled
 _SHARED_DIRECTIONS = np.zeros((0, 0, 0))
 _PILOT_BLOCKS = 4
 _FEWEST_GREEK_BLOCKS, _FEWEST_SMOOTHED_BLOCKS = 32, 8
+_OF_THE_PRICES_TIME = 4.0
 # A half-space that follows each spot needs an integral for each, which outgrows the simulation.
 _MOST_ASSETS_TO_FOLLOW = 8
 _SHARING = ("delta", "gamma")  # they have variants in common, so neither can be planned alone
@@ -51,7 +52,7 @@ class RiskPlanner:
             design = simulated_design(cases[0], self.request)
             return RiskPlanner(design, design.blocks, self.request).plan(differences, small)
         if self.line and (smoothed := self._smoothed(cases[0], self.line)):
-            return smoothed.plan(differences, small)
+            return self._within_budget(smoothed.plan(differences, small), smoothed.design)
         asked = [_with_its_effect(difference, cases) for difference in differences.asked]
         variants = self._kept(self.design, 0, differences, range(len(cases)) if small else [0])
         greeks = asked[0].measure != "pnl"
@@ -100,9 +101,16 @@ class RiskPlanner:
         blocks, goal = self._greek_blocks, self.request.goal
         if not goal.paths:
             cheaper = blocks * min(self.design.block_cost / design.block_cost, 1.0)
-            least = max(_FEWEST_SMOOTHED_BLOCKS, design.tail.least_paths / design.block_paths)
-            blocks = min(max(doubled(0.7 * cheaper), doubled(least)), design.most_blocks(goal))
+            blocks = min(max(doubled(0.7 * cheaper), _fewest_smoothed(design)), design.most_blocks(goal))
         return RiskPlanner(design, blocks, self.request, sized=True)
+
+    def _within_budget(self, plan: RiskPlan, smoothed: Design) -> RiskPlan:
+        """Smoothed deltas and gammas are quiet enough to do with fewer paths than the price, if need be."""
+        if self.request.goal.paths or plan.differences[0].measure not in _SHARING or not plan.blocks:
+            return plan
+        affordable = _OF_THE_PRICES_TIME * self.blocks * self.design.block_cost / plan.block_cost
+        blocks = max(doubled(affordable + 1) // 2, doubled(plan.blocks / 4), _fewest_smoothed(smoothed))
+        return replace(plan, blocks=min(plan.blocks, blocks))
 
     @property
     def _greek_blocks(self) -> int:
@@ -235,6 +243,10 @@ class RiskPlanner:
         paths = max(design.blocks, self.blocks) * design.block_paths
         skewed = design.no_error_bar(self.request.goal) or paths < design.tail.least_paths
         return "in the changed model its payoff is too skewed for an error bar" if skewed else ""
+
+
+def _fewest_smoothed(design: Design) -> int:
+    return doubled(max(_FEWEST_SMOOTHED_BLOCKS, design.tail.least_paths / design.block_paths))
 
 
 def _of_a_rule(case: Case, design: Design) -> float:

@@ -1,4 +1,4 @@
-"""Greeks on smoothed paths. A bump then moves every path a little, and a difference is as quiet as a derivative."""
+"""Greeks on smoothed paths. A bump moves every path a little, so a difference is as quiet as a derivative."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,6 +11,8 @@ from levydask.risk.plan import Variant
 from levydask.valuation.case import Case
 from levydask.valuation.design import Design
 from levydask.valuation.request import Request
+
+_OWN_LINE_PAYS = 2.0
 
 
 def line_for_greeks(case: Case, price: Design, request: Request, family: str) -> Line | None:
@@ -26,20 +28,22 @@ def line_for_greeks(case: Case, price: Design, request: Request, family: str) ->
 def on_lines_of_their_own(
     asked: Sequence[Difference], variants: dict[int, Variant], case: Case, steps: int
 ) -> list[Difference]:
-    """For the spots of a best-of or worst-of on one date, each asset's variants move along its own noise.
+    """For the spots of a best or worst level, each asset's variants move along its own noise.
 
     The common line would leave a kink where that asset takes the lead. Each gets a copy of the case itself.
     """
     payoff, names, placed = case.payoff(steps), case.contract.underlyings, list(asked)
-    alone = payoff.on_a_line(0) if len(payoff.times) == 1 < len(names) else None
-    if not alone or not all(variant.sampling and variant.sampling.line for variant in variants.values()):
+    lines = {variant.sampling and variant.sampling.line for variant in variants.values()}
+    if len(lines) != 1 or not (common := lines.pop()) or len(names) == 1 or not payoff.on_a_line(0):
         return placed
+    reach_of = partial(first_reach, case.market.law, payoff)
     for asset, name in enumerate(names):
         own = [
             place for place, difference in enumerate(asked) if difference.factor == name and difference.terms
         ]
-        line, base = Line((1,), asset), len(variants)
-        if not own or not first_reach(case.market.law, payoff, line):
+        line, base = common._replace(asset=asset), len(variants)
+        # Gamma's variance goes as 1 / reach³ on its own line, and with kinks as 1 / (reach × both of these).
+        if not own or reach_of(line) ** 2 < _OWN_LINE_PAYS * asked[own[0]].shift * reach_of(common):
             continue
         variants[base] = variants[0]
         for place in own:
