@@ -5,7 +5,8 @@ the others runs a pilot if it could beat the best so far, and the lowest `Rank` 
 finds a design is taken. Costs come from a model and never from a clock, so the choice repeats.
 
 Under `auto`, `planner` gives a vanilla its Fourier price from shared tables, and does not come here. Nor does
-it for a trade on one asset whose time stepping settles sooner than a run could be planned.
+it for a trade on one asset whose time stepping settles sooner than a run could be planned. At a loose error,
+`quick` may end the search before the first pilot.
 """
 
 from dataclasses import replace
@@ -19,6 +20,7 @@ from levydask.estimators.fourier_integral import FourierIntegral
 from levydask.estimators.least_squares import LeastSquares
 from levydask.estimators.plain import Plain
 from levydask.estimators.problem import Problem
+from levydask.estimators.quick import quick_design
 from levydask.estimators.regression import Regression
 from levydask.estimators.smoothing import Smoothing
 from levydask.estimators.sobol import Sobol
@@ -51,6 +53,8 @@ def choose(problem: Problem) -> Design:
     for estimator in (
         _EXERCISED if _EXERCISED[0].applies(problem, None) else ALLOWED[problem.request.estimator]
     ):
+        if isinstance(estimator, Esscher) and (design := quick_design(problem)):
+            return design
         trial = estimator.prepare(problem, best) if estimator.applies(problem, best) else None
         if trial and (best is None or trial.rank < best.rank):
             best = trial._replace(design=replace(trial.design, estimator=type(estimator).__name__))

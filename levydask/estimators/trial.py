@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from levydask.estimators.problem import Problem
 from levydask.models.increments import step_lengths
+from levydask.models.outline import Knots
 from levydask.montecarlo.blocks import simulate
 from levydask.montecarlo.bridge import MOST_TERMS, knots_for
 from levydask.montecarlo.plan import Line, Plan, Sampling
@@ -110,19 +111,14 @@ def pilot_run(
 
 def bridged(problem: Problem, sampling: Sampling, sobol: bool, line: Line | None = None) -> Sampling | None:
     """On whole paths, unless they are too long to keep, or the law has no outline or far too dear a one."""
-    payoff, second = problem.payoff, line.ends[0] if line else 0
+    payoff, law = problem.payoff, problem.law
     if payoff.weights.size > MOST_TERMS:
         return None
-    knots = (
-        knots_for(payoff.times, problem.law.assets, payoff.paying_dates, second)
-        if sobol
-        else (len(payoff.times),)
-    )
+    knots: Knots = (len(payoff.times),)
+    if sobol:
+        knots = knots_for(payoff.times, law.assets, payoff.paying_dates, line.ends[:-1] if line else ())
     sampling = replace(sampling, sobol=sobol, line=line, knots=knots)
-    outline, usual = (
-        Plan(0, problem.law, payoff, sampling).outline,
-        problem.law.path_cost(step_lengths(payoff.times)),
-    )
+    outline, usual = Plan(0, law, payoff, sampling).outline, law.path_cost(step_lengths(payoff.times))
     return sampling if outline and outline.cost < _DEAREST * (usual + 10) else None
 
 

@@ -25,10 +25,11 @@ NO_ROOM = np.zeros((0, 0, 0))
 def simulate(plan: Plan, start: int, stop: int) -> PartialSums:
     """The sums of blocks start, ..., stop - 1: a pure function of the plan and those numbers."""
     run_blocks, result = kernel_for([plan]), PartialSums()
-    for first, blocks in subtrees(start, stop, _BLOCKS_PER_CALL):
-        sums = np.empty((blocks, len(COLUMNS) + SCRAMBLINGS * plan.sampling.sobol))
-        run_blocks(first, (block_seeds(plan.stream, first, blocks), sums, NO_ROOM, NO_ROOM))
-        result.add(first, blocks, add_subtree(sums))
+    for low in range(start, stop, _BLOCKS_PER_CALL):
+        sums = np.empty((min(stop - low, _BLOCKS_PER_CALL), len(COLUMNS) + SCRAMBLINGS * plan.sampling.sobol))
+        run_blocks(low, (block_seeds(plan.stream, low, len(sums)), sums, NO_ROOM, NO_ROOM))
+        for first, blocks in subtrees(low, low + len(sums), _BLOCKS_PER_CALL):
+            result.add(first, blocks, add_subtree(sums[first - low : first - low + blocks]))
     return result
 
 

@@ -49,10 +49,11 @@ TYPE = numba.types.NamedTuple(
 )
 
 
-def knots_for(times: Floats, assets: int, telling: Integers, second: int = 0) -> Knots:
-    """Expiry, any `second`, and then the middle of the longest stretch: on a `telling` date if it has one."""
-    knots, ends = [len(times), *[second] * (0 < second < len(times))], np.append(0.0, times)
-    while len(knots) < min(len(times), _MOST_KNOTS, DIMENSIONS // (assets + 1)):
+def knots_for(times: Floats, assets: int, telling: Integers, early: Knots = ()) -> Knots:
+    """Expiry, the `early` ones, and then the middle of the longest stretch, on a `telling` date if any."""
+    most = min(len(times), _MOST_KNOTS, DIMENSIONS // (assets + 1))
+    knots, ends = [len(times), *early][: max(most, 2)], np.append(0.0, times)
+    while len(knots) < most:
         stretches = [(first, end) for first, end in stretches_of(tuple(knots)) if end - first > 1]
         inside = [telling[(first <= telling) & (telling < end - 1)] + 1 for first, end in stretches]
         if not any(map(len, inside)):
