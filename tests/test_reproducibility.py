@@ -108,7 +108,7 @@ def test_a_bumped_market_reuses_the_random_numbers_and_another_seed_does_not(cli
 
 def test_a_top_up_equals_a_fresh_run(client, base, tmp_path):
     loose = run(client, out=tmp_path / "s", accuracy={"rel_error": 2e-2})
-    assert (loose["paths"] < base["paths"]).sum() > (base["paths"] > 0).sum() / 2
+    assert (loose["stderr"] > base["stderr"]).sum() > (base["paths"] > 0).sum() / 2
     assert (loose["bias"] > base["bias"])[base["estimator"] == "stepping"].any()
     assert_same(run(client, out=tmp_path / "s"), base)
 
@@ -140,7 +140,7 @@ def test_notes_and_scripts_have_the_same_bits_on_a_cluster_after_a_stop_and_from
     keys = tomllib.loads((NOTES / "job.toml").read_text(encoding="utf-8"))
     keys |= {name: NOTES / keys[name] for name in ("market", "trades", "fixings")}
     job, store = (
-        levydask.Job(**keys, greeks=["delta"], accuracy={"rel_error": 1.5e-3}),
+        levydask.Job(**keys, greeks=["delta"], accuracy={"rel_error": 7e-4}),
         tmp_path / "notes.zarr",
     )
     ledger = Ledger()
@@ -148,7 +148,7 @@ def test_notes_and_scripts_have_the_same_bits_on_a_cluster_after_a_stop_and_from
     assert stopped["value"].isnull().any()
     assert all("deadline" in message for message in stopped["message"].values[stopped["value"].isnull()])
     alone = groups_of(job, ledger)
-    assert "regression" in alone["/"]["estimator"]
+    assert {"regression", "smoothing"} <= set(alone["/"]["estimator"].values)
     for groups in (levydask.run_groups(job, store, client), levydask.run_groups(store, client=client)):
         for path in ("/", "/greeks", "/cashflows"):
             assert_same(groups[path], alone[path])

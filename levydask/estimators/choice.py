@@ -22,7 +22,7 @@ from levydask.estimators.plain import Plain
 from levydask.estimators.problem import Problem
 from levydask.estimators.quick import quick_design
 from levydask.estimators.regression import Regression
-from levydask.estimators.smoothing import Smoothing
+from levydask.estimators.smoothing import Smoothing, Stratification
 from levydask.estimators.sobol import Sobol
 from levydask.estimators.trial import Trial, sized
 from levydask.valuation.design import Design
@@ -40,6 +40,7 @@ ALLOWED: dict[EstimatorName, tuple[Estimator, ...]] = {
         Smoothing(FittedTilt),
         Regression(),
         Sobol(),  # under whichever leads
+        Stratification(),  # for a user's script with thresholds, in a long run
     ),
     "esscher": (ClosedForm(), Esscher(), FittedTilt(), Plain()),
     "plain": (ClosedForm(), Plain()),

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from levydask.estimators.lines import line_for
+from levydask.models.brownian import ClockedBrownian
 from levydask.models.increments import LOG_NEGLIGIBLE, Increments
 from levydask.models.law import Law, LevyLaw
 from levydask.montecarlo.plan import Line
@@ -23,6 +24,7 @@ from levydask.valuation.request import Request
 # A Fourier integral holds a few complex numbers for each term at each node.
 _MOST_CONTROL_TERMS = 1_000_000
 _MOST_ASSETS_TO_FIT = 32
+_COMMON_JUMPS = 0.025  # large ones to a path, which is a hundred to a block
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,14 @@ class Problem:
     def is_surveyed(self) -> bool:
         """Whether every way in which it pays is known."""
         return self.is_levy and bool(self.regions)
+
+    @property
+    def has_no_rare_branch(self) -> bool:
+        """Whether the survey knows every way to be paid, and no lone jump waits in the law's tails."""
+        law = self.law
+        if not (self.is_surveyed and isinstance(law, ClockedBrownian)):
+            return False
+        return bool(self.payoff.times[-1] * law.variances().min() >= _COMMON_JUMPS * law.large_jump**2)
 
     @property
     def can_be_fitted(self) -> bool:

@@ -30,8 +30,8 @@ def quick_design(problem: Problem) -> Design | None:
         return None
     if problem.bumped or not problem.is_surveyed or payoff.weights.size > _MOST_TERMS:
         return None
-    deviations, axes = np.linalg.eigh(law.covariances())
-    steps = (axes * np.sqrt(np.maximum(deviations, 0.0))) @ _normals(*payoff.weights.shape)
+    variances, axes = np.linalg.eigh(law.covariances())
+    steps = (axes * np.sqrt(np.maximum(variances, 0.0))) @ _normals(*payoff.weights.shape)
     moves = np.exp((np.sqrt(problem.increments.dt)[:, None, None] * steps).cumsum(axis=0))
     paid = payoff.folded(moves / moves.mean(axis=2, keepdims=True), checked=False)[PAYOFF]
     mean, deviation = base.certain + float(paid.mean()), base.discount * float(paid.std())

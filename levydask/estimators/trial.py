@@ -25,6 +25,8 @@ _FOR_A_FIT = 0.06  # of the best run's time. Two fits that both fail then cost l
 _SECONDS_A_BRIDGE, _SECONDS_A_TABLE, _MOST_TABLES, _BLOCKS_A_BRIDGE = 5e-4, 1e-4, 8, 8
 _LONGEST_RETRIAL = 8  # blocks
 _DEAREST = 300  # an outline's cost over a stepwise path's, as under a tilt that brings thousands of jumps
+# Sobol' points cancel most of what one more path would add, where many like it are seen.
+_OF_A_COMMON_SAMPLE = 0.1
 _NO_SOBOL = "it is priced on pseudo-random paths, since its size or its model rules out Sobol' points"
 
 
@@ -102,11 +104,15 @@ def pilot_run(
         sampling = bridged(problem, sampling, sobol=True) or sampling
     plan, base = Plan(problem.stream, problem.law, problem.payoff, sampling), problem.described
     slope = max(unseen.slope, jump * max(1.0, abs(float(base.tilt.sum()))))
-    design = replace(base, method=method, sampling=sampling, block_cost=plan.block_cost, tail=tail)
+    design = replace(base, method=method, tail=tail)
     design = replace(design, known=base.known + sampling.fit.mean)
     design = replace(design, bound=bound, bias=unseen.bias, unseen_kink=unseen.kink)
     design = replace(design, unseen_sample=max(unseen.sample, jump), unseen_slope=slope)
-    return with_pilot(design, simulate(plan, 0, blocks), price)
+    if method != "control" and problem.has_no_rare_branch:
+        design = replace(
+            design, unseen_by_sobol=max(unseen.remote, _OF_A_COMMON_SAMPLE * design.unseen_sample)
+        )
+    return with_pilot(design.sampled_by(sampling, plan.block_cost), simulate(plan, 0, blocks), price)
 
 
 def bridged(problem: Problem, sampling: Sampling, sobol: bool, line: Line | None = None) -> Sampling | None:
@@ -123,7 +129,7 @@ def bridged(problem: Problem, sampling: Sampling, sobol: bool, line: Line | None
 
 
 def worth_a_bridge(best: Trial) -> bool:
-    """Whether tables, a pilot and the shortest run on whole paths could take less time than the best so far."""
+    """Whether tables, a pilot and the shortest run on whole paths could be quicker than the best so far."""
     if not best.design.goal.has_target or not best.rank.sound:
         return True
     dates = min(len(best.design.times), _MOST_TABLES)
@@ -135,16 +141,13 @@ def worth_a_bridge(best: Trial) -> bool:
 
 def retried(problem: Problem, trial: Trial, sampling: Sampling) -> Trial:
     """The same design on whole paths. Sobol' points need a longer pilot to show what they gain."""
-    plan, design, pilot = (
-        Plan(problem.stream, problem.law, problem.payoff, sampling),
-        trial.design,
-        trial.pilot,
-    )
+    plan = Plan(problem.stream, problem.law, problem.payoff, sampling)
+    design, pilot = trial.design, trial.pilot
     if math.isnan(design.plain_variance):
         design = replace(
             design, plain_variance=pilot.variance_ratio * (pilot.deviation / design.discount) ** 2
         )
-    design = replace(design, sampling=sampling, block_cost=plan.block_cost)
+    design = design.sampled_by(sampling, plan.block_cost)
     blocks = doubled(min(max(min(trial.wanted, design.most_blocks(design.goal)) / 128, 1), _LONGEST_RETRIAL))
     return with_pilot(design, simulate(plan, 0, blocks))
 
@@ -176,5 +179,9 @@ def sized(problem: Problem, trial: Trial) -> Design:
     # What the tables of whole paths, and the normal distribution function, may misplace.
     scale = design.size if design.sampling.line else abs(expected - design.known)
     bias = design.bias + PROBABILITY_ERROR * scale * bool(design.sampling.knots)
+    if goal.portfolio_error:
+        # An allocation that misses goes on from where it is, so it may hope for more of Sobol' points.
+        pilot = replace(pilot, order=2 * pilot.order - 1)
     deviation = pilot.deviation_at(blocks * design.block_paths)
-    return replace(design, expected=expected, deviation=deviation, notes=notes, blocks=blocks, bias=bias)
+    design = replace(design, expected=expected, deviation=deviation, order=pilot.order)
+    return replace(design, notes=notes, blocks=blocks, bias=bias)

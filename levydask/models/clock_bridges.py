@@ -92,7 +92,7 @@ def inverse_gaussian_splits(dt: Floats, nu: float, speeds: Floats, knots: Knots)
 
 @routine
 def fill_inverse_gaussian_clocks(streams: Words, steps: Floats, table: Floats, canvas: Canvas) -> None:
-    """A row of `steps` begins with its clock's mean and dispersion. A stretch's clock waits in its first step."""
+    """A row of `steps` begins with a mean and a dispersion. A stretch's clock waits in its first step."""
     clocks, scores, count = canvas.clocks, canvas.scratch[0], len(steps)
     if not table[0, _END]:
         for step in range(count):

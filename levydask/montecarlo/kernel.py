@@ -235,11 +235,12 @@ def accumulate(carry: Floats, projection: Floats, y_range: Floats, spare: Floats
 @routine
 def close_block(lane_sums: Floats, sums: Floats) -> None:
     """Any room that is left in `sums` gets each scrambling's share of the first."""
-    for scrambling in range(len(sums) - len(lane_sums)):
-        total = 0.0
-        for lane in range(scrambling, LANES, SCRAMBLINGS):
-            total += lane_sums[0, lane]
-        sums[len(lane_sums) + scrambling] = total
+    shares, row = sums[len(lane_sums) :], lane_sums[0]
+    for scrambling in range(len(shares)):
+        total = row[scrambling]
+        for point in range(1, LANES // SCRAMBLINGS):
+            total += row[SCRAMBLINGS * point + scrambling]
+        shares[scrambling] = total
     for column in range(len(lane_sums)):
         sums[column] = sum_in_place(lane_sums[column])
 

@@ -20,7 +20,7 @@ from levydask.montecarlo.plan import Line, Plan
 from levydask.numerics.arrays import LANES, Floats, aligned
 from levydask.numerics.elementary import exp
 from levydask.numerics.intrinsics import fma
-from levydask.numerics.jit import MATRIX, VECTOR, inline, routine
+from levydask.numerics.jit import MATRIX, inline, routine
 from levydask.products.crossings import EVERY_ASSET, LEAST_REACH, LinePayoff
 
 

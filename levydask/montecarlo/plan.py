@@ -162,7 +162,7 @@ class Plan:
     @property
     def block_cost(self) -> float:
         """Rough seconds for one block. Plans are sized by this and never by a clock, so they repeat."""
-        tilted_terms = np.count_nonzero(self.sampling.directions)
+        tilted_terms = int(np.count_nonzero(self.sampling.directions))
         path = 2.0 + 0.6 * len(self.sampling.parts) + 0.7 * self.payoff.weights.size + 0.1 * tilted_terms
         path += self.sampling.conditioned * (5.0 + 1.5 * self.payoff.weights.size)
         fit = self.sampling.fit
@@ -170,7 +170,7 @@ class Plan:
             len(fit.options) + len(fit.squares) * len(self.payoff.times)
         )
         if self.outline:
-            path += bridge_cost(*self.payoff.weights.shape, self.sampling.knots, self.outline)
+            path += bridge_cost(len(self.payoff.times), self.law.assets, self.sampling.knots, self.outline)
         else:
             path += self.law.path_cost(step_lengths(self.payoff.times))
         return float(path * 1e-9 * self.sampling.block_paths)

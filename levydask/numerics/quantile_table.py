@@ -1,4 +1,4 @@
-"""A positive variable from one uniform: its logarithm is a piecewise polynomial in the uniform's normal score."""
+"""A positive variable from one uniform: its logarithm is a piecewise polynomial in the normal score."""
 
 import functools
 import math

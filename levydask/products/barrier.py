@@ -153,7 +153,8 @@ class Barrier(Knocked, Option):
         sides = zip((KNOCKED_BELOW, KNOCKED_ABOVE), self.corridor, strict=True)
         pieces = [option._replace(zone=zone) for zone, level in sides if abs(level) < LARGEST]
         pieces += [Piece(self.rebate, zone=SAFE)] * bool(self.rebate)
-        return Rungs(tuple(pieces), *(events.on_coming(EACH, level) for level in self.corridor))
+        below, above = (events.on_coming(EACH, level) for level in self.corridor)
+        return Rungs(tuple(pieces), below, above)
 
     def payoff(self, timeline: Timeline) -> Payoff:
         strike, (barrier,), kind = self.strike, self.barriers, self.barrier_type

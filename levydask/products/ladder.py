@@ -98,7 +98,7 @@ class Ladder(LinePayoff):
 
     @property
     def carry_rows(self) -> int:
-        return ladder_fold.ROWS + 2 * self.weights.shape[1] + self._remembered + 1
+        return ladder_fold.ROWS + 2 * len(self.weights.T) + self._remembered + 1
 
     @cached_property
     def fold_cost(self) -> float:

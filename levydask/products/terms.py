@@ -89,7 +89,7 @@ class Product:
         return None
 
     def rungs(self, events: Events, state: Mapping[str, float]) -> Rungs | None:
-        """A hint: its script as a ladder on the dates to come, given its variables. Smoothing is then quick."""
+        """A hint: its script as a ladder on the dates to come, given its variables, for quick smoothing."""
         return None
 
     @property

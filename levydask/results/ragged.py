@@ -51,16 +51,8 @@ def sums_dataset(planned: Planned) -> xr.Dataset:
         for (first, blocks), sums in sorted(entry.sums.nodes.items()):
             unit = design.sampling.sample_scale if design.sampling else 0.0
             scales = design.discount, design.known, unit, design.size
-            rows.append(
-                (
-                    case.contract.key,
-                    first,
-                    blocks,
-                    blocks * design.block_paths,
-                    *scales,
-                    *sums[: len(COLUMNS)].tolist(),
-                )
-            )
+            counts, values = (first, blocks, blocks * design.block_paths), sums[: len(COLUMNS)].tolist()
+            rows.append((case.contract.key, *counts, *scales, *values))
     return table("row", kinds, rows)
 
 

@@ -20,7 +20,9 @@ class Difference(NamedTuple):
     level: Terms = ()  # the case itself, where the size of its samples must be measured
     shift: float = 1.0  # the rough relative change that the bump makes to a path
     jumps: bool = False  # on a few paths it makes a large change instead
+    moved: float = 0.0  # a scenario's `shift`, as far as the forwards tell it
     sudden: float = 1.0  # the share of that change that smoothing leaves
+    kinked: float = 1.0  # the share of a kink that it leaves
     redraws: bool = False  # it changes the law or the clock, and so every path and its weight
     floor: float = 0.0  # a bias that is negligible even beside a Greek of 0
     small: float = 0.0  # the size below which it counts as near 0

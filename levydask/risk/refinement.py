@@ -59,7 +59,8 @@ def conclusion(rounds: Sequence[Sensitivity]) -> Sensitivity:
     stderr, target = result.stderr, result.target
     lost = abs(result.value) < _SIGN_KNOWN * stderr and stderr > _AS_GOOD_AS_ZERO * result.small
     if stderr > target > 0:
-        missed = f"its error is {stderr:.2g}, and greek_error asks for {target:.2g}; raise max_paths or ask for less"
+        missed = f"its error is {stderr:.2g}, and greek_error asks for {target:.2g}"
+        missed += "; raise max_paths or ask for less"
         return _told(_told(result, LOST) if lost else result, missed)
     if not stderr and result.bias > target > 0 and not result.message:
         return _told(result, f"its bias is above the {target:.2g} that greek_error asks for")

@@ -166,6 +166,8 @@ def _error(
     shift, count = (1.0, price.variance_ess) if difference.jumps else (difference.shift, price.hits)
     # What one more path could add to a bumped price.
     change = shift * price.stderr * price.paths / math.sqrt(max(count, UNSEEN_PATHS)) / paths
+    kinked = difference.kinked if difference.probe and main.variance_ess >= LEAST_VARIANCE_ESS else 1.0
+    change *= 1.0 if difference.jumps else kinked
     # A way to be paid that is next to nothing in the price can be all of a Greek, as a rare jump can. It adds
     # to gamma only if it lands on the kink, so there many paths that differ are evidence enough against it,
     # unless a few of them outweigh the rest.
@@ -183,7 +185,7 @@ def _error(
     largest = max(
         main.influence,
         main.typical,
-        math.hypot(probe.influence, probe.typical),
+        math.hypot(probe.influence, probe.typical) * kinked,
         max(abs(c) for c, _ in used) * change,
     )
     unseen = sum(abs(c) * variant.discount * variant.unseen_sample for c, variant in used)

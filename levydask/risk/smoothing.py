@@ -6,6 +6,7 @@ from functools import cache, partial
 
 from levydask.estimators.lines import first_reach, line_for
 from levydask.montecarlo.plan import Line
+from levydask.products.crossings import EVERY_ASSET
 from levydask.risk.differences import Difference
 from levydask.risk.plan import Variant
 from levydask.valuation.case import Case
@@ -64,16 +65,17 @@ def softened(
     """
     if design.sampling is None or not design.sampling.line:
         return list(asked)
-    law, tilted = case.market.law, design.sampling.directions.any()
-    reach_of = cache(partial(first_reach, law, case.payoff(design.steps)))
+    law, tilted, payoff = case.market.law, design.sampling.directions.any(), case.payoff(design.steps)
+    reach_of, smoothed = cache(partial(first_reach, law, payoff)), payoff.on_a_line(EVERY_ASSET)
 
-    def share(difference: Difference) -> float:
+    def soft(difference: Difference) -> Difference:
         lines = {(sampling := variants[index].sampling) and sampling.line for index, _ in difference.terms}
         branches = difference.redraws and law.branches and (tilted or difference.measure != "vega")
-        if len(lines) != 1 or not (line := lines.pop()) or branches or difference.measure == "pnl":
-            return 1.0
-        return min(difference.shift / max(reach_of(line), 1e-100), 1.0) ** (
-            2 if difference.measure == "gamma" else 1
-        )
+        if len(lines) != 1 or not (line := lines.pop()) or branches:
+            return difference
+        shift = difference.shift if difference.redraws else difference.moved or difference.shift
+        share = min(shift / max(reach_of(line), 1e-100), 1.0)
+        kinked = share if smoothed and smoothed.is_exact else 1.0
+        return difference._replace(sudden=share ** (1 + (difference.measure == "gamma")), kinked=kinked)
 
-    return [difference._replace(sudden=share(difference)) for difference in asked]
+    return list(map(soft, asked))

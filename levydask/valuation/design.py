@@ -1,7 +1,7 @@
 """What the planner decides for a contract. It is plain data, so that a store can keep it with the sums."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Design:
     bias: float = 0.0  # of any integral or grid, and of what is bounded and not sampled; undiscounted
     bound: float = np.inf  # on the size of a weighted sample
     unseen_sample: float = 0.0  # the size of the largest weighted samples, which may be too rare to be seen
+    unseen_by_sobol: float = np.inf  # the same under Sobol' points, if less
     unseen_slope: float = 0.0  # the most that one of those changes, for each relative change in the prices
     unseen_kink: float = 0.0  # the same, of paths with no jump, whose kink no tilt leads to
     tail: Tail = field(default_factory=Tail)
@@ -50,6 +51,7 @@ class Design:
     block_cost: float = 0.0  # modelled seconds
     expected: float = 0.0  # the undiscounted price, in the pilot
     deviation: float = 0.0  # of one discounted sample, as the pilot foresees it for the run
+    order: float = 1.0  # as in an `Estimate`
     blocks: int = 0  # the first size of the run
 
     @property
@@ -59,6 +61,13 @@ class Design:
     @property
     def sobol(self) -> bool:
         return bool(self.sampling and self.sampling.sobol)
+
+    def sampled_by(self, sampling: Sampling, block_cost: float) -> Self:
+        design = replace(self, sampling=sampling, block_cost=block_cost)
+        if not (sampling.sobol and self.unseen_by_sobol < self.unseen_sample):
+            return design
+        slope = self.unseen_slope * self.unseen_by_sobol / self.unseen_sample
+        return replace(design, unseen_sample=self.unseen_by_sobol, unseen_slope=slope)
 
     def most_blocks(self, goal: Goal) -> int:
         return max(goal.max_paths // self.block_paths, self.asked_blocks(goal), 1)

@@ -38,7 +38,7 @@ class Estimate:
     bias: float = 0.0  # which an estimator adds when it finishes
 
     def deviation_at(self, paths: float) -> float:
-        return self.deviation * math.pow(self.paths / max(paths, self.paths, 1), (self.order - 1) / 2)
+        return self.deviation * math.pow(self.paths / max(paths, 1), (self.order - 1) / 2)
 
     @property
     def constant(self) -> bool:

@@ -46,7 +46,9 @@ def test_the_ladder_climbs_by_at_most_an_eighth():
 
 @pytest.mark.parametrize("estimator", ["auto", "esscher", "plain"])
 def test_a_target_is_met_without_much_to_spare(estimator):
-    result = price(*contract("nig", "worst-of put"), estimator=estimator, accuracy={"rel_error": 2e-3})
+    """A run on Sobol' points can only double."""
+    settings = {"estimator": estimator, "sampling": "random", "accuracy": {"rel_error": 2e-3}}
+    result = price(*contract("nig", "worst-of put"), **settings)
     assert result["status"] == "ok"
     assert 0.8 * 2e-3 < result["stderr"] / result["price"] <= 2e-3
 

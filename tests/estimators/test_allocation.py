@@ -10,7 +10,7 @@ MARKET, WORST_OF = contract("variance_gamma", "worst-of put")
 
 def test_paths_go_as_the_position_and_reach_the_portfolios_error():
     trades = [WORST_OF | {"strike": 75 + i * 1e-6, "quantity": q} for i, q in enumerate((1000, -100, 0.01))]
-    results = price(MARKET, trades, accuracy={"portfolio_error": 2.0})
+    results = price(MARKET, trades, estimator="esscher", accuracy={"portfolio_error": 2.0})
     large, medium, small = results["paths"].values
     assert set(results["status"].values) == {"ok"}
     assert 1.7 < results["portfolio_stderr"] <= 2.0

@@ -5,6 +5,7 @@ import pytest
 
 from levydask.estimators.estimator import plan_for
 from levydask.estimators.grid import GridBias
+from levydask.estimators.smoothing import Smoothing
 from levydask.montecarlo.blocks import simulate
 from levydask.montecarlo.sums import WEIGHTS
 from levydask.valuation.estimate import estimate
@@ -43,9 +44,10 @@ def test_the_conditioned_control_meets_a_quadrature_to_six_digits():
 
 
 @pytest.mark.parametrize("terms", [paper_basket(1.5), paper_basket(4.0), paper_asian(0.8, 12), *CLOCKED])
-def test_conditioning_changes_the_variance_and_not_the_mean(terms):
+def test_conditioning_changes_the_variance_and_not_the_mean(terms, monkeypatch):
+    monkeypatch.setattr(Smoothing, "applies", lambda *_: False)
     case = case_of(*terms)
-    design, conditioned = run_case(case, paths=10**6)
+    design, conditioned = run_case(case, sampling="random", paths=10**6)
     ordinary = replace(design, sampling=replace(design.sampling, conditioned=False))
     plain = estimate(ordinary, simulate(plan_for(case, 5, ordinary), 0, 1000))
     assert design.sampling.conditioned
@@ -82,7 +84,8 @@ def test_a_one_asset_european_is_exact_and_still_has_its_tilt():
 
 def test_the_tilt_alone_is_taken_where_it_gets_there_sooner():
     case = case_of(*paper_basket(4.5))
-    assert [run_case(case, rel_error=error)[0].method for error in (1e-2, 1e-5)] == ["esscher", "control"]
+    methods = [run_case(case, sampling="random", rel_error=error)[0].method for error in (1e-3, 1e-5)]
+    assert methods == ["esscher", "control"]
 
 
 def test_assets_that_move_as_one_leave_no_remainder_but_still_an_honest_error():

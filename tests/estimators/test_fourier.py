@@ -112,9 +112,9 @@ def test_a_basket_falls_back_to_the_tilt_and_says_so(monkeypatch):
     def refuse(*_):
         raise NoConvergenceError
 
-    controlled = price(*paper_basket(2.5), accuracy={"paths": 100_000})
+    controlled = price(*paper_basket(2.5), sampling="random", accuracy={"paths": 100_000})
     monkeypatch.setattr(control_variate, "mean_on", refuse)
-    fallen = price(*paper_basket(2.5), accuracy={"paths": 100_000})
+    fallen = price(*paper_basket(2.5), sampling="random", accuracy={"paths": 100_000})
     assert (controlled["estimator"], fallen["estimator"]) == ("control", "esscher")
     assert "did not converge" in fallen["message"].item()
     assert abs(fallen["price"] - controlled["price"]) < 4 * fallen["stderr"]

@@ -142,7 +142,7 @@ def test_conditioning_with_several_aims_keeps_the_mean(model):
     market, trade = pair("european", [0.22, 0.5], -0.6, 0.0, 0.6, 125, 1)
     market["models"]["m"] |= {"type": model, "theta": -0.1, "nu": 0.3} if model != "black_scholes" else {}
     case = case_of(market, trade)
-    design, _ = run_case(case, paths=100_000)
+    design, _ = run_case(case, sampling="random", paths=100_000)
     assert (design.method, len(design.sampling.directions) > 1) == ("control", True)
     designs = [replace(design, sampling=replace(design.sampling, conditioned=flag)) for flag in (False, True)]
     plain, conditioned = (estimate(d, simulate(plan_for(case, s, d), 0, 1000)) for s, d in enumerate(designs))

@@ -40,6 +40,9 @@ class Call(LinearPayoff):
         lies = {"none": [], "linear": [Control(self.form, (), ())], "strike": [Control(other, (other,), ())]}
         return lies.get(self.lie, super().controls())
 
+    def on_a_line(self, moving):
+        return None if self.lie == "none" else super().on_a_line(moving)
+
     @property
     def floor(self):
         return 20.0 if self.lie == "floor" else 0.0

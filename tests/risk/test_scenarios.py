@@ -66,8 +66,9 @@ def test_a_scenario_is_the_change_to_a_run_in_the_shocked_market(trade):
     assert abs(before["scenario_pnl"] - (after["price"] - before["price"])) < 4 * error
 
 
-def test_a_small_shock_keeps_its_random_numbers():
-    result = price(*contract("nig", "worst-of put"), scenarios={"s": {"spot": -1e-3}})
+@pytest.mark.parametrize("sampling", ["auto", "random"])
+def test_a_small_shock_keeps_its_random_numbers(sampling):
+    result = price(*contract("nig", "worst-of put"), sampling=sampling, scenarios={"s": {"spot": -1e-3}})
     assert 0 < result["scenario_stderr"] < result["stderr"] / 20
 
 

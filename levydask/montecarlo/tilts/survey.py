@@ -26,6 +26,7 @@ _LOG_BOUNDED = -17.0
 _LOG_SLACK = 0.7
 _SAME_LAW = 0.1  # as a Kullback-Leibler divergence
 _LOG_MISJUDGED = 1.9
+_LOG_REMOTE = 2.0  # as a rate: about one path in forty gets that far
 
 
 class DominatingPoint(NamedTuple):
@@ -41,6 +42,7 @@ class Unseen(NamedTuple):
     slope: float = 0.0
     bias: float = 0.0
     kink: float = 0.0
+    remote: float = 0.0  # the largest sample at a point that few paths come near
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,9 +103,10 @@ class Survey:
         sizes += np.minimum(self._thinness + _LOG_MISJUDGED, 0.0) * sampling.conditioned
         largest = sizes[self._sampled].max()
         slopes = np.where(self._sampled, sizes + np.log(self._steepness), -np.inf)
-        logs = largest, slopes.max(), slopes[~self._aimable].max(initial=-np.inf)
-        sample, slope, kink = np.exp(np.minimum(logs, 300.0)).tolist()
-        return Unseen(sample, slope, float(np.exp(self._heights[sizes > largest]).sum()), kink)
+        far = sizes[self._sampled & (~self._aimable | (sizes - self._heights > _LOG_REMOTE))]
+        logs = largest, slopes.max(), slopes[~self._aimable].max(initial=-np.inf), far.max(initial=-np.inf)
+        sample, slope, kink, remote = np.exp(np.minimum(logs, 300.0)).tolist()
+        return Unseen(sample, slope, float(np.exp(self._heights[sizes > largest]).sum()), kink, remote)
 
     @cached_property
     def _aimable(self) -> NDArray[np.bool_]:
@@ -132,7 +135,7 @@ class Survey:
         return np.concatenate([np.abs(points.psi).max(axis=(1, 2), initial=1.0) for points in self.regions])
 
     @cached_property
-    def _sampled(self) -> Floats:
+    def _sampled(self) -> NDArray[np.bool_]:
         return np.asarray(self._heights > (self._heights + self._thinness).max() + _LOG_BOUNDED)
 
     def _log_density(self, tilt: Floats) -> Floats:

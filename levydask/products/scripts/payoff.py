@@ -169,7 +169,7 @@ class ScriptPayoff(Payoff):
         def paid(code: Floats) -> Floats:
             terms, payments = np.concatenate([run._terms[: -len(code)], code]), np.zeros_like(levels)
             payments[run.recorded_dates] = run.records(run.folded(moves, False, terms))[0]
-            return payments
+            return np.asarray(payments)
 
         return thresholds_of(self.program.code, levels, paid)
 

@@ -1,4 +1,4 @@
-"""Smoothing for any script: a line is cut where the level crosses its thresholds, and it runs once in each cut.
+"""Smoothing for any script: a line is cut where the level crosses a threshold, and it runs in each stratum.
 
 Each run counts by its stratum's probability, which moves smoothly with the market, and within a stratum no
 comparison flips. This is stratified sampling, so thresholds that are wrong or missing cost only speed.
@@ -59,7 +59,7 @@ class Strata(LinePayoff):
 
     @property
     def carry_rows(self) -> int:
-        return self.script.carry_rows + _ROWS + self.cuts + self.weights.shape[1]
+        return self.script.carry_rows + _ROWS + self.cuts + len(self.weights.T)
 
     @property
     def fold_cost(self) -> float:

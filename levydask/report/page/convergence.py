@@ -30,20 +30,25 @@ def convergences(
     goal = Goal.of(Accuracy(**groups["/"].attrs["accuracy"]))
     market = market_data(json.loads(groups["/inputs"]["market"].values[0]), "the stored market")
 
-    def convergence(key: str, last: Point, trade: Mapping[str, Any]) -> dict[str, Any] | None:
+    def convergence(key: str, last: Point, trade: Mapping[str, Any], sobol: bool) -> dict[str, Any] | None:
         _, price, stderr = last
         if key not in running or not math.isfinite(price) or not 0 < stderr < math.inf:
             return None
         # Beside the sample's own error is a charge for unseen paths, which falls as 1 / n and not as 1 / √n.
         paths, _, own = running[key][-1]
         charge = paths * math.sqrt(max(stderr * stderr - own * own, 0.0))
-        sampled = charge < paths * own
+        sampled = charge < paths * own and not sobol
         earlier = [(n, p, math.hypot(e, charge / n)) for n, p, e in running[key][:-1] if sampled and e > 0]
         target = goal.target(price, sizes.get(key) or _size(trade, market))
-        return {"points": [*earlier, last], "sampled": sampled, "target": target if goal.per_trade else None}
+        found = {"points": [*earlier, last], "sampled": sampled, "target": target if goal.per_trade else None}
+        return found | {"sobol": sobol}
 
     rows = rows_of(trades, "contract", "paths", "price", "stderr")
-    return [convergence(row[0], row[1:], trade) for row, trade in zip(rows, terms, strict=True)]
+    # Stores of earlier releases have no `sampling`.
+    sobol = (trades["sampling"].values == "sobol").tolist() if "sampling" in trades else [False] * len(terms)
+    return [
+        convergence(row[0], row[1:], trade, flag) for row, trade, flag in zip(rows, terms, sobol, strict=True)
+    ]
 
 
 def running_estimates(sums: xr.Dataset, keys: set[str]) -> dict[str, list[Point]]:

@@ -11,7 +11,7 @@ function facts(pairs) {
   return element("dl", { class: "facts" }, ...items);
 }
 
-function errorPanel({ points, sampled, target }) {
+function errorPanel({ points, sampled, sobol, target }) {
   const [paths, , error] = points.at(-1);
   const needed = sampled && target && error > target ? paths * (error / target) ** 2 : paths;
   const span = [paths / 20, Math.min(1.5 * needed, 1e6 * paths)];
@@ -29,7 +29,8 @@ function errorPanel({ points, sampled, target }) {
       legend(0, "● measured"),
       sampled && legend(5, "╌ 1/√n law through the last point"),
       target && legend(1, "— target"),
-      !sampled && "Most of this error is a bound on unseen paths, so it need not fall as 1/√n.",
+      sobol && "On Sobol' points the error usually falls faster than 1/√n.",
+      !sampled && !sobol && "Most of this error is a bound on unseen paths, so it need not fall as 1/√n.",
     ),
   );
 }
