@@ -4,6 +4,8 @@ from levydask.estimators.estimator import Estimator
 from levydask.estimators.problem import Problem
 from levydask.estimators.trial import Trial, bridged, retried, worth_a_bridge
 
+_CLEAR_GAIN = 0.6  # of the time. Their pilot is the noisier, and a miss doubles their run
+
 
 class Sobol(Estimator):
     """Its trial keeps the method of the one that it improves."""
@@ -18,4 +20,6 @@ class Sobol(Estimator):
         assert best is not None
         assert best.design.sampling is not None
         sampling = bridged(problem, best.design.sampling, sobol=True, line=best.design.sampling.line)
-        return retried(problem, best, sampling) if sampling else None
+        trial = retried(problem, best, sampling) if sampling else None
+        close = trial and best.design.goal.has_target and trial.seconds > _CLEAR_GAIN * best.seconds
+        return None if close and not best.rank.too_long else trial

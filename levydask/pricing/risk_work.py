@@ -103,7 +103,9 @@ class GreekWork(RiskWork):
         )
 
     def differences(self) -> Differences:
-        kind = Kind.SMOOTHED if self.line else Kind.SIMULATED if self.design.sampling else Kind.EXACT
+        kind = Kind.SIMULATED if self.design.sampling else Kind.EXACT
+        if self.line and (smoothed := self.case.payoff(self.design.steps).on_a_line(self.line.asset)):
+            kind = Kind.SMOOTHED if smoothed.is_exact else Kind.STRATIFIED
         return greek_differences(self.case, self.family, kind, self.bumps)
 
     @cached_property

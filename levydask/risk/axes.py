@@ -37,7 +37,12 @@ class Kind(Enum):
 
     SIMULATED = "simulated"
     SMOOTHED = "smoothed"
+    STRATIFIED = "stratified"  # smoothed, but for its kinks
     EXACT = "exact"
+
+    @property
+    def is_smoothed(self) -> bool:
+        return self in (Kind.SMOOTHED, Kind.STRATIFIED)
 
 
 _SCALES = {Kind.SMOOTHED: 0.25, Kind.EXACT: 0.1}  # of the first bumps, where less noise allows smaller ones
@@ -55,7 +60,7 @@ class Axis(NamedTuple):
 
 def axes_of(case: Case, family: str, kind: Kind) -> list[Axis]:
     # A continuous payoff's slope is no noisier for a smaller bump. Smoothed, it shares all of gamma's.
-    wide = family == "spot" if kind is Kind.SMOOTHED else case.contract.product.discontinuous
+    wide = family == "spot" if kind.is_smoothed else case.contract.product.discontinuous
     share, scale = 1.0 if wide else 1 / CENTRAL_RATIO, _SCALES.get(kind, 1.0)
     spot, rho = partial(_spot, slope_share=share), partial(_rho, slope_share=share)
     families: dict[str, Callable[[Case], Iterator[Axis]]]

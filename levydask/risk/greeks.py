@@ -57,7 +57,7 @@ def _difference(differences: Differences, axis: Axis, step: float, kind: Kind) -
     if FAMILY_OF[axis.greek] == "spot" and not (step := _clear_of_today(case, axis, step)):
         return Difference(axis.greek, axis.factor, fault=NO_DERIVATIVE)
     placings = _placings(axis, step, case.contract.product.discontinuous)
-    if kind is Kind.SMOOTHED and FAMILY_OF[axis.greek] == "spot":
+    if kind.is_smoothed and FAMILY_OF[axis.greek] == "spot":
         placings = chain([(SMOOTHED_SECOND if axis.greek == "gamma" else SMOOTHED_CENTRAL, step)], placings)
     for stencil, bump in placings:
         with contextlib.suppress(ValueError):

@@ -27,7 +27,7 @@ from levydask.valuation.sizing import doubled
 
 _SHARED_DIRECTIONS = np.zeros((0, 0, 0))
 _PILOT_BLOCKS = 4
-_FEWEST_GREEK_BLOCKS, _FEWEST_SMOOTHED_BLOCKS = 32, 8
+_FEWEST_GREEK_BLOCKS, _FEWEST_SMOOTHED_BLOCKS = 32, 4
 _OF_THE_PRICES_TIME = 4.0
 # A half-space that follows each spot needs an integral for each, which outgrows the simulation.
 _MOST_ASSETS_TO_FOLLOW = 8
@@ -54,6 +54,9 @@ class RiskPlanner:
         if self.line and (smoothed := self._smoothed(cases[0], self.line)):
             return self._within_budget(smoothed.plan(differences, small), smoothed.design)
         asked = [_with_its_effect(difference, cases) for difference in differences.asked]
+        if self.design.sampling and self._is_too_short_for_sobol(asked):
+            stepwise = replace(self.design, sampling=self.design.sampling.stepwise)
+            return replace(self, design=stepwise).plan(differences, small)
         variants = self._kept(self.design, 0, differences, range(len(cases)) if small else [0])
         greeks = asked[0].measure != "pnl"
         if variants and has_a_mismatch(cases[0], self.design):
@@ -92,6 +95,14 @@ class RiskPlanner:
         elif plan.steps and not cases[0].contract.continuous:
             plan = replace(plan, bias=discount * self.design.bias)
         return replace(plan, block_cost=paired_block_cost(list(plan.kernel_plans(cases, 0).values())))
+
+    def _is_too_short_for_sobol(self, asked: Sequence[Difference]) -> bool:
+        """Where unseen paths make most of an error, the cheapest paths are the best."""
+        request, design = self.request, self.design
+        free = request.sampling == "auto" and not request.greek_error and not request.goal.paths
+        charged = math.isinf(design.unseen_by_sobol) and all(each.redraws and each.jumps for each in asked)
+        short = self.blocks <= _FEWEST_GREEK_BLOCKS and asked[0].measure != "pnl"
+        return free and charged and short and design.sobol and design.method != "smoothing"
 
     def _smoothed(self, case: Case, line: Line) -> "RiskPlanner | None":
         """Its paths are dearer, and so fewer, unless the job fixes them."""

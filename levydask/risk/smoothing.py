@@ -5,15 +5,18 @@ from dataclasses import replace
 from functools import cache, partial
 
 from levydask.estimators.lines import first_reach, line_for
-from levydask.montecarlo.plan import Line
+from levydask.montecarlo.paired import error_of, paired_block_cost, simulate_paired
+from levydask.montecarlo.plan import Line, Plan, Sampling
 from levydask.products.crossings import EVERY_ASSET
+from levydask.products.scripts.payoff import ScriptError
+from levydask.products.scripts.strata import Strata
 from levydask.risk.differences import Difference
 from levydask.risk.plan import Variant
 from levydask.valuation.case import Case
 from levydask.valuation.design import Design
 from levydask.valuation.request import Request
 
-_OWN_LINE_PAYS = 2.0
+_OWN_LINE_PAYS, _PILOT_BUMP = 2.0, 1.005
 
 
 def line_for_greeks(case: Case, price: Design, request: Request, family: str) -> Line | None:
@@ -23,7 +26,29 @@ def line_for_greeks(case: Case, price: Design, request: Request, family: str) ->
     rough = case.contract.product.discontinuous or (family == "spot" and request.may_use_sobol)
     if price.method == "least_squares" or (price.method != "smoothing" and not rough):
         return None
-    return line_for(case.market.law, case.payoff(price.steps))
+    payoff = case.payoff(price.steps)
+    if not isinstance(smoothed := payoff.on_a_line(EVERY_ASSET), Strata) or price.method == "smoothing":
+        return line_for(case.market.law, payoff)
+    line = line_for(case.market.law, payoff) if family == "spot" else None
+    return line if line and (smoothed.has_every_cut or _strata_pay(case, price, request, line)) else None
+
+
+def _strata_pay(case: Case, price: Design, request: Request, line: Line) -> bool:
+    """Whether a pilot's delta is more efficient for them. A few cuts serve a barrier, but not an accrual."""
+    market, stream = case.market, case.stream(request.seed, "pilot")
+    bumped = replace(case, market=market.moved(tuple(_PILOT_BUMP * s for s in market.spots), market.rate))
+    payoffs, costs = [each.payoff(price.steps) for each in (case, bumped)], []
+    if not payoffs[1].on_a_line(EVERY_ASSET):
+        return False
+    plain = Sampling.tilted(0 * payoffs[0].weights)
+    for sampling in (plain, replace(plain, line=line, knots=(len(payoffs[0].times),))):
+        plans = [Plan(stream, market.law, payoff, sampling) for payoff in payoffs]
+        try:
+            sums = simulate_paired(plans, [[(0, -1.0), (1, 1.0)]], 0, 1).total()
+        except ScriptError:
+            return False
+        costs.append(error_of(sums[0].tolist()) ** 2 * paired_block_cost(plans))
+    return costs[1] < costs[0]
 
 
 def on_lines_of_their_own(

@@ -54,6 +54,10 @@ class Strata(LinePayoff):
         return self.script.table
 
     @property
+    def has_every_cut(self) -> bool:
+        return self.cuts == len(self._crossings)
+
+    @property
     def cuts(self) -> int:
         return int(self._crossings[-1, _CUT]) + 1
 
