@@ -18,11 +18,12 @@ _EARLY = 0.26  # of the time to expiry
 
 def line_for(law: Law, payoff: Payoff) -> Line | None:
     """It moves the path as a whole, unless a threshold matters early: then most of all up to that date."""
-    times = payoff.times
-    if payoff.weights.size > MOST_TERMS or not times.any() or not (smoothed := payoff.on_a_line(EVERY_ASSET)):
+    times, variances, weights = payoff.times, law.variances(), payoff.weights[-1]
+    # A spread rises only with its long legs, and the one that moves it most is taken.
+    asset = EVERY_ASSET if (payoff.weights > 0).all() else int((weights * np.sqrt(variances)).argmax())
+    if payoff.weights.size > MOST_TERMS or not times.any() or not (smoothed := payoff.on_a_line(asset)):
         return None
-    variances = law.variances()
-    if not _loading(law, payoff, EVERY_ASSET) ** 2 > _LEAST_SHARE * variances.max():
+    if not _loading(law, payoff, asset) ** 2 > _LEAST_SHARE * variances.max():
         return None
     if not line_holds(payoff, smoothed, variances):
         return None
@@ -34,7 +35,7 @@ def line_for(law: Law, payoff: Payoff) -> Line | None:
     ends = [int(near.argmax())] if near.any() and times[near.argmax()] < _EARLY * times[-1] else []
     while ends and (later := 1.9 * times[ends[-1]]) < times[-1] / 1.4:
         ends.append(int(times.searchsorted(later)))
-    return Line(tuple(end + 1 for end in dict.fromkeys([*ends, len(times) - 1])))
+    return Line(tuple(end + 1 for end in dict.fromkeys([*ends, len(times) - 1])), asset)
 
 
 def first_reach(law: Law, payoff: Payoff, line: Line) -> float:

@@ -12,6 +12,7 @@ from levydask.montecarlo.plan import NO_FIT, Line, Plan
 from levydask.numerics.gaussian import PROBABILITY_ERROR
 from levydask.products.crossings import EVERY_ASSET
 from levydask.products.scripts.payoff import ScriptError
+from levydask.products.scripts.strata import Strata
 from levydask.valuation.design import Design
 
 _TILT_THAT_STAYS = 30.0  # a variance ratio. Below it, plain paths may suit Sobol' points better
@@ -29,8 +30,7 @@ class Smoothing(Estimator):
     def applies(self, problem: Problem, best: Trial | None) -> bool:
         if not (best and best.design.estimator in self.after and _may_pay(best)):
             return False
-        smoothed = problem.payoff.on_a_line(EVERY_ASSET)
-        return bool(smoothed and smoothed.is_exact and problem.line)
+        return not _has_strata(problem) and problem.line is not None
 
     def prepare(self, problem: Problem, best: Trial | None) -> Trial | None:
         assert best is not None
@@ -51,11 +51,14 @@ class Stratification(Estimator):
             return False
         if best.design.goal.has_target and spare_seconds(best) < _SECONDS_TO_STRATIFY:
             return False
-        smoothed = problem.payoff.on_a_line(EVERY_ASSET)
-        return bool(smoothed and not smoothed.is_exact and problem.line)
+        return _has_strata(problem) and problem.line is not None
 
     def prepare(self, problem: Problem, best: Trial | None) -> Trial | None:
         return _smoothed(problem, Plain().prepare(problem, None))
+
+
+def _has_strata(problem: Problem) -> bool:
+    return isinstance(problem.payoff.on_a_line(EVERY_ASSET), Strata)
 
 
 def _may_pay(best: Trial) -> bool:

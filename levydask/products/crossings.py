@@ -1,7 +1,7 @@
 """A payoff along a line through a path, and the point on that line at which the level crosses a threshold.
 
-On the line, X on each date is its centre plus Z × that date's reach, for a standard normal Z. No weight is
-negative, so the level rises with Z, and each comparison with it is a comparison with Z.
+On the line, X on each date is its centre plus Z × that date's reach, for a standard normal Z. No leg that
+moves has a negative weight, so the level rises with Z, and each comparison with it is a comparison with Z.
 """
 
 from abc import abstractmethod
@@ -46,16 +46,17 @@ class LinePayoff(Payoff):
         """Whether it integrates over Z, and does not sample it. Only then may paths be tilted."""
         return True
 
-    def marks(self, levels: Floats, dates: Integers) -> Floats:
+    def marks(self, levels: Floats, dates: Integers, moving: int = EVERY_ASSET) -> Floats:
         """What `cross` needs for these levels on these dates, with a last axis for the assets."""
         weights, escrows = self.weights[dates], self.escrows[dates]
         room = levels[..., None] - (escrows if self.side else escrows.sum(axis=-1, keepdims=True))
+        if not self.side and moving != EVERY_ASSET:
+            is_moving = np.arange(weights.shape[-1]) == moving
+            return np.asarray(np.where(is_moving, room, -weights) / weights[..., moving, None])
         ratios = np.where(room > 0, room, 1.0) / weights
-        return (
-            np.where(room > 0, np.log(ratios), _BELOW_ALL)
-            if self.side
-            else np.where(room > 0, 1 / ratios, -1.0)
-        )
+        if self.side:
+            return np.where(room > 0, np.log(ratios), _BELOW_ALL)
+        return np.where(room > 0, 1 / ratios, -1.0)
 
     def unsmoothed(self, moves: Floats) -> Floats:
         """What it pays on lines of no length. `moves` is exp(X), as (date, asset, lane)."""
@@ -72,13 +73,7 @@ def cross(tile: Floats, dates: int, date: int, marks: Floats, kind: tuple[float,
     side, assets = kind[0], len(marks)
     inverse = tile[dates * (2 * assets + 1) + date]
     if not side:
-        fill(out, 1e-300)
-        for asset in range(assets):
-            row, mark = tile[(dates + date) * assets + asset], marks[asset]
-            for lane in range(LANES):
-                out[lane] = fma(mark, row[lane], out[lane])
-        for lane in range(LANES):
-            out[lane] = -log(min(out[lane], 1e300)) * inverse[lane] if marks[0] > 0.0 else -FAR
+        _cross_a_sum(tile[date * assets :], dates * assets, marks, kind[1], inverse, out)
         return
     # Three legs at a time, the last repeated if need be, since a pass costs more than its arithmetic.
     for first in range(0, assets, 3):
@@ -90,6 +85,25 @@ def cross(tile: Floats, dates: int, date: int, marks: Floats, kind: tuple[float,
             gap = max(fma(p, a[lane], x), fma(q, b[lane], y), fma(r, c[lane], z))
             earlier, scale = out[lane], -side * inverse[lane]
             out[lane] = max(gap, -FAR if fresh else earlier) * (scale if last else 1.0)
+
+
+@inline
+def _cross_a_sum(logs: Floats, prices: int, marks: Floats, moving: int, inverse: Floats, out: Floats) -> None:
+    """The marks add up the level over the threshold; or if one leg moves, the price that it must reach."""
+    fill(out, 1e-300 if moving == EVERY_ASSET else marks[moving])
+    for asset in range(len(marks)):
+        row, mark = logs[prices + asset], marks[asset]
+        for lane in range(LANES if asset != moving else 0):
+            out[lane] = fma(mark, row[lane], out[lane])
+    if moving == EVERY_ASSET:
+        for lane in range(LANES):
+            out[lane] = -log(min(out[lane], 1e300)) * inverse[lane] if marks[0] > 0.0 else -FAR
+    else:
+        own = logs[moving]
+        for lane in range(LANES):
+            out[lane] = (
+                (log(min(out[lane], 1e300)) - own[lane]) * inverse[lane] if out[lane] > 1e-300 else -FAR
+            )
 
 
 @inline

@@ -71,10 +71,10 @@ class Ladder(LinePayoff):
         moving: int,
         escrows: Floats | None = None,
     ) -> "Ladder | None":
-        """None unless the level rises along the line. One asset of a sum cannot move alone."""
+        """None unless the level rises along the line."""
         escrows, side = 0 * weights if escrows is None else escrows, side if weights.shape[1] > 1 else -1.0
         ladder = cls(times, weights, escrows, side, rungs, moving)
-        possible = (weights > 0).all() and (side or moving == EVERY_ASSET)
+        possible = (weights if side or moving == EVERY_ASSET else weights[:, moving]).min() > 0
         return ladder if possible and ladder._remembered <= _MOST_OWED else None
 
     @cached_property
@@ -90,7 +90,7 @@ class Ladder(LinePayoff):
         amounts = [
             np.broadcast_to(each, dates) for each in (rungs.on_stopping, rungs.coupon, rungs.to_expiry)
         ]
-        marks = self.marks(np.nan_to_num(levels), np.arange(dates)[:, None]).reshape(dates, -1)
+        marks = self.marks(np.nan_to_num(levels), np.arange(dates)[:, None], self.moving).reshape(dates, -1)
         return np.column_stack([*amounts, ~np.isnan(levels), marks])
 
     def fold(self) -> tuple[Fold, Floats]:
@@ -136,7 +136,9 @@ class Ladder(LinePayoff):
             np.array(self.rungs.pieces, np.float64).reshape(-1, len(Piece._fields)),
         )
         bounds, assets = pieces[:, 2:4], self.weights.shape[1]
-        marks = self.marks(np.clip(bounds, -_NONE, _NONE), np.array(-1)).reshape(len(pieces), 2 * assets)
+        marks = self.marks(np.clip(bounds, -_NONE, _NONE), np.array(-1), self.moving).reshape(
+            len(pieces), 2 * assets
+        )
         header = assets, self.side, self.moving, self._pays_early, -1.0 if owed is None else owed
         described = np.column_stack([pieces[:, [0, 1, 4]], np.abs(bounds) < _NONE, marks])
         return np.concatenate([header, self.weights[-1], self.escrows[-1], described.ravel()])

@@ -144,9 +144,12 @@ def _draw_lines(tile: Floats, dates: int, terms: Floats, out: Floats) -> int:
         fill(out[2 * line + 1], 0.0)
     if not side:
         for asset in range(assets):
-            a, b, row, weight = out[0], out[1], logs[dates * assets + asset], weights[asset]
+            part, b = out[0 if moving in (EVERY_ASSET, asset) else 1], out[1]
+            row, weight, escrow = logs[dates * assets + asset], weights[asset], escrows[asset]
             for lane in range(LANES):
-                a[lane], b[lane] = fma(weight, row[lane], a[lane]), b[lane] + escrows[asset]
+                part[lane] = fma(weight, row[lane], part[lane])
+            for lane in range(LANES):
+                b[lane] += escrow
         return 1
     # Legs with one escrow never overtake each other, so one line serves those that move, and one the others.
     lines = assets if apart else 1 + (moving != EVERY_ASSET and assets > 1)

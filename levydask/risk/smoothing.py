@@ -60,7 +60,9 @@ def on_lines_of_their_own(
     """
     payoff, names, placed = case.payoff(steps), case.contract.underlyings, list(asked)
     lines = {variant.sampling and variant.sampling.line for variant in variants.values()}
-    if len(lines) != 1 or not (common := lines.pop()) or len(names) == 1 or not payoff.on_a_line(0):
+    if len(lines) != 1 or not (common := lines.pop()) or len(names) == 1:
+        return placed
+    if not (alone := payoff.on_a_line(0)) or not alone.side:
         return placed
     reach_of = partial(first_reach, case.market.law, payoff)
     for asset, name in enumerate(names):
@@ -91,7 +93,10 @@ def softened(
     if design.sampling is None or not design.sampling.line:
         return list(asked)
     law, tilted, payoff = case.market.law, design.sampling.directions.any(), case.payoff(design.steps)
-    reach_of, smoothed = cache(partial(first_reach, law, payoff)), payoff.on_a_line(EVERY_ASSET)
+    reach_of, smoothed = (
+        cache(partial(first_reach, law, payoff)),
+        payoff.on_a_line(design.sampling.line.asset),
+    )
 
     def soft(difference: Difference) -> Difference:
         lines = {(sampling := variants[index].sampling) and sampling.line for index, _ in difference.terms}

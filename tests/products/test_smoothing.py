@@ -22,6 +22,10 @@ _BARRIER = _ONE_DATE | {"product": "barrier", "strike": 300, "observations": [on
 LADDERS = {
     "basket": _ONE_DATE | {"product": "european", "strike": 310},
     "digital": _ONE_DATE | {"product": "digital", "strike": 290},
+    "spread": _ONE_DATE | {"product": "european", "strike": 0, "weights": [-1, 2, 0.1]},
+    "spread's touch": _BARRIER
+    | {"product": "touch", "weights": [-1, 2, 0.1], "barrier": -5, "barrier_type": "down_in"}
+    | {"option": None, "strike": None},
     "worst-of": _ONE_DATE | {"product": "worst_of", "strike": 95},
     "best-of": _ONE_DATE | {"product": "best_of", "strike": 105, "option": "call"},
     "up and out": _BARRIER | {"barrier": 330, "barrier_type": "up_out"},
@@ -67,7 +71,7 @@ def test_a_ladders_closed_form(name, market):
     centres, reaches = lines_for(payoff)
     for moving in (EVERY_ASSET, 1):
         if (smoothed := payoff.on_a_line(moving)) is None:
-            assert moving != EVERY_ASSET
+            assert ("spread" in name, moving) == (True, EVERY_ASSET)
             continue
         expected, error = along_the_line(payoff, centres, reaches, moving)
         assert isinstance(smoothed, Ladder)
@@ -95,6 +99,6 @@ def test_a_scripts_thresholds_are_found_in_any_form():
     assert np.sort(levels[~np.isnan(levels)]) == pytest.approx([2.7, 3.1])
 
 
-def test_a_spread_does_not_rise_along_the_line_and_is_not_smoothed():
-    spread = LADDERS["basket"] | {"weights": [1, -1, 0.1]}
-    assert case_of(MARKET, spread).payoff().on_a_line(EVERY_ASSET) is None
+def test_a_spread_rises_only_with_a_long_leg():
+    payoff = case_of(MARKET, LADDERS["spread"]).payoff()
+    assert [bool(payoff.on_a_line(moving)) for moving in (EVERY_ASSET, 0, 1, 2)] == [False, False, True, True]

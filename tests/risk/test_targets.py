@@ -32,6 +32,18 @@ def test_a_worst_of_digitals_delta_and_gamma_are_sharp_at_the_default_accuracy(s
         assert_right(found[greek, "A"], derivative(greek, lambda h: both_above(100 + h), 0.3), 0.02)
 
 
+def test_a_spread_digitals_too():
+    trade = {"product": "digital", "option": "call", "strike": 1e-9, "expiry": 1.0, "weights": [1, -1]}
+    found = greeks_of(PAIR, trade, SPOT)
+
+    def above(first, second):
+        return np.exp(-0.03) * stats.norm.cdf(np.log(first / second) / 0.25)
+
+    for greek in SPOT:
+        assert_right(found[greek, "A"], derivative(greek, lambda h: above(100 + h, 105), 0.3), 0.02)
+        assert_right(found[greek, "B"], derivative(greek, lambda h: above(100, 105 + h), 0.3), 0.02)
+
+
 def test_a_basket_digitals_gamma_is_sharp_at_the_default_accuracy():
     found = greeks_of(*contract("variance_gamma", "digital basket"), SPOT)
     gammas = [found["gamma", name] for name in "ABC"]
