@@ -10,6 +10,7 @@ import numpy as np
 
 from levydask.models.law import Curvature, Edge, LevyLaw
 from levydask.numerics.arrays import LANES, Floats, Numbers
+from levydask.numerics.elementary import sqrt
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import inline
 
@@ -27,10 +28,18 @@ def triangular_factor(sigma: Floats, correlation: Floats) -> Floats:
 
 
 @inline
-def run_on_clock(rows: Floats, clock: Floats, roots: Floats, step: Floats) -> None:
-    """Turn correlated normals into increments. `step` is the clock's two numbers, drifts and thetas."""
+def run_on_clock(rows: Floats, clock: Floats, scale: float, roots: Floats, step: Floats) -> None:
+    """Scale the clock, and turn correlated normals into increments.
+
+    `step` is the clock's two numbers, drifts and thetas.
+    """
     assets = len(rows)
-    for asset in range(assets):
+    row, drift, theta = rows[0], step[2], step[2 + assets]
+    for lane in range(LANES):
+        clock[lane] = time = scale * clock[lane]
+        roots[lane] = root = sqrt(time)
+        row[lane] = fma(root, row[lane], fma(time, theta, drift))
+    for asset in range(1, assets):
         row, drift, theta = rows[asset], step[2 + asset], step[2 + assets + asset]
         for lane in range(LANES):
             row[lane] = fma(roots[lane], row[lane], fma(clock[lane], theta, drift))

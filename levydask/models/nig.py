@@ -13,7 +13,7 @@ from levydask.models.outline import Canvas, Knots, Outline
 from levydask.models.parameters import Correlation, Model, Parameters, Volatility
 from levydask.models.search_space import Values
 from levydask.models.variance_gamma import VarianceGammaSpace
-from levydask.numerics.arrays import LANES, TILE_ROWS, Floats, Numbers, Words
+from levydask.numerics.arrays import TILE_ROWS, Floats, Numbers, Words
 from levydask.numerics.inverse_gaussian import fill_inverse_gaussian
 from levydask.numerics.normal import fill_correlated
 from levydask.schema import Number, Positive, Several
@@ -170,9 +170,7 @@ def sample(
         rows, clock = tile[step * assets : (step + 1) * assets], scratch[step]
         fill_inverse_gaussian(streams, steps[step, 0], steps[step, 1], clock)
         fill_correlated(streams, factor, rows)
-        for lane in range(LANES):
-            roots[lane] = math.sqrt(clock[lane])
-        run_on_clock(rows, clock, roots, steps[step])
+        run_on_clock(rows, clock, 1.0, roots, steps[step])
 
 
 def draw_outline(streams: Words, factor: Floats, steps: Floats, table: Floats, canvas: Canvas) -> None:

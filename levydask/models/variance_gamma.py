@@ -19,6 +19,7 @@ from levydask.numerics.intrinsics import bits_of, fma
 from levydask.numerics.jit import routine
 from levydask.numerics.logarithm import log1p
 from levydask.numerics.normal import fill_correlated
+from levydask.numerics.rows import fill
 from levydask.numerics.sparse_gamma import list_gammas, mostly_negligible
 from levydask.schema import Number, Positive, Several
 
@@ -134,10 +135,7 @@ def sample(
     for step in range(len(steps)):
         rows, clock, scale = tile[step * assets : (step + 1) * assets], scratch[step], steps[step, 1]
         fill_correlated(streams, factor, rows)
-        for lane in range(LANES):
-            clock[lane] *= scale
-            roots[lane] = math.sqrt(clock[lane])
-        run_on_clock(rows, clock, roots, steps[step])
+        run_on_clock(rows, clock, scale, roots, steps[step])
 
 
 @routine
@@ -151,8 +149,8 @@ def _sample_sparsely(
     for step in range(len(steps)):
         row, clock, scale, drift = tile[step], scratch[step], steps[step, 1], steps[step, 2]
         slope, width = scale * steps[step, 3], sigma * math.sqrt(scale)
-        row[:] = drift
-        clock[:] = 0.0
+        fill(row, drift)
+        fill(clock, 0.0)
         for entry in range(uint64(start), uint64(ends[step])):
             lane = bits_of(lanes[entry]) & uint64(LANES - 1)
             row[lane], clock[lane] = (

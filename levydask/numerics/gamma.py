@@ -1,7 +1,9 @@
-"""Gamma draws, a tile at a time.
+"""Gamma draws, a tile at a time, from one word of the main stream each.
 
-Every lane makes one attempt without branches. Those that fail join a queue, which is retried from side
-streams, in vector code too, until it is empty.
+Every lane makes a proposal without branches, and accepts it if a cheap bound allows. Those left in doubt join
+a queue, where the exact test judges them and side streams replace them, in vector code too.
+
+A proposal in doubt is stored with its sign bit set. Words and positions travel as the bits of floats.
 """
 
 import math
@@ -9,152 +11,206 @@ import math
 from numpy import uint64
 
 from levydask.numerics.arrays import LANES, Floats, Words
-from levydask.numerics.elementary import exp, log, sin_cos
-from levydask.numerics.intrinsics import fma, lowest_bit, polynomial
+from levydask.numerics.elementary import flushed_exp, log, quarter_sine
+from levydask.numerics.intrinsics import bits_above, bits_of, float_of, fma, lowest_bit
 from levydask.numerics.jit import inline, routine
-from levydask.numerics.normal import fill_normal, radius_of
+from levydask.numerics.normal import box_muller, radius_of
 from levydask.numerics.padding import padded
-from levydask.numerics.streams import next_word, side_uniform, uniform
+from levydask.numerics.rows import fill
+from levydask.numerics.streams import next_word, side_uniform, spare_ceiling, spare_uniform, splitmix, uniform
 
 # Rows of the queue, which needs a column for every draw in the tile.
 POSITION, SHAPE, SEED, DRAW = range(4)
 QUEUE_ROWS = 4
 # Draws below exp(LOG_SMALLEST) may come out as 0. They cannot move a price, and they would breed denormals.
 LOG_SMALLEST = -300.0
-# The two methods cost the same near here. The value is not round, so that everyday steps do not sit on it:
-# a bump across it would change the method and lose the common random numbers.
-_SMALL_SHAPE = 0.2237
+# In place of a draw that has failed its exact test.
 RETRY = -1.0
-_EXP_LOWER_BOUND = (1.0, -1.0, 1 / 2, -1 / 6)
+# The method changes at these shapes. They are not round, so that everyday steps do not sit on them: a bump
+# across one would lose the common random numbers of that step.
+_SMALL_SHAPE, _LARGE_SHAPE = 0.2237, 0.8737
+_SMALL, _BOOSTED, _LARGE = range(3)
+_ALL_BUT_SIGN = uint64(2**63 - 1)
+# Stands in for a root of 0 or less, and fails the exact test as they should.
+_NO_ROOT = 1e-200
 
 
 @routine
 def fill_gamma(state: Words, shapes: Floats, out: Floats, queue: Floats, spare: Floats) -> None:
     """Fill a row of `out` with gamma draws of unit scale for each shape. `spare` is two rows of lanes."""
-    small = True
-    for shape in shapes:
-        small &= shape < _SMALL_SHAPE
     waiting = 0
     for row in range(len(shapes)):
-        if small:
-            _first_small(state, shapes[row], out[row], spare[0])
+        shape, method = shapes[row], _method(shapes[row])
+        if method == _SMALL:
+            _first_small(state, shape, out[row], spare[0])
         else:
-            _first_boosted(state, shapes[row], out[row], spare[0], spare[1])
-        waiting = _enqueue(out[row], spare[0], row, shapes[row], queue, waiting)
-    while waiting:
-        waiting = _retry(small, queue, waiting, out)
+            _first_cubed(state, _level(method, shape), out[row], spare[0])
+        if method == _BOOSTED:
+            fill(spare[1], shape)
+            _lower(spare[1], spare[0], out[row], LANES)
+        waiting = _enqueue(out[row], spare[0], row, shape, queue, waiting)
+        if row + 1 == len(shapes) or method != _method(shapes[row + 1]):
+            while waiting:
+                waiting = _retry(method, queue, waiting, out)
+
+
+@inline
+def _method(shape: float) -> int:
+    return _SMALL if shape < _SMALL_SHAPE else _BOOSTED if shape < _LARGE_SHAPE else _LARGE
+
+
+@inline
+def _fill_uniform(state: Words, out: Floats, seeds: Floats) -> None:
+    for lane in range(LANES):
+        word = next_word(state, lane)
+        seeds[lane], out[lane] = float_of(word), uniform(word)
+
+
+@inline
+def doubtful(draws: Floats, first: int) -> uint64:
+    """A bit for each of 64 draws."""
+    return bits_above(draws, first, _ALL_BUT_SIGN)
 
 
 @inline
 def _enqueue(draws: Floats, seeds: Floats, row: int, shape: float, queue: Floats, waiting: int) -> int:
+    positions, shapes, words, proposals = queue[POSITION], queue[SHAPE], queue[SEED], queue[DRAW]
+    entry = uint64(waiting)
     for first in range(0, LANES, 64):
-        failed, part = uint64(0), draws[first:]
-        for bit in range(64):
-            failed |= uint64(part[bit] == RETRY) << uint64(bit)
+        failed = doubtful(draws, first)
         while failed:
-            lane = first + lowest_bit(failed)
+            lane = uint64(first + lowest_bit(failed))
             failed &= failed - uint64(1)
-            queue[POSITION, waiting] = row * LANES + lane
-            queue[SHAPE, waiting] = shape
-            queue[SEED, waiting] = seeds[lane]
-            waiting += 1
-    return waiting
+            positions[entry], shapes[entry] = float_of(uint64(row * LANES) + lane), shape
+            words[entry], proposals[entry] = seeds[lane], draws[lane]
+            entry += uint64(1)
+    return int(entry)
 
 
 @routine
-def _retry(small: bool, queue: Floats, waiting: int, out: Floats) -> int:
-    """Give each queued draw one more attempt, and return how many still wait."""
-    positions, shapes, seeds, draws = queue[POSITION], queue[SHAPE], queue[SEED], queue[DRAW]
-    if small:
-        for entry in range(padded(waiting)):
-            draws[entry] = attempt_small(shapes[entry], seeds[entry])
+def _retry(method: int, queue: Floats, waiting: int, out: Floats) -> int:
+    """Judge the last of the queue, replace those that fail, and return how many are still in doubt."""
+    start = max(waiting - LANES, 0)
+    positions, shapes = queue[POSITION][start:], queue[SHAPE][start:]
+    seeds, draws, count = queue[SEED][start:], queue[DRAW][start:], padded(waiting - start)
+    # The queue is short, so time goes on waiting for results. In one loop the replacement is worked out
+    # beside the test, before it is known to be needed.
+    if method == _SMALL:
+        for entry in range(count):
+            shape, word = shapes[entry], bits_of(seeds[entry])
+            draw, later = _judged_small(shape, draws[entry], log(spare_uniform(word))), splitmix(word, 2)
+            other = _proposed_small(shape, later)
+            draws[entry], seeds[entry] = other if draw == RETRY else draw, float_of(later)
     else:
-        for entry in range(padded(waiting)):
-            draws[entry] = _attempt_boosted(shapes[entry], seeds[entry])
-    kept = 0
-    for entry in range(waiting):
-        position = uint64(positions[entry])
-        out[position // uint64(LANES), position % uint64(LANES)] = draws[entry]
+        for entry in range(count):
+            level, word = _level(method, shapes[entry]), bits_of(seeds[entry])
+            draw, later = _judged_cubed(level, draws[entry], log(spare_uniform(word))), splitmix(word, 2)
+            angle = fma(2.0, uniform(splitmix(later, 3)), -1.0)
+            other = _cubed(level, radius_of(uniform(later)) * quarter_sine(angle), later)
+            draws[entry] = other if draw == RETRY else draw
+            seeds[entry] = float_of(later if draw == RETRY else word)
+    if method == _BOOSTED:
+        _lower(shapes, seeds, draws, count)
+    kept = uint64(0)
+    for entry in range(uint64(waiting - start)):
+        position, draw = bits_of(positions[entry]), draws[entry]
+        out[position // uint64(LANES), position % uint64(LANES)] = draw
         positions[kept], shapes[kept] = positions[entry], shapes[entry]
-        seeds[kept] = side_uniform(seeds[entry], 5)
-        kept += draws[entry] == RETRY
-    return kept
+        seeds[kept], draws[kept] = seeds[entry], draw
+        kept += bits_of(draw) >> uint64(63)
+    return start + int(kept)
 
 
-@inline
-def _flushed_exp(x: float) -> float:
-    return 0.0 if x < LOG_SMALLEST else exp(x)
-
-
-@inline
-def attempt_small(shape: float, seed: float) -> float:
-    """Algorithm GS of Ahrens and Dieter (1974), for shapes below 1."""
-    mass = fma(shape, 1 / math.e, 1.0)
-    in_tail = mass * seed > 1.0
-    logarithm = log(mass * (1.0 - seed) / shape if in_tail else mass * seed)
-    draw = -logarithm if in_tail else _flushed_exp(logarithm / shape)
-    limit = (shape - 1.0) * log(-logarithm) if in_tail else -draw
-    return draw if log(side_uniform(seed, 1)) <= limit else RETRY
+# For a small shape a, take the share q = uniform^(1 / a) and its odds s = q / (1 - q). Then (1 + a) s has a
+# density proportional to x^(a - 1) / (1 + s)^(1 + a), and passes with the chance ((1 + s) / e^s)^(1 + a).
 
 
 @routine
 def _first_small(state: Words, shape: float, out: Floats, seeds: Floats) -> None:
-    """The cheap and likely part of `attempt_small`. What it cannot accept, the full attempt judges again."""
-    mass, power = fma(shape, 1 / math.e, 1.0), 1.0 / shape
+    power = 1.0 / shape
+    _fill_uniform(state, out, seeds)
     for lane in range(LANES):
-        seeds[lane] = uniform(next_word(state, lane))
+        out[lane] = log(out[lane])
     for lane in range(LANES):
-        out[lane] = power * log(mass * seeds[lane])
+        out[lane] = flushed_exp(power * out[lane], LOG_SMALLEST)
     for lane in range(LANES):
-        out[lane] = _flushed_exp(out[lane])
-    for lane in range(LANES):
-        out[lane] = squeezed(out[lane], seeds[lane])
+        out[lane] = squeezed(shape, out[lane], bits_of(seeds[lane]))
 
 
 @inline
-def squeezed(draw: float, seed: float) -> float:
-    """The draw, if a lower bound on its chance of acceptance is enough to accept it."""
-    passes = (draw <= 1.0) & (side_uniform(seed, 1) <= polynomial(draw, _EXP_LOWER_BOUND))
-    return draw if passes else RETRY
+def _small_floor(shape: float, share: float) -> float:
+    """A lower bound on the chance of acceptance."""
+    return fma(-(1.0 + shape) * (share * share), fma(1.27, share, 0.5), 1.0)
 
 
 @inline
-def _cube(shape: float, normal: float, log_test: float) -> float:
-    """An attempt of Marsaglia and Tsang (2000) at shape + 1."""
-    level = shape + 2.0 / 3.0
-    root = fma(1.0 / math.sqrt(9.0 * level), normal, 1.0)
-    cube = root * root * root
-    passes = (root > 0.0) & (log_test < fma(level, 1.0 - cube + log(cube), 0.5 * normal * normal))
-    return level * cube if passes else RETRY
+def squeezed(shape: float, share: float, word: uint64) -> float:
+    """The draw, or minus the share if it is in doubt."""
+    draw = (1.0 + shape) * share / (1.0 - share)
+    return draw if spare_ceiling(word) <= _small_floor(shape, share) else -share
 
 
 @inline
-def _lowered(draw: float, log_factor: float) -> float:
-    """A draw at shape + 1, times a uniform to the power 1 / shape, is a draw at the shape.
-
-    Shapes above 1 do not need the detour, but it keeps a draw continuous in the shape, and retries rarer.
-    """
-    return RETRY if draw == RETRY else draw * _flushed_exp(log_factor)
+def _proposed_small(shape: float, word: uint64) -> float:
+    return squeezed(shape, flushed_exp(log(uniform(word)) / shape, LOG_SMALLEST), word)
 
 
 @inline
-def _attempt_boosted(shape: float, seed: float) -> float:
-    normal = radius_of(side_uniform(seed, 1)) * sin_cos(side_uniform(seed, 2))[1]
-    return _lowered(_cube(shape, normal, log(side_uniform(seed, 3))), log(side_uniform(seed, 4)) / shape)
+def _judged_small(shape: float, doubted: float, log_test: float) -> float:
+    draw = (1.0 + shape) * -doubted / (1.0 + doubted)
+    return draw if log_test <= -fma(1.0 + shape, log(1.0 + doubted), draw) else RETRY
+
+
+@inline
+def settled_small(shape: float, draw: float, word: uint64) -> float:
+    """What the queue makes of one proposal, for where doubts are too rare to be worth a queue."""
+    while bits_of(draw) > _ALL_BUT_SIGN:
+        draw = _judged_small(shape, draw, log(spare_uniform(word)))
+        if draw == RETRY:
+            word = splitmix(word, 2)
+            draw = _proposed_small(shape, word)
+    return draw
+
+
+# Marsaglia and Tsang (2000), whose bound holds for any shape above 1/3. With the level d = shape - 1/3 and
+# y = normal / √(9 d), the draw d (1 + y)³ is accepted with the chance exp(-3 d ∫ t³ / (1 + t) dt), up to y.
+
+
+@inline
+def _level(method: int, shape: float) -> float:
+    return shape + (2 / 3 if method == _BOOSTED else -1 / 3)
 
 
 @routine
-def _first_boosted(state: Words, shape: float, out: Floats, seeds: Floats, logs: Floats) -> None:
-    """`_attempt_boosted` on the main stream, in short loops, which the processor overlaps better."""
-    fill_normal(state, out)
+def _first_cubed(state: Words, level: float, out: Floats, seeds: Floats) -> None:
+    _fill_uniform(state, out, seeds)
+    box_muller(out)
     for lane in range(LANES):
-        logs[lane] = log(uniform(next_word(state, lane)))
-    for lane in range(LANES):
-        out[lane] = _cube(shape, out[lane], logs[lane])
-    power = 1.0 / shape
-    # A failed lane has no use for this uniform, so it is free to seed the retry.
-    for lane in range(LANES):
-        seeds[lane] = uniform(next_word(state, lane))
-        logs[lane] = power * log(seeds[lane])
-    for lane in range(LANES):
-        out[lane] = _lowered(out[lane], logs[lane])
+        out[lane] = _cubed(level, out[lane], bits_of(seeds[lane]))
+
+
+@inline
+def _cubed(level: float, normal: float, word: uint64) -> float:
+    """The draw, or minus the root 1 + y if it is in doubt."""
+    y = normal * (1.0 / math.sqrt(9.0 * level))
+    root, square = max(1.0 + y, _NO_ROOT), y * y
+    passes = 0.75 * level * (square * square) < (1.0 - spare_ceiling(word)) * min(root, 1.0)
+    return level * root * (root * root) if passes else -root
+
+
+@inline
+def _judged_cubed(level: float, doubted: float, log_test: float) -> float:
+    root, y = -doubted, -doubted - 1.0
+    passes = (root > _NO_ROOT) & (log_test < level * fma(y, fma(y, 1.5 - y, -3.0), 3.0 * log(root)))
+    return level * root * (root * root) if passes else RETRY
+
+
+@routine
+def _lower(shapes: Floats, seeds: Floats, draws: Floats, count: int) -> None:
+    """A draw at shape + 1, times a uniform to the power 1 / shape, is a draw at the shape.
+
+    Without this detour a shape well below 1 would fail often, and a bump would overturn many of its tests.
+    """
+    for entry in range(count):
+        factor = flushed_exp(log(side_uniform(seeds[entry], 4)) / shapes[entry], LOG_SMALLEST)
+        draws[entry] *= factor if draws[entry] > 0.0 else 1.0

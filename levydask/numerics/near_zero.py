@@ -2,16 +2,17 @@
 
 import math
 
-from levydask.numerics.elementary import exp, log
-from levydask.numerics.intrinsics import polynomial
+from levydask.numerics.elementary import EXP_HIGHEST, exp_parts, log
+from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import inline
 
-_EXPM1_SERIES = tuple(1 / math.factorial(k) for k in range(1, 13))
+_LOST_BESIDE_ONE = -40.0
 
 
 @inline
 def expm1(x: float) -> float:
-    return x * polynomial(x, _EXPM1_SERIES) if abs(x) < 0.25 else exp(x) - 1.0
+    power, small = exp_parts(max(x, _LOST_BESIDE_ONE))
+    return math.inf if x > EXP_HIGHEST else fma(power, small, power - 1.0)
 
 
 @inline

@@ -9,9 +9,18 @@ import math
 from numpy import uint64
 
 from levydask.numerics.arrays import LANES, Floats, Words
-from levydask.numerics.elementary import exp, log, sin_cos
-from levydask.numerics.gamma import DRAW, POSITION, RETRY, SEED, SHAPE, attempt_small, squeezed
-from levydask.numerics.intrinsics import bits_of, float_of, fma, lowest_bit
+from levydask.numerics.elementary import exp, flushed_exp, log, quarter_sine
+from levydask.numerics.gamma import (
+    DRAW,
+    LOG_SMALLEST,
+    POSITION,
+    SEED,
+    SHAPE,
+    doubtful,
+    settled_small,
+    squeezed,
+)
+from levydask.numerics.intrinsics import bits_above, bits_of, float_of, fma, lowest_bit
 from levydask.numerics.jit import inline, routine
 from levydask.numerics.padding import padded
 from levydask.numerics.streams import next_word, side_uniform, uniform
@@ -20,6 +29,7 @@ from levydask.numerics.streams import next_word, side_uniform, uniform
 LOG_NEGLIGIBLE = -60.0
 # Above this shape, listing costs more than it saves. It is not round, so that no everyday step is on it.
 _SPARSE_SHAPE = 0.01437
+_BELOW_2_TO_64 = math.nextafter(2.0**64, 0)
 
 
 @inline
@@ -49,17 +59,15 @@ def list_gammas(state: Words, shapes: Floats, queue: Floats, spare: Floats, ends
 @inline
 def _list_row(state: Words, shape: float, queue: Floats, seeds: Floats, count: uint64) -> uint64:
     lanes, shapes, listed = queue[POSITION], queue[SHAPE], queue[SEED]
-    least = exp(shape * LOG_NEGLIGIBLE) / fma(shape, 1 / math.e, 1.0)
+    least = uint64(exp(shape * LOG_NEGLIGIBLE) * _BELOW_2_TO_64)
     for lane in range(LANES):
-        seeds[lane] = uniform(next_word(state, lane))
+        seeds[lane] = float_of(next_word(state, lane))
     for first in range(0, LANES, 64):
-        large, part = uint64(0), seeds[first:]
-        for bit in range(64):
-            large |= uint64(part[bit] > least) << uint64(bit)
+        large = bits_above(seeds, first, least)
         while large:
             place = uint64(first + lowest_bit(large))
             large &= large - uint64(1)
-            lanes[count], shapes[count], listed[count] = float_of(bits_of(1.0) | place), shape, seeds[place]
+            lanes[count], shapes[count], listed[count] = float_of(place), shape, seeds[place]
             count += uint64(1)
     return count
 
@@ -67,20 +75,26 @@ def _list_row(state: Words, shape: float, queue: Floats, seeds: Floats, count: u
 @routine
 def _draw_listed(shapes: Floats, seeds: Floats, draws: Floats, count: int) -> None:
     for entry in range(padded(count)):
-        draws[entry] = log(fma(shapes[entry], 1 / math.e, 1.0) * seeds[entry]) / shapes[entry]
+        draws[entry] = log(uniform(bits_of(seeds[entry])))
     for entry in range(padded(count)):
-        draws[entry] = exp(draws[entry])
+        draws[entry] = flushed_exp(draws[entry] / shapes[entry], LOG_SMALLEST)
     for entry in range(padded(count)):
-        draws[entry] = squeezed(draws[entry], seeds[entry])
-    for entry in range(count):
-        seed = seeds[entry]
-        while draws[entry] == RETRY:
-            draws[entry], seed = attempt_small(shapes[entry], seed), side_uniform(seed, 5)
+        draws[entry] = squeezed(shapes[entry], draws[entry], bits_of(seeds[entry]))
+    for first in range(0, count, 64):
+        waiting = doubtful(draws, first)
+        while waiting:
+            entry = first + lowest_bit(waiting)
+            waiting &= waiting - uint64(1)
+            if entry < count:
+                draws[entry] = settled_small(shapes[entry], draws[entry], bits_of(seeds[entry]))
 
 
 @routine
 def _move_listed(spare: Floats, seeds: Floats, draws: Floats, count: int) -> None:
     for entry in range(padded(count)):
-        spare[entry] = math.sqrt(abs(2.0 * log(side_uniform(seeds[entry], 6)) * draws[entry]))
+        spare[entry] = side_uniform(seeds[entry], 6)
+        seeds[entry] = fma(2.0, side_uniform(seeds[entry], 7), -1.0)
     for entry in range(padded(count)):
-        seeds[entry] = spare[entry] * sin_cos(side_uniform(seeds[entry], 7))[1]
+        spare[entry] = log(spare[entry])
+    for entry in range(padded(count)):
+        seeds[entry] = math.sqrt(abs(2.0 * spare[entry] * draws[entry])) * quarter_sine(seeds[entry])

@@ -14,6 +14,8 @@ from levydask.numerics.intrinsics import bits_of, float_of
 from levydask.numerics.jit import inline, routine
 
 STATE_WORDS = 4
+# `uniform` leaves 12 bits of a word unused.
+_SPARE_BITS, _SPARE_STEP = uint64(2**12 - 1), 2.0**-12
 
 
 def stream_key(*parts: object) -> int:
@@ -45,21 +47,60 @@ def start_lanes(seed: Words, state: Words) -> None:
 
 
 @inline
-def next_word(state: Words, lane: int) -> uint64:
-    """Step one lane's SFC64 generator (Doty-Humphrey's, as in NumPy)."""
-    a, b, c, count = state[0, lane], state[1, lane], state[2, lane], state[3, lane]
+def _sfc64(a: uint64, b: uint64, c: uint64, count: uint64) -> tuple[uint64, uint64, uint64, uint64]:
+    """Doty-Humphrey's generator, as in NumPy: its output, and the next a, b and c."""
     word: uint64 = a + b + count
-    state[0, lane] = b ^ (b >> uint64(11))
-    state[1, lane] = c + (c << uint64(3))
-    state[2, lane] = ((c << uint64(24)) | (c >> uint64(40))) + word
-    state[3, lane] = count + uint64(1)
+    return word, b ^ (b >> uint64(11)), c + (c << uint64(3)), ((c << uint64(24)) | (c >> uint64(40))) + word
+
+
+@inline
+def _load(state: Words, lane: int) -> tuple[uint64, uint64, uint64, uint64]:
+    # At fixed offsets, or each loop would begin by checking whether the rows overlap.
+    flat = state.flat
+    return flat[lane], flat[lane + LANES], flat[lane + 2 * LANES], flat[lane + 3 * LANES]
+
+
+@inline
+def _store(state: Words, lane: int, words: tuple[uint64, uint64, uint64, uint64]) -> None:
+    flat = state.flat
+    flat[lane], flat[lane + LANES], flat[lane + 2 * LANES], flat[lane + 3 * LANES] = words
+
+
+@inline
+def next_word(state: Words, lane: int) -> uint64:
+    """Step one lane's SFC64 generator."""
+    a, b, c, count = _load(state, lane)
+    word, a, b, c = _sfc64(a, b, c, count)
+    _store(state, lane, (a, b, c, count + uint64(1)))
     return word
+
+
+@inline
+def next_two_words(state: Words, lane: int) -> tuple[uint64, uint64]:
+    """`next_word` twice, with the state kept in registers between."""
+    a, b, c, count = _load(state, lane)
+    first, a, b, c = _sfc64(a, b, c, count)
+    second, a, b, c = _sfc64(a, b, c, count + uint64(1))
+    _store(state, lane, (a, b, c, count + uint64(2)))
+    return first, second
 
 
 @inline
 def uniform(word: uint64) -> float:
     """One of 2**52 evenly spaced midpoints in (0, 1), so never 0 or 1."""
     return float_of(bits_of(1.0) | (word >> uint64(12))) - (1.0 - 2.0**-53)
+
+
+@inline
+def spare_ceiling(word: uint64) -> float:
+    """`spare_uniform`, rounded up to 12 bits. That settles nearly every test of a rejection sampler."""
+    return float_of(bits_of(2.0**40) | (word & _SPARE_BITS)) - (2.0**40 - _SPARE_STEP)
+
+
+@inline
+def spare_uniform(word: uint64) -> float:
+    """A second uniform. It starts with the bits that `uniform` leaves, and goes on from the side stream."""
+    return spare_ceiling(word) - _SPARE_STEP * uniform(splitmix(word, 1))
 
 
 @inline

@@ -12,7 +12,7 @@ from levydask.inputs.resolve import resolve
 from levydask.models import FAMILIES, merton, variance_gamma
 from levydask.models.law import SAMPLER_SIGNATURE
 from levydask.montecarlo import conditioning, kernel
-from levydask.numerics import erlang, gamma, jit, poisson, tempered_stable
+from levydask.numerics import erlang, gamma, jit, poisson, sparse_gamma, tempered_stable
 from levydask.products.payoff import FOLD_SIGNATURE
 from levydask.products.scripts import machine
 from tests.pricing import case_of, job_of
@@ -70,8 +70,15 @@ SERIAL_LOOPS[tempered_stable._propose_angle] = 1
 # A power is rare, and loops over the bits of its exponent. LLVM may inline it in the fold.
 SERIAL_LOOPS |= {machine._calculate_slowly: 1, machine.fold: 1}
 # These have no arithmetic across lanes: they call routines that do, scatter rare events, or draw one lane.
-NO_VECTOR_WORK = {gamma.fill_gamma, variance_gamma._sample_sparsely, poisson._transformed_rejection}
+NO_VECTOR_WORK = {
+    gamma.fill_gamma,
+    variance_gamma._sample_sparsely,
+    poisson._transformed_rejection,
+}
+# This one sifts the generator's words without turning them into floats.
+ON_WORDS_ALONE = {sparse_gamma.list_gammas}
 
+VECTOR_WORDS = re.compile(r"xor <(vscale x )?\d+ x i64>")
 VECTOR_ARITHMETIC = re.compile(r"(fadd|fsub|fmul|fdiv|call) <(vscale x )?\d+ x double>")
 SCALAR_ARITHMETIC = re.compile(r"(fadd|fsub|fmul|fdiv|call) double")
 # sqrt is left out, because it is one instruction.
@@ -119,7 +126,8 @@ def test_hot_loops_are_vector_code(routine):
     if body_of(routine, ir) is None:  # inlined, as small routines are for narrow vectors
         ir = routine.inspect_llvm(routine.signatures[0])
     body = body_of(routine, ir)
-    assert routine in NO_VECTOR_WORK or VECTOR_ARITHMETIC.search(body)
+    wanted = VECTOR_WORDS if routine in ON_WORDS_ALONE else VECTOR_ARITHMETIC
+    assert routine in NO_VECTOR_WORK or wanted.search(body)
     assert len(scalar_loops(body, ir)) <= SERIAL_LOOPS.get(routine, 0)
 
 

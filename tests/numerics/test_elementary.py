@@ -2,7 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from levydask.numerics import elementary
+from levydask.numerics import elementary, near_zero
 from levydask.numerics.elementary import EXP_HIGHEST, EXP_LOWEST
 from tests.numerics.drivers import elementwise, sin_cos
 
@@ -75,10 +75,12 @@ def test_sin_cos_matches_numpy(turns):
     [
         (exp, mpmath.exp, -2, 2),
         (log, mpmath.log, 0.5, 2),
+        (elementwise(elementary.sqrt), mpmath.sqrt, 1, 4),
+        (elementwise(elementary.quarter_sine), lambda quarters: mpmath.sinpi(quarters / 2), -1, 1),
         (lambda turns: sin_cos(turns)[:, 0], lambda turns: mpmath.sinpi(2 * turns), -1, 1),
         (lambda turns: sin_cos(turns)[:, 1], lambda turns: mpmath.cospi(2 * turns), -1, 1),
     ],
-    ids=["exp", "log", "sin", "cos"],
+    ids=["exp", "log", "sqrt", "quarter sine", "sin", "cos"],
 )
 def test_the_promised_accuracy_holds_against_exact_values(ours, exact, low, high):
     points = np.random.default_rng(1).uniform(low, high, 10_000)
@@ -108,3 +110,23 @@ def test_exp_passes_a_nan_on():
 def test_log_is_negative_right_up_to_one():
     """Box-Muller takes the square root of -2 log u."""
     assert (log(1 - np.arange(1, 1000) * 2.0**-53) < 0).all()
+
+
+@pytest.mark.parametrize("bottom", [1e-30, 0.7, 1.0, 1.44, 1.999, 3e20])
+def test_log_ratio_is_the_log_of_the_ratio(bottom):
+    tops = bottom * np.exp(np.append(np.linspace(-2, 2, 1500), np.linspace(-80, 80, 500)))
+    with mpmath.workdps(30):
+        exact = np.array([float(mpmath.log(mpmath.mpf(top) / bottom)) for top in tops])
+    assert worst_ulps(elementwise(elementary.log_ratio)(tops, bottom), exact) <= PROMISED_ULPS
+
+
+def test_sqrt_holds_from_zero_to_the_largest_numbers():
+    sqrt, points = elementwise(elementary.sqrt), np.geomspace(3e-308, 1e308, POINTS)
+    assert worst_ulps(sqrt(points), np.sqrt(points)) <= 1
+    np.testing.assert_array_equal(sqrt(np.array([0.0, np.nan])), [0.0, np.nan])
+
+
+def test_expm1_keeps_its_digits_near_zero_and_saturates():
+    expm1, points = elementwise(near_zero.expm1), both_signs(np.geomspace(1e-300, 700, POINTS))
+    assert worst_ulps(expm1(points), np.expm1(points)) <= PROMISED_ULPS + NUMPY_ULPS
+    np.testing.assert_array_equal(expm1(np.array([-np.inf, -1e9, 1e9, np.nan])), [-1, -1, np.inf, np.nan])

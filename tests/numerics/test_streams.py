@@ -3,7 +3,16 @@ import pytest
 from scipy import stats
 
 from levydask.numerics.arrays import LANES
-from levydask.numerics.streams import block_seeds, side_uniform, splitmix, stream_key, uniform
+from levydask.numerics.streams import (
+    block_seeds,
+    next_two_words,
+    side_uniform,
+    spare_ceiling,
+    spare_uniform,
+    splitmix,
+    stream_key,
+    uniform,
+)
 from tests.numerics import drivers
 from tests.numerics.significance import assert_follows, assert_standard_scores, assert_uncorrelated
 
@@ -122,3 +131,17 @@ def test_side_streams_are_uniform_and_unrelated_to_their_seed(spacing):
     sides = np.array([drivers.elementwise(side_uniform)(seeds, index) for index in range(1, 6)])
     assert_follows(sides, stats.uniform())
     assert_uncorrelated(np.vstack([stats.rankdata(seeds) / len(seeds), sides]))
+
+
+def test_two_words_at_once_are_the_next_two():
+    state, expected = drivers.lanes_of("pairs"), drivers.words(drivers.lanes_of("pairs"), 6)
+    assert [word for _ in range(3) for word in next_two_words(state, 5)] == expected[:, 5].tolist()
+
+
+def test_the_spare_bits_of_a_word_start_an_unrelated_uniform():
+    words = drivers.words(drivers.lanes_of("spare"), 2**14).ravel()
+    first, second, ceilings = (drivers.elementwise(f)(words) for f in (uniform, spare_uniform, spare_ceiling))
+    np.testing.assert_array_equal(ceilings, (words % 4096 + 1) / 4096)
+    assert ((ceilings - 2.0**-12 <= second) & (second <= ceilings)).all()
+    assert_follows(second, stats.uniform())
+    assert_uncorrelated(np.array([first, second, (ceilings - second) * 4096]))
