@@ -21,9 +21,10 @@ from levydask.montecarlo.sums import (
     WEIGHTS,
 )
 from levydask.numerics.arrays import LANES, Floats, Words
-from levydask.numerics.elementary import exp
+from levydask.numerics.elementary import EXP_LOWEST, exp, flushed_exp
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import CUBE, MATRIX, WORD_MATRIX, inline, routine
+from levydask.numerics.rows import fill
 from levydask.numerics.sobol import SCRAMBLINGS
 from levydask.numerics.streams import start_lanes
 from levydask.products.payoff import CONTROL, FOLD_SIGNATURE, PAYOFF, Fold
@@ -72,12 +73,12 @@ def draw_group(
 
 @inline
 def begin_group(inputs: KernelInputs, work: Workspace) -> None:
-    work.position[:] = 0.0
-    work.projections[:] = 0.0
-    work.squares[:] = 0.0
-    work.spare[3] = inputs.constant
+    for rows in (work.position, work.projections, work.squares):
+        for row in range(len(rows)):
+            fill(rows[row], 0.0)
+    fill(work.spare[3], inputs.constant)
     for row in range(len(inputs.initial_state)):
-        work.scratch[SCRATCH_ROWS + row] = inputs.initial_state[row]
+        fill(work.scratch[SCRATCH_ROWS + row], inputs.initial_state[row])
 
 
 @inline
@@ -118,7 +119,8 @@ def end_group(inputs: KernelInputs, given: Conditioning, work: Workspace, part: 
         conditioning.reweigh(given, weights)
 
 
-@routine
+# Inlined, since a call would copy some 200 words of arguments for each group.
+@inline
 def hand_over(inputs: KernelInputs, work: Workspace, blocks: Blocks, group: int, payoffs: range) -> None:
     (_, _, samples, copies), y = blocks, work.projections[0]
     for payoff in payoffs if len(samples) else range(0):
@@ -145,15 +147,22 @@ def advance(
     for step in range(stop - start):
         for asset in range(assets):
             row, level = tile[step * assets + asset], position[asset]
+            tilt, total = directions[0, (start + step) * assets + asset], projections[0]
             for lane in range(LANES):
-                level[lane] += row[lane]
-            for lane in range(LANES):
-                row[lane] = exp(min(level[lane], HIGHEST_X))
-            for direction in range(len(directions)):
+                level[lane] = x = level[lane] + row[lane]
+                row[lane] = min(x, HIGHEST_X)
+                if tilt != 0.0:
+                    total[lane] = fma(tilt, x, total[lane])
+            for direction in range(1, len(directions)):
                 tilt, total = directions[direction, (start + step) * assets + asset], projections[direction]
                 if tilt != 0.0:
                     for lane in range(LANES):
                         total[lane] = fma(tilt, level[lane], total[lane])
+    # Apart, because the processor overlaps the rounds of a short loop better.
+    for place in range((stop - start) * assets):
+        row = tile[place]
+        for lane in range(LANES):
+            row[lane] = flushed_exp(row[lane], EXP_LOWEST)
 
 
 @routine
@@ -192,7 +201,14 @@ def copy_out(work: Workspace, copies: Floats, group: int) -> None:
 @routine
 def weigh(mixture: Floats, projections: Floats, out: Floats) -> None:
     """The likelihood ratio of the original law to the mixture, over the samples' scale."""
-    out[:] = 0.0
+    if len(mixture) == 1:
+        projection, scale, offset = projections[int(mixture[0, 0])], -mixture[0, 1], -mixture[0, 2]
+        for lane in range(LANES):
+            out[lane] = min(fma(scale, projection[lane], offset), 690.0)
+        for lane in range(LANES):
+            out[lane] = flushed_exp(out[lane], EXP_LOWEST)
+        return
+    fill(out, 0.0)
     for part in range(len(mixture)):
         projection, scale, offset = projections[int(mixture[part, 0])], mixture[part, 1], mixture[part, 2]
         for lane in range(LANES):
@@ -213,23 +229,43 @@ def weighted_samples(carry: Floats, projection: Floats, y_range: Floats, spare: 
 
 @routine
 def accumulate(carry: Floats, projection: Floats, y_range: Floats, spare: Floats, sums: Floats) -> None:
-    weights, samples, copy, payoffs = spare[0], spare[1], spare[2], carry[PAYOFF]
+    """Lanes of one scrambling share a lane of `sums`, which saves most of the stores."""
+    weights, samples, payoffs = spare[0], spare[1], carry[PAYOFF]
+    flat = sums.flat  # at fixed offsets, or each loop would begin by checking whether the rows overlap
     weighted_samples(carry, projection, y_range, spare, samples)
-    for lane in range(LANES):
-        weight, payoff = weights[lane], payoffs[lane]
-        copy[lane] = samples[lane]
-        sums[WEIGHTS, lane] += weight
-        sums[PAYOFFS, lane] += weight * payoff
-        sums[PAYOFF_SQUARES, lane] += weight * payoff * payoff
-    mean = sum_in_place(copy) / LANES
-    for lane in range(LANES):
-        sample = samples[lane]
-        square = (sample - mean) * (sample - mean)
-        sums[SAMPLES, lane] += sample
-        sums[HITS, lane] += 1.0 if sample != 0.0 else 0.0
-        sums[RAW_SQUARES, lane] += sample * sample
-        sums[SQUARES, lane] += square
-        sums[FOURTH_POWERS, lane] += square * square
+    mean = _sum_of(samples, spare[2]) / LANES
+    for lane in range(SCRAMBLINGS):
+        mass = paid = paid_squares = 0.0
+        for each in range(LANES // SCRAMBLINGS):
+            weight, payoff = weights[lane + each * SCRAMBLINGS], payoffs[lane + each * SCRAMBLINGS]
+            mass, paid = mass + weight, fma(weight, payoff, paid)
+            paid_squares = fma(weight * payoff, payoff, paid_squares)
+        flat[WEIGHTS * LANES + lane] += mass
+        flat[PAYOFFS * LANES + lane] += paid
+        flat[PAYOFF_SQUARES * LANES + lane] += paid_squares
+    for lane in range(SCRAMBLINGS):
+        total = hits = raw_squares = squares = fourth_powers = 0.0
+        for each in range(LANES // SCRAMBLINGS):
+            sample = samples[lane + each * SCRAMBLINGS]
+            total, square = total + sample, (sample - mean) * (sample - mean)
+            hits, raw_squares = hits + (1.0 if sample != 0.0 else 0.0), fma(sample, sample, raw_squares)
+            squares, fourth_powers = squares + square, fma(square, square, fourth_powers)
+        flat[SAMPLES * LANES + lane] += total
+        flat[HITS * LANES + lane] += hits
+        flat[RAW_SQUARES * LANES + lane] += raw_squares
+        flat[SQUARES * LANES + lane] += squares
+        flat[FOURTH_POWERS * LANES + lane] += fourth_powers
+
+
+@inline
+def _sum_of(row: Floats, spare: Floats) -> float:
+    """In a fixed order, with four chains that the processor runs side by side."""
+    for lane in range(LANES // 2):
+        spare[lane] = row[lane] + row[lane + LANES // 2]
+    a = b = c = d = 0.0
+    for lane in range(0, LANES // 2, 4):
+        a, b, c, d = a + spare[lane], b + spare[lane + 1], c + spare[lane + 2], d + spare[lane + 3]
+    return float((a + b) + (c + d))
 
 
 @routine
