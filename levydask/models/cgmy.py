@@ -14,17 +14,40 @@ from pydantic import Field
 
 from levydask.models.law import Law, Sampler
 from levydask.models.one_asset import OneAssetLaw, OneAssetModel
+from levydask.models.outline import Canvas, Knots, Outline
 from levydask.models.parameters import Parameters
 from levydask.models.search_space import Axis, SearchSpace, Shape, Values
 from levydask.numerics.arrays import LANES, Floats, Numbers, Words
-from levydask.numerics.intrinsics import fma
+from levydask.numerics.elementary import log
+from levydask.numerics.intrinsics import float_of
+from levydask.numerics.jit import routine
 from levydask.numerics.logarithm import log1p
-from levydask.numerics.tempered_envelope import ENVELOPE_COLUMNS, SMALLEST_VARIANCE, envelopes, exponents
-from levydask.numerics.tempered_stable import fill_tempered_stable
+from levydask.numerics.quantile_table import TABLE_SIZE, fill_quantiles
+from levydask.numerics.rows import fill
+from levydask.numerics.sobol import DIMENSIONS
+from levydask.numerics.streams import next_two_words, uniform
+from levydask.numerics.tempered_envelope import (
+    SCALE,
+    SMALLEST_VARIANCE,
+    VARIANCE,
+    best_envelopes,
+    exponents,
+    longest_short_step,
+)
+from levydask.numerics.tempered_short import add_short, constants_for, enqueue_short, retry_short
+from levydask.numerics.tempered_stable import add_tempered_stable
+from levydask.numerics.tempered_table import tempered_table
 from levydask.schema import NonNegative, Positive
 
-# A row of steps holds the mean, each side's scale, and then each side's envelope.
-_FIRST_ENVELOPE = 3
+# A row of steps holds the mean, and then each side's envelope and scale.
+_SIDE_COLUMNS = SCALE + 1
+# The rows of uniforms that `sample_from` takes for a step.
+UNIFORM_ROWS = 4
+_SERVED_STEPS = DIMENSIONS // UNIFORM_ROWS
+# An outline's table is one row: whether it has the quantiles of a path of one step, and then those.
+_TABULATED, _QUANTILES = range(2)
+# Rows of scratch: a side's two uniforms, the word for its tests and retries, and then room to work.
+_MAIN, _SECOND, _WORD, _WORK = range(4)
 # The sampler's test has a rounding error of 1e-16 times dt × a. This limits a, under any tilt.
 _LARGEST_WEIGHT = 1e10
 
@@ -136,31 +159,88 @@ class CGMYLaw(OneAssetLaw):
         return mean[:, None], variance[:, None]
 
     def path_cost(self, dt: Floats) -> float:
-        # Long steps draw a normal for the angle, and reject more often.
-        return float(np.sum(9.0 + 4.0 * np.minimum(3 * dt[:, None] * self.side_weights, 1.0)))
+        # Longer steps reject more often, and past the short envelope's limit each attempt costs more too.
+        variances, limit = dt[:, None] * self.side_weights, longest_short_step(self.index)
+        short, long = 2.4 + 5.0 * variances / (limit or 1.0), 7.2 + 2.8 * np.minimum(3 * variances, 1.0)
+        return float(np.sum(np.where(variances <= limit, short, long)))
 
     def sampler(self) -> tuple[Sampler, Floats]:
-        return sample, np.array([[self.y, self.b]])
+        return sample, constants_for(self.y, self.b)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def step_table(self, dt: Floats, psi: Floats) -> Floats:
         rates = self.ends - psi
         variances = dt[:, None] * self.activity * np.abs(rates) ** self.index
         scales = np.where(variances < SMALLEST_VARIANCE, 0.0, 1 / rates)
-        sides = envelopes(self.index, np.maximum(variances, SMALLEST_VARIANCE).ravel())
-        return np.column_stack([dt[:, None] * self.moments(psi)[0], scales, sides.reshape(len(dt), -1)])
+        sides = best_envelopes(self.index, np.maximum(variances, SMALLEST_VARIANCE).ravel())
+        sides = np.column_stack([sides, scales.ravel()]).reshape(len(dt), -1)
+        return np.column_stack([dt[:, None] * self.moments(psi)[0], sides])
+
+    def outline(self, dt: Floats, psi: Floats, knots: Knots) -> Outline:
+        tables = np.zeros((len(psi), 1, _QUANTILES + TABLE_SIZE))
+        if len(dt) == 1:
+            for table, rates in zip(tables, self.ends - psi[:, 0], strict=True):
+                variances = dt * self.activity * np.abs(rates) ** self.index
+                if (quantiles := tempered_table(self.index, tuple(variances), tuple(1 / rates))) is not None:
+                    table[0] = 1, *quantiles
+        # Below 0, and so ahead of the bridge's own points, which move nothing here.
+        ranks = (-2.0, -2.0, -1.0, -1.0) * min(len(dt), _SERVED_STEPS)
+        cost = 5.0 if tables[:, 0, _TABULATED].all() else self.path_cost(dt)
+        return Outline(draw_outline, np.zeros((1, 1)), tables, ranks, cost)
 
 
 def sample(
     streams: Words, constants: Floats, steps: Floats, tile: Floats, scratch: Floats, queue: Floats
 ) -> None:
-    y, b, draws = constants[0, 0], constants[0, 1], scratch[0]
+    sample_from(streams, constants, steps, scratch[:0], tile, scratch, queue)
+
+
+def draw_outline(streams: Words, constants: Floats, steps: Floats, table: Floats, canvas: Canvas) -> None:
     for step in range(len(steps)):
-        row, mean = tile[step], steps[step, 0]
+        fill(canvas.clocks[step], 1.0)  # any will do, with no Brownian motion to run on it
+    if table[0, _TABULATED]:
+        row, mean = canvas.path[0], steps[0, 0]
+        fill_quantiles(table[0][_QUANTILES:], canvas.points[0], row)
+        for lane in range(LANES):
+            row[lane] = mean + log(row[lane])
+    else:
+        given = canvas.points[: UNIFORM_ROWS * min(len(steps), _SERVED_STEPS)]
+        sample_from(streams, constants, steps, given, canvas.path, canvas.scratch, canvas.queue)
+
+
+@routine
+def sample_from(  # noqa: PLR0917
+    streams: Words,
+    constants: Floats,
+    steps: Floats,
+    given: Floats,
+    tile: Floats,
+    scratch: Floats,
+    queue: Floats,
+) -> None:
+    """`sample`, with the uniforms of the first attempt given for as many steps as there are rows for.
+
+    A step takes UNIFORM_ROWS rows in (0, 1): the main one of the falls and of the rises, and then their
+    second ones. They are left as they were. Tests and retries still come from `streams`.
+    """
+    y, b, words, work, waiting = constants[0, 0], constants[0, 1], scratch[_WORD], scratch[_WORK:], 0
+    for step in range(len(steps)):
+        row, mean, first = tile[step], steps[step, 0], UNIFORM_ROWS * step
         for lane in range(LANES):
             row[lane] = mean
         for side in range(2):
-            envelope, scale = steps[step][_FIRST_ENVELOPE + side * ENVELOPE_COLUMNS :], steps[step, 1 + side]
-            fill_tempered_stable(streams, y, b, envelope, draws, scratch[1:])
+            main, second, column = scratch[_MAIN], scratch[_SECOND], 1 + side * _SIDE_COLUMNS
             for lane in range(LANES):
-                row[lane] = fma(scale, draws[lane], row[lane])
+                word, other = next_two_words(streams, lane)
+                words[lane], main[lane], second[lane] = float_of(word), uniform(word), uniform(other)
+            if first < len(given):
+                main, second = given[first + side], given[first + 2 + side]
+            envelope = steps[step][column:]
+            if envelope[VARIANCE]:
+                add_tempered_stable(y, b, envelope, main, second, words, row, work)
+            else:
+                add_short(constants, envelope, main, second, words, row, work)
+                waiting = enqueue_short(envelope, step, column, words, work, queue, waiting)
+        # Between steps only full rows are retried, which also keeps the queue short.
+        while waiting >= (LANES if step + 1 < len(steps) else 1):
+            waiting = retry_short(constants, steps, tile, work, queue, waiting)

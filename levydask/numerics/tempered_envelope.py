@@ -14,6 +14,10 @@ All of this has limits at Y = 0 and Y = 1. Since (R - 1) / b ≥ k θ² / 2, the
 below a normal curve in θ. The first bound suits a small variance and the second a large one. What remains is
 log-concave in v, which is t for Y ≤ 1 and (1 - exp(-b t)) / b above. So it lies below three tangents: a flat
 top and two exponential tails.
+
+A short step, whose variance is small beside Y, has a closer and cheaper envelope. In the exponential E itself
+the density is exp(-E - Z), and -Z is at most a (1 - exp(-b t)) / b, which is concave in E. So it lies below a
+tangent α + β E. We propose a unit exponential over 1 - β, and accept with the chance exp(-Z - α - β E).
 """
 
 import functools
@@ -27,7 +31,15 @@ from levydask.numerics.arrays import Floats, Numbers
 # The top is at height TOP from LEFT to RIGHT, and the tails fall by a factor e over their scales.
 ENVELOPE_COLUMNS = 8
 VARIANCE, POWER, SPREAD, TOP, LEFT, RIGHT, LEFT_SCALE, RIGHT_SCALE = range(ENVELOPE_COLUMNS)
+# On a short step VARIANCE is 0. For a unit exponential and its stable draw S, Z is STRETCH × S + SHIFT, and
+# the tangent is SLOPE × the exponential + INTERCEPT.
+STRETCH, SHIFT, SLOPE, INTERCEPT = range(1, 5)
+# The samplers' rows have one more column, by which they multiply Z.
+SCALE = ENVELOPE_COLUMNS
 SMALLEST_VARIANCE = 1e-100
+# Below this index, a stable draw that should be accepted could overflow.
+_LOWEST_SHORT_INDEX = 0.1137
+_NEWTON_STEPS = 3
 # Stands in for 0 in (exp(0 x) - 1) / 0 and its like, and gives their limits to the last digit.
 _ALMOST_ZERO = 1e-20
 # Every root in t is within sinh of this, in units of the density's width.
@@ -45,6 +57,44 @@ def angle_curvature(index: float) -> float:
     return 1.0 - (1.0 - 4 / np.pi**2) * max(index - 1.0, 0.0)
 
 
+def _widest_uniform_angle(y: float) -> float:
+    # The two bounds on θ accept about as often as each other here. The value is not round, because a bump
+    # across it loses the common random numbers.
+    return 0.2113 + 0.7 / (1 + 2 * y) ** 2
+
+
+def longest_short_step(index: float) -> float:
+    """The variance at which the two envelopes accept about as often as each other."""
+    return min(0.3137 * index, _widest_uniform_angle(index)) if index > _LOWEST_SHORT_INDEX else 0.0
+
+
+def best_envelopes(index: float, variances: Floats) -> Floats:
+    """As `envelopes`, but with a short step's envelope where that is better."""
+    rows, short = np.zeros((len(variances), ENVELOPE_COLUMNS)), variances <= longest_short_step(index)
+    if short.any():
+        rows[short, STRETCH : INTERCEPT + 1] = _short_envelopes(index, variances[short])
+    if not short.all():
+        rows[~short] = envelopes(index, variances[~short])
+    return rows
+
+
+def _short_envelopes(index: float, a: Floats) -> Floats:
+    # Any tangent is exact. The best touches at the proposal's mean, where Y β^Y = a (1 - β).
+    (y, b), target = exponents(index), np.log(a / index)
+    log_odds = target / y
+    for _ in range(_NEWTON_STEPS):
+        log_rest = -np.logaddexp(0, log_odds)
+        miss = y * log_odds - b * log_rest - target
+        log_odds = log_odds - miss / (1 - b * np.exp(log_rest))
+    log_rest = -np.logaddexp(0, log_odds)
+    log_slope, log_stretch = log_odds + log_rest, b / y * (target + log_rest)
+    intercept = -a * (np.expm1(b * log_slope) / b + np.exp(b * log_slope) / y)
+    rows = np.column_stack(
+        [a * np.exp(log_stretch), a * np.expm1(log_stretch) / b, np.exp(log_odds), intercept]
+    )
+    return np.where(np.abs(rows) < SMALLEST_VARIANCE**2, 0.0, rows)  # or they would breed denormals
+
+
 def envelopes(index: float, variances: Floats) -> Floats:
     """One row for each variance, none of which may be below SMALLEST_VARIANCE."""
     distinct, rows = np.unique(variances, return_inverse=True)
@@ -55,9 +105,7 @@ def envelopes(index: float, variances: Floats) -> Floats:
 @functools.lru_cache(maxsize=32)
 def _envelopes(index: float, variances: bytes) -> Floats:
     (y, b), a = exponents(index), np.frombuffer(variances)
-    # The two bounds on θ accept about as often as each other here. The value is not round, because a bump
-    # across it loses the common random numbers.
-    normal_angle = a > 0.2113 + 0.7 / (1 + 2 * y) ** 2
+    normal_angle = a > _widest_uniform_angle(y)
     power = min(y, 1.0) + np.where(normal_angle, b / 2, 0.0)
     width = 1 / np.sqrt(np.maximum(a, 1.0))
 

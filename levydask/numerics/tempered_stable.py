@@ -1,24 +1,28 @@
 """Exact draws of a one-sided tempered stable law, by rejection. `tempered_envelope` explains the notation.
 
-A draw takes one word of the main stream, and all else from its side stream. An attempt is a series of short
-loops without branches, which the lanes that failed then repeat.
+The caller gives the two uniforms of the first attempt, and a word whose side stream gives all else. An
+attempt is a series of short loops without branches, which the lanes that failed then repeat.
 """
 
 import math
 
-from levydask.numerics.arrays import LANES, Floats, Words
-from levydask.numerics.elementary import exp, log, sin_cos
+from numpy import uint64
+
+from levydask.numerics.arrays import LANES, Floats
+from levydask.numerics.elementary import exp, log, quarter_sine, sin_cos
+from levydask.numerics.intrinsics import bits_of, float_of, fma
 from levydask.numerics.jit import routine
 from levydask.numerics.near_zero import expm1, log1p
 from levydask.numerics.normal import radius_of
 from levydask.numerics.padding import padded
-from levydask.numerics.streams import next_word, side_uniform, uniform
+from levydask.numerics.streams import side_uniform, splitmix, uniform
 from levydask.numerics.tempered_envelope import (
     LEFT,
     LEFT_SCALE,
     POWER,
     RIGHT,
     RIGHT_SCALE,
+    SCALE,
     SPREAD,
     TOP,
     VARIANCE,
@@ -29,30 +33,42 @@ _LANE, _SEED, _T, _TURNS, _LIMIT, _EXCESS, _DRAW = range(7)
 
 
 @routine
-def fill_tempered_stable(
-    state: Words, y: float, b: float, envelope: Floats, out: Floats, work: Floats
+def add_tempered_stable(  # noqa: PLR0917
+    y: float,
+    b: float,
+    envelope: Floats,
+    sizes: Floats,
+    angles: Floats,
+    words: Floats,
+    out: Floats,
+    work: Floats,
 ) -> None:
-    """Fill `out` with draws of Z, for the `exponents` y and b. `work` is seven rows of lanes."""
+    """Add multiples of Z to `out`, for the `exponents` y and b. `work` is seven rows. It spoils `words`."""
     lanes, seeds, limits, draws = work[_LANE], work[_SEED], work[_LIMIT], work[_DRAW]
+    ts, turns, results = work[_T], work[_TURNS], words
     for lane in range(LANES):
-        seeds[lane] = uniform(next_word(state, lane))
+        lanes[lane], seeds[lane] = float_of(uint64(lane)), words[lane]
     for lane in range(LANES):
-        lanes[lane] = lane
+        ts[lane], turns[lane] = sizes[lane], angles[lane]
     waiting = LANES
     while waiting:
         count = padded(waiting)
         _propose_t(y, b, envelope, count, work)
         _propose_angle(b, envelope[SPREAD], count, work)
         _evaluate(y, b, envelope[VARIANCE], count, work)
-        kept = 0
+        kept = uint64(0)
         for entry in range(waiting):
-            out[int(lanes[entry])] = draws[entry]
+            results[bits_of(lanes[entry])] = draws[entry]
             lanes[kept], seeds[kept] = lanes[entry], seeds[entry]
             # Written so that a NaN, from a proposal far out in a tail, fails.
-            kept += not draws[entry] < limits[entry]
-        waiting = kept
+            kept += uint64(not draws[entry] < limits[entry])
+        waiting = int(kept)
         for entry in range(padded(waiting)):
-            seeds[entry] = side_uniform(seeds[entry], 4)
+            word = splitmix(bits_of(seeds[entry]), 2)
+            seeds[entry], ts[entry], turns[entry] = float_of(word), uniform(word), uniform(splitmix(word, 3))
+    scale = envelope[SCALE]
+    for lane in range(LANES):
+        out[lane] = fma(scale, results[lane], out[lane])
 
 
 @routine
@@ -63,10 +79,10 @@ def _propose_t(y: float, b: float, envelope: Floats, count: int, work: Floats) -
     area = left_scale + (right - left) + right_scale
     over_left, over_right = area / left_scale, area / right_scale
     for entry in range(count):
-        seed = seeds[entry]
-        below, above = seed * over_left, (1.0 - seed) * over_right
+        share = ts[entry]
+        below, above = share * over_left, (1.0 - share) * over_right
         fall = log(min(below, above, 1.0))
-        v = left + (left_scale * fall if below < 1.0 else seed * area - left_scale)
+        v = left + (left_scale * fall if below < 1.0 else share * area - left_scale)
         ts[entry] = right - right_scale * fall if above < 1.0 else v
         limits[entry] = -top - fall
     for entry in range(count):
@@ -86,11 +102,10 @@ def _propose_angle(b: float, spread: float, count: int, work: Floats) -> None:
     seeds, ts, turns, limits = work[_SEED], work[_T], work[_TURNS], work[_LIMIT]
     if spread == 0.0:
         for entry in range(count):
-            turns[entry] = 0.5 * side_uniform(seeds[entry], 2)
+            turns[entry] = 0.5 * turns[entry]
         return
     for entry in range(count):
-        seed = seeds[entry]
-        turns[entry] = radius_of(side_uniform(seed, 2)) * sin_cos(0.25 * side_uniform(seed, 3))[0]
+        turns[entry] = radius_of(turns[entry]) * quarter_sine(side_uniform(seeds[entry], 4))
     for entry in range(count):
         normal = turns[entry]
         turn = normal * (spread / (2 * math.pi)) * exp(0.5 * b * ts[entry])

@@ -4,11 +4,20 @@ import mpmath
 import numpy as np
 import pytest
 
-from levydask.numerics import tempered_stable
+from levydask.numerics import tempered_short, tempered_stable
 from levydask.numerics.arrays import LANES
-from levydask.numerics.tempered_envelope import angle_curvature, envelopes, exponents
+from levydask.numerics.tempered_envelope import (
+    INTERCEPT,
+    STRETCH,
+    angle_curvature,
+    best_envelopes,
+    envelopes,
+    exponents,
+    longest_short_step,
+)
 
 INDICES = [0, 1e-9, 0.01, 0.3, 0.5, 0.9, 1 - 1e-9, 1, 1 + 1e-9, 1.1, 1.3, 1.5, 1.7, 1.9, 1.98, 2 - 1e-9]
+SHORT_INDICES = [0.114, *(index for index in INDICES if longest_short_step(index))]
 
 
 def centred_draws(index, variance, angles, ts):
@@ -74,3 +83,56 @@ def test_the_density_has_the_tempered_stable_transform(index):
         limits = {0: -np.log1p(-s) - s, 1: (1 - s) * np.log1p(-s) + s}
         cumulant = limits.get(index, ((1 - s) ** y - 1 + y * s) / (y * -b))
         assert transform == pytest.approx(np.exp(a * cumulant), rel=1e-9)
+
+
+def stable_draws(index, angles, others):
+    """S as the compiled code computes it, from two uniforms."""
+    angles, others = (np.ravel(values) for values in np.broadcast_arrays(angles, others))
+    work, constants = np.zeros((7, angles.size)), tempered_short.constants_for(*exponents(float(index)))
+    tempered_short._draw_stable(constants, angles.copy(), others.copy(), angles.size, work)
+    return work[tempered_short._STABLE]
+
+
+def short_envelopes(index):
+    variances = longest_short_step(index) * np.array([1e-12, 1e-6, 1e-3, 0.03, 0.3, 1])
+    return zip(variances, best_envelopes(index, variances)[:, STRETCH : INTERCEPT + 1], strict=True)
+
+
+@pytest.mark.parametrize("index", SHORT_INDICES)
+def test_stable_draws_keep_their_digits(index):
+    angles, others = np.linspace(0.001, 0.999, 24), np.resize([0.3, 1e-15, 0.9, 0.02, 1 - 1e-9], 24)
+    with mpmath.workdps(80):
+        y = mpmath.mpf(index) + mpmath.mpf("1e-40")
+        b, sinc = 1 - y, mpmath.sinc
+        exact = [
+            float((sinc(y * x) / sinc(x) * (sinc(b * x) / sinc(x) / -mpmath.log(other)) ** (b / y) - 1) / b)
+            for x, other in zip(angles * mpmath.pi, others, strict=True)
+        ]
+    np.testing.assert_allclose(stable_draws(index, angles, others), exact, rtol=1e-11)
+
+
+@pytest.mark.parametrize("index", SHORT_INDICES)
+def test_stable_draws_are_finite_at_the_ends_of_their_uniforms(index):
+    ends = np.array([2.0**-53, 0.5, 1 - 2.0**-53])
+    assert np.isfinite(stable_draws(index, ends[:, None], ends)).all()
+
+
+@pytest.mark.parametrize("index", SHORT_INDICES)
+def test_the_short_envelope_covers_the_density_and_little_else(index):
+    y, exponentials = exponents(index)[0], np.geomspace(1e-6, 36, 4000)
+    lowest = stable_draws(index, 0.0, np.exp(-exponentials))
+    for a, (stretch, shift, slope, intercept) in short_envelopes(index):
+        assert (stretch * lowest + shift + slope * exponentials + intercept).min() > -1e-14
+        # The density of (θ / π, E) has the mass exp(-a / Y).
+        assert 0.45 < np.exp(-a / y - intercept) / (1 + slope) <= 1 + 1e-15
+
+
+@pytest.mark.parametrize("index", SHORT_INDICES)
+def test_a_stretched_stable_draw_is_the_draw_of_the_other_envelope(index):
+    y, angles, exponentials = exponents(index)[0], np.linspace(0.05, 0.95, 8), np.linspace(0.1, 3, 8)
+    stables = stable_draws(index, angles, np.exp(-exponentials))
+    for a, (stretch, shift, slope, _) in short_envelopes(index):
+        ts = np.log(y * exponentials * (1 + slope) / a) / y
+        np.testing.assert_allclose(
+            stretch * stables + shift, centred_draws(index, a, np.pi * angles, ts), 1e-10
+        )

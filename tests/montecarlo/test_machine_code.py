@@ -9,10 +9,10 @@ from numba.extending import is_jitted
 
 from levydask.inputs.load import load
 from levydask.inputs.resolve import resolve
-from levydask.models import FAMILIES, merton, variance_gamma
+from levydask.models import FAMILIES, cgmy, merton, variance_gamma
 from levydask.models.law import SAMPLER_SIGNATURE
 from levydask.montecarlo import conditioning, kernel
-from levydask.numerics import erlang, gamma, jit, poisson, sparse_gamma, tempered_stable
+from levydask.numerics import erlang, gamma, jit, poisson, sparse_gamma, tempered_short, tempered_stable
 from levydask.products.payoff import FOLD_SIGNATURE
 from levydask.products.scripts import machine
 from tests.pricing import case_of, job_of
@@ -67,6 +67,8 @@ HOT_ROUTINES = {routine: entry for entry, (_, routines) in ENTRY_POINTS.items() 
 SERIAL_LOOPS = {gamma._retry: 1, merton.sample: 1, erlang.add_erlang: 1, variance_gamma._sample_sparsely: 1}
 # One loop here only hashes, which needs a 64-bit multiply that AVX2 lacks.
 SERIAL_LOOPS[tempered_stable._propose_angle] = 1
+# Rare retries are queued, read the envelope of their own step, and are added to their lanes.
+SERIAL_LOOPS |= {cgmy.sample_from: 1, tempered_short.retry_short: 2}
 # A power is rare, and loops over the bits of its exponent. LLVM may inline it in the fold.
 SERIAL_LOOPS |= {machine._calculate_slowly: 1, machine.fold: 1}
 # These have no arithmetic across lanes: they call routines that do, scatter rare events, or draw one lane.
@@ -74,6 +76,7 @@ NO_VECTOR_WORK = {
     gamma.fill_gamma,
     variance_gamma._sample_sparsely,
     poisson._transformed_rejection,
+    cgmy.sample,
 }
 # This one sifts the generator's words without turning them into floats.
 ON_WORDS_ALONE = {sparse_gamma.list_gammas}
