@@ -42,7 +42,7 @@ def gamma_table(shape: float) -> Floats | None:
         tiny = (special.log_ndtr(scores) + math.lgamma(shape + 1)) / shape
         return np.where(tiny < -40, tiny, np.log(draws))
 
-    return _table_of(logs) if shape > 0 else None
+    return table_of(logs) if shape > 0 else None
 
 
 @functools.lru_cache(maxsize=4096)
@@ -64,10 +64,10 @@ def inverse_gaussian_table(dispersion: float) -> Floats | None:
                 return found
         return np.full_like(scores, np.nan)
 
-    return _table_of(logs)
+    return table_of(logs)
 
 
-def _table_of(logs: Callable[[Floats], Floats]) -> Floats | None:
+def table_of(logs: Callable[[Floats], Floats]) -> Floats | None:
     """None unless it is exact to PROBABILITY_ERROR."""
     with np.errstate(all="ignore"):
         values = logs(_SCORES)

@@ -10,7 +10,7 @@ from scipy import special
 from levydask.numerics.arrays import Floats, Numbers
 from levydask.numerics.gamma import LOG_SMALLEST
 from levydask.numerics.logarithm import log1p
-from levydask.numerics.quantile_table import _table_of
+from levydask.numerics.quantile_table import table_of
 from levydask.numerics.tempered_envelope import exponents
 
 _BLOCK = 64  # the transform is summed as up to this many blocks of this many terms
@@ -46,7 +46,7 @@ def tempered_table(index: float, variances: Pair, scales: Pair) -> Floats | None
             found[chosen] = sign * _levels(functools.partial(cumulant, sign), size, deviation, tails)
         return np.where(np.abs(found) < -LOG_SMALLEST - 1, found, np.nan)
 
-    return _table_of(quantiles)
+    return table_of(quantiles)
 
 
 def _levels(cumulant: Callable[[Numbers], Numbers], size: float, deviation: float, tails: Floats) -> Floats:
