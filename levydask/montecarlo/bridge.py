@@ -20,6 +20,7 @@ from levydask.numerics.gaussian import fill_scores
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import CUBE, MATRIX, VECTOR, WORD_MATRIX, inline, routine
 from levydask.numerics.normal import fill_normal
+from levydask.numerics.rows import fill
 from levydask.numerics.sobol import DIMENSIONS, direction_numbers, fill_sobol, scrambles
 from levydask.numerics.streams import next_word, uniform
 
@@ -148,7 +149,7 @@ def add_brownian(streams: Words, bridge: Bridge) -> None:
                 _add_product(bridge.factor[asset], rows, path[step * assets + asset])
             for line in range(len(bridge.factor) - assets):
                 along = bridge.along[line * len(clocks) + step]
-                along[:] = 0.0
+                fill(along, 0.0)
                 _add_product(bridge.factor[assets + line], rows, along)
 
 

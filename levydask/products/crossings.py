@@ -13,6 +13,7 @@ from levydask.numerics.arrays import LANES, Floats, Integers
 from levydask.numerics.elementary import log
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import compiled, inline, routine
+from levydask.numerics.rows import fill
 from levydask.products.payoff import FOLD_SIGNATURE, PAYOFF, Payoff
 
 EVERY_ASSET = -1  # in place of the one asset that moves
@@ -112,9 +113,3 @@ def _ray(marks: Floats, asset: int, kind: tuple[float, int]) -> tuple[float, flo
     side, moving = kind
     slope = side if moving in (EVERY_ASSET, asset) else side * _STEEP
     return slope, -slope * marks[asset]
-
-
-@inline
-def fill(row: Floats, value: float) -> None:
-    for lane in range(LANES):
-        row[lane] = value

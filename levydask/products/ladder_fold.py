@@ -8,7 +8,8 @@ from levydask.numerics.extrema import larger, smaller
 from levydask.numerics.gaussian import normal_cdf, normal_mass
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import inline, routine
-from levydask.products.crossings import EVERY_ASSET, FAR, cross, fill
+from levydask.numerics.rows import fill
+from levydask.products.crossings import EVERY_ASSET, FAR, cross
 from levydask.products.payoff import PAYOFF, RUNNING
 
 # Rungs, in the order in which they act on a date.

@@ -16,7 +16,8 @@ from levydask.numerics.extrema import larger, smaller
 from levydask.numerics.gaussian import fill_scores, normal_cdf
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import inline, routine
-from levydask.products.crossings import EVERY_ASSET, LinePayoff, cross, fill
+from levydask.numerics.rows import fill
+from levydask.products.crossings import EVERY_ASSET, LinePayoff, cross
 from levydask.products.payoff import PAYOFF, Fold, Payoff
 from levydask.products.scripts import machine
 from levydask.products.scripts import program as op
