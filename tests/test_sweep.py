@@ -114,7 +114,10 @@ def invented(shift=0.0, spread=1.0, message="", count=4000):
     draw = SLICE[0]._replace(settings={"accuracy": {"abs_error": 0.01}})
     errors = shift + spread * norm.ppf((np.arange(count) + 0.5) / count)
     truth = Reference(1.0, 0.0, 0.0, "none")
-    return [Number(draw, "price", "ok", message, "plain", 1 + e / 100, 0.01, reference=truth) for e in errors]
+    return [
+        Number(draw, "price", "ok", message, "plain", "random", 1 + e / 100, 0.01, reference=truth)
+        for e in errors
+    ]
 
 
 def test_each_way_to_fail():

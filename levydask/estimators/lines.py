@@ -7,16 +7,17 @@ from levydask.models.law import Law
 from levydask.montecarlo.bridge import MOST_TERMS
 from levydask.montecarlo.line import direction_of, shares_of
 from levydask.montecarlo.plan import Line
-from levydask.products.crossings import EVERY_ASSET
+from levydask.numerics.arrays import Floats
+from levydask.products.crossings import EVERY_ASSET, LinePayoff
 from levydask.products.payoff import Payoff
 from levydask.products.probe import line_holds
 
 _LEAST_SHARE = 0.01  # of the largest variance, that the line must carry
-_NEAR = 2.0  # deviations, within which a threshold matters
+_NEAR = 2.0  # deviations, within which a threshold matters to a price
 _EARLY = 0.26  # of the time to expiry
 
 
-def line_for(law: Law, payoff: Payoff) -> Line | None:
+def line_for(law: Law, payoff: Payoff, within: float = _NEAR) -> Line | None:
     """It moves the path as a whole, unless a threshold matters early: then most of all up to that date."""
     times, variances, weights = payoff.times, law.variances(), payoff.weights[-1]
     # A spread rises only with its long legs, and the one that moves it most is taken.
@@ -27,15 +28,21 @@ def line_for(law: Law, payoff: Payoff) -> Line | None:
         return None
     if not line_holds(payoff, smoothed, variances):
         return None
-    legs, side = payoff.weights + smoothed.escrows, smoothed.side
-    levels = side * (side * legs).max(axis=1) if side else legs.sum(axis=1)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        distances = np.abs(np.log(smoothed.thresholds / levels[:, None]))
-    near = (distances < _NEAR * np.sqrt(variances.max() * times)[:, None]).any(axis=1)
+    near = (np.abs(distances_of(smoothed)) < within * np.sqrt(variances.max() * times)[:, None]).any(axis=1)
     ends = [int(near.argmax())] if near.any() and times[near.argmax()] < _EARLY * times[-1] else []
     while ends and (later := 1.9 * times[ends[-1]]) < times[-1] / 1.4:
         ends.append(int(times.searchsorted(later)))
     return Line(tuple(end + 1 for end in dict.fromkeys([*ends, len(times) - 1])), asset)
+
+
+def distances_of(smoothed: LinePayoff) -> Floats:
+    """As (date, threshold): the least move in some asset's X that takes the level there, or NaN."""
+    legs, side = smoothed.weights + smoothed.escrows, smoothed.side
+    levels = (side * (side * legs).max(axis=1) if side else legs.sum(axis=1))[:, None]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if (legs > 0).all():
+            return np.asarray(np.log(smoothed.thresholds / levels))
+        return np.asarray(np.log1p(np.abs(smoothed.thresholds - levels) / np.abs(legs).sum(axis=1)[:, None]))
 
 
 def first_reach(law: Law, payoff: Payoff, line: Line) -> float:

@@ -73,8 +73,8 @@ def problem_for(case: Case, request: Request, steps: int = 0, price: Design | No
         tilt=np.zeros_like(payoff.weights),
         goal=request.goal,
     )
-    marginals, bumped = case.market.marginals, price is not None
-    return Problem(law, payoff, regions, request, stream, base, largest, hidden, marginals, bumped)
+    marginals, bumped, jumps = case.market.marginals, price is not None, case.contract.product.discontinuous
+    return Problem(law, payoff, regions, request, stream, base, largest, hidden, marginals, bumped, jumps)
 
 
 def _cancelled(payoff: Payoff, law: Law, stream: int) -> float:

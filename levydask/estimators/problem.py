@@ -39,6 +39,7 @@ class Problem:
     hidden: float  # the same, of one that may be made anywhere, on a branch that few paths take
     marginals: Callable[[], Sequence[LevyLaw]]  # each asset's own law
     bumped: bool = False  # it is for a Greek or a scenario, which reports no θ* and cannot be conditioned
+    discontinuous: bool = True
     notes: list[str] = field(default_factory=list)  # for the user, on what was tried and failed
 
     @property
@@ -57,9 +58,12 @@ class Problem:
 
     @property
     def has_no_rare_branch(self) -> bool:
-        """Whether the survey knows every way to be paid, and no lone jump waits in the law's tails."""
+        """Whether it is continuous, every way to be paid is surveyed, and no lone jump waits in the tails.
+
+        All scramblings can agree on a step in a payoff, and still be out by a few paths.
+        """
         law = self.law
-        if not (self.is_surveyed and isinstance(law, ClockedBrownian)):
+        if self.discontinuous or not (self.is_surveyed and isinstance(law, ClockedBrownian)):
             return False
         return bool(self.payoff.times[-1] * law.variances().min() >= _COMMON_JUMPS * law.large_jump**2)
 

@@ -54,9 +54,11 @@ class DigitalPayoff(OptionPayoff):
         return np.zeros_like(self.weights)
 
     def on_a_line(self, moving: int) -> Ladder | None:
-        return Ladder.of(
-            self.times, self.weights, 0.0, Rungs(digital_pieces(self.strike, self.sign, self.tie)), moving
-        )
+        # A ladder's ties are within rounding of the strike, and a spread's within that of its legs.
+        if self.tie and (self.weights < 0).any():
+            return None
+        rungs = Rungs(digital_pieces(self.strike, self.sign, self.tie))
+        return Ladder.of(self.times, self.weights, 0.0, rungs, moving)
 
 
 @inline
@@ -89,7 +91,9 @@ class Digital(Option):
     def limits(self, events: Events) -> tuple[float, float]:
         return 0.0, 1.0
 
-    def rungs(self, events: Events, state: Mapping[str, float]) -> Rungs:
+    def rungs(self, events: Events, state: Mapping[str, float]) -> Rungs | None:
+        if events.near_atom and (events.forwards < 0).any():
+            return None
         return Rungs(digital_pieces(self.strike, self.sign, 0.5 * events.near_atom))
 
     def payoff(self, timeline: Timeline) -> Payoff:

@@ -22,6 +22,8 @@ class Difference(NamedTuple):
     jumps: bool = False  # on a few paths it makes a large change instead
     moved: float = 0.0  # a scenario's `shift`, as far as the forwards tell it
     sudden: float = 1.0  # the share of that change that smoothing leaves
+    # The same on dates that it hardly reaches, each with the most that it can come to for each path drawn.
+    early: tuple[tuple[float, float], ...] = ()
     kinked: float = 1.0  # the share of a kink that it leaves
     redraws: bool = False  # it changes the law or the clock, and so every path and its weight
     floor: float = 0.0  # a bias that is negligible even beside a Greek of 0

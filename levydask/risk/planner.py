@@ -18,7 +18,8 @@ from levydask.products.exercise import Exercisable
 from levydask.risk.differences import Difference, Differences
 from levydask.risk.plan import RiskPlan, Variant
 from levydask.risk.reuse import ReusedDesign, has_a_mismatch
-from levydask.risk.smoothing import on_lines_of_their_own, softened
+from levydask.risk.smoothing import on_lines_of_their_own
+from levydask.risk.softening import softened
 from levydask.risk.stepped import stepped_plan
 from levydask.valuation.case import Case
 from levydask.valuation.design import Design

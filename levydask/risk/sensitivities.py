@@ -102,7 +102,7 @@ def _reading(plan: RiskPlan, terms: Terms, rows: Iterator[Sequence[float]], path
         hits,
         ess,
         influence=left * scale * math.sqrt(fourth_powers / squares) if squares else 0.0,
-        typical=left * scale * abs(total) / max(hits, 1),
+        typical=scale * abs(total) / max(hits, 1),
         stopping_bias=scale
         * (spread_of(shares).stopping_bias if shares else error / math.sqrt(max(ess, 1.0))),
     )
@@ -174,7 +174,8 @@ def _error(
     thin = probe.hits < LEAST_HITS or probe.variance_ess < LEAST_VARIANCE_ESS
     if difference.jumps or difference.redraws or thin:
         change = max(change, (plan.unseen_sample if difference.jumps else shift * plan.unseen_slope) / paths)
-    change *= difference.sudden if difference.jumps else 1.0
+    if difference.jumps:
+        change *= max(difference.sudden, *(min(share, paths * rate) for share, rate in difference.early), 0.0)
     change = max(change, difference.shift * plan.unseen_kink / paths * (difference.measure == "gamma"))
     for base in (plan.variants[index] for index, _ in difference.level):
         # In a mismatch that no path has met, a digital still jumps by all of its payment.

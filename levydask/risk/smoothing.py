@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 from levydask.estimators.lines import first_reach, line_for
 from levydask.montecarlo.paired import error_of, paired_block_cost, simulate_paired
@@ -17,6 +17,7 @@ from levydask.valuation.design import Design
 from levydask.valuation.request import Request
 
 _OWN_LINE_PAYS, _PILOT_BUMP = 2.0, 1.005
+_NEAR = 4.5  # deviations. A threshold that is nothing to the price can be much of gamma
 
 
 def line_for_greeks(case: Case, price: Design, request: Request, family: str) -> Line | None:
@@ -28,8 +29,8 @@ def line_for_greeks(case: Case, price: Design, request: Request, family: str) ->
         return None
     payoff = case.payoff(price.steps)
     if not isinstance(smoothed := payoff.on_a_line(EVERY_ASSET), Strata) or price.method == "smoothing":
-        return line_for(case.market.law, payoff)
-    line = line_for(case.market.law, payoff) if family == "spot" else None
+        return line_for(case.market.law, payoff, _NEAR)
+    line = line_for(case.market.law, payoff, _NEAR) if family == "spot" else None
     return line if line and (smoothed.has_every_cut or _strata_pay(case, price, request, line)) else None
 
 
@@ -81,31 +82,3 @@ def on_lines_of_their_own(
             assert sampling is not None
             variants[index] = variants[index]._replace(sampling=replace(sampling, line=line))
     return placed
-
-
-def softened(
-    asked: Sequence[Difference], variants: Sequence[Variant], case: Case, design: Design
-) -> list[Difference]:
-    """A path that would cross a threshold changes by only the share of its line that the bump covers.
-
-    A change of law may still move a path far, unless it only scales an untilted X.
-    """
-    if design.sampling is None or not design.sampling.line:
-        return list(asked)
-    law, tilted, payoff = case.market.law, design.sampling.directions.any(), case.payoff(design.steps)
-    reach_of, smoothed = (
-        cache(partial(first_reach, law, payoff)),
-        payoff.on_a_line(design.sampling.line.asset),
-    )
-
-    def soft(difference: Difference) -> Difference:
-        lines = {(sampling := variants[index].sampling) and sampling.line for index, _ in difference.terms}
-        branches = difference.redraws and law.branches and (tilted or difference.measure != "vega")
-        if len(lines) != 1 or not (line := lines.pop()) or branches:
-            return difference
-        shift = difference.shift if difference.redraws else difference.moved or difference.shift
-        share = min(shift / max(reach_of(line), 1e-100), 1.0)
-        kinked = share if smoothed and smoothed.is_exact else 1.0
-        return difference._replace(sudden=share ** (1 + (difference.measure == "gamma")), kinked=kinked)
-
-    return list(map(soft, asked))

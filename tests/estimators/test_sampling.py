@@ -58,6 +58,13 @@ def test_smoothed_intervals_hold_an_exact_price_as_often_as_they_claim():
     assert abs(np.mean([run.price for run in runs]) - right) < 4 * stats.sem([run.price for run in runs])
 
 
+def test_a_step_on_which_all_scramblings_agree_still_has_an_honest_error():
+    market, digital = contract("black_scholes", "digital")
+    for strike in np.linspace(70, 99, 120):
+        found = run_case(case_of(market, digital | {"strike": strike}), 0, "plain", "sobol", paths=32_768)[1]
+        assert abs(found.price - black_scholes("digital", -1, strike)) < 4.5 * found.stderr
+
+
 @pytest.mark.parametrize("model", ["variance_gamma", "nig", "merton"])
 def test_a_note_and_its_script_are_smoothed_to_the_price_of_plain_paths(model):
     market = market_of(MODELS[model], [100.0] * 3, 0.01, 0.03)

@@ -1,5 +1,7 @@
 """Smoothed Greeks, `greek_error`, and what is said of a Greek that is lost in its noise."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -98,3 +100,24 @@ def test_a_stepped_greek_is_refined_to_greek_error():
 def test_a_greek_error_that_is_no_share_is_refused(value, said):
     with pytest.raises(levydask.InputError, match=said):
         levydask.price(BOTH_ABOVE | {"underlyings": "A"}, PAIR, accuracy={"greek_error": value})
+
+
+def test_an_observation_tomorrow_that_few_paths_come_near_is_not_missed():
+    """It is nothing to the price, and half of gamma."""
+    market = market_of({"type": "black_scholes", "sigma": 0.2, "correlation": 0.0}, [100.0] * 2, rate=0.03)
+    times = np.array([1 / 365, 1.0])
+    trade = {"product": "touch", "payoff_on": "worst", "barrier_type": "down_out", "expiry": 1.0}
+
+    def survives(spot, barrier):
+        first = (np.log(spot / barrier) + 0.01 * times[0]) / (0.2 * np.sqrt(times[0]))
+        nodes, weights = np.polynomial.legendre.leggauss(200)
+        scores = -first + (9 + first) * (nodes + 1) / 2
+        later = np.log(spot / barrier) + 0.01 + 0.2 * np.sqrt(times[0]) * scores
+        given = stats.norm.pdf(scores) * stats.norm.cdf(later / (0.2 * np.sqrt(1 - times[0])))
+        return (9 + first) / 2 * weights @ given
+
+    for barrier, seed in itertools.product([96.0, 95.3, 95.0], range(6)):
+        terms = trade | {"barrier": barrier, "observations": times.tolist()}
+        row = greeks_of(market, terms, SPOT, seed=seed)["gamma", "B"]
+        bend = derivative("gamma", lambda h, barrier=barrier: survives(100 + h, barrier), 0.01)
+        assert abs(row.value - np.exp(-0.03) * survives(100, barrier) * bend) < 4.5 * row.stderr + row.bias
