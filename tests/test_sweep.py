@@ -109,9 +109,10 @@ def test_the_references_import_nothing_from_the_package():
     assert subprocess.run([sys.executable, "-c", code], cwd=command.ROOT).returncode == 0
 
 
-def invented(shift=0.0, spread=1.0, message="", count=4000):
+def invented(shift=0.0, spread=1.0, message="", count=4000, sampling="random", product="european"):
     """Prices of 1 ± 0.01 whose true errors are the quantiles of a normal law."""
-    draw = SLICE[0]._replace(settings={"accuracy": {"abs_error": 0.01}})
+    settings = {"accuracy": {"abs_error": 0.01}, "sampling": sampling}
+    draw = SLICE[0]._replace(settings=settings, spec={"trade": {"product": product}})
     errors = shift + spread * norm.ppf((np.arange(count) + 0.5) / count)
     truth = Reference(1.0, 0.0, 0.0, "none")
     return [
@@ -128,9 +129,12 @@ def test_each_way_to_fail():
         ([*honest, honest[0]._replace(value=np.nan, name="delta A")], "beyond 5"),
         ([*honest, honest[0]._replace(value=1 + 1e-8, stderr=0.0, floor=1e-10)], "beyond 5"),
         ([*honest, honest[0]._replace(name="gamma A", reference=NO_DERIVATIVE)], "beyond 5"),
-        (invented(spread=1.06), "coverage"),
-        (invented(spread=0.88), "coverage"),
-        (invented(spread=1.06) + invented(spread=0.1, message="the error is a bound"), "coverage"),
+        (invented(spread=1.06, count=900), "pooled coverage"),
+        (invented(spread=0.88, count=900), "pooled coverage"),
+        (invented(spread=1.06, count=900) + invented(spread=0.1, message="the error is a bound"), "pooled"),
+        (honest + invented(spread=1.06, count=1000, sampling="sobol"), "sampling = sobol"),
+        (honest + invented(spread=0.88, count=1000, sampling="auto"), "sampling = auto"),
+        (honest + invented(spread=1.14, count=200, product="digital"), "coverage of digital"),
         (invented(shift=0.07), "the sum"),
     ]:
         (fault,) = scores.faults(found)

@@ -75,16 +75,18 @@ def test_a_rare_way_not_to_be_paid_far_from_the_controls_own_aim():
     assert min(run.stderr for run in runs) < 1e-8  # the way is worth 5.5e-8
 
 
-def test_random_baskets_of_unlike_assets_that_move_against_each_other():
+# On Sobol' points a digital's error is mostly its charge for unseen paths, so its scores are narrower.
+@pytest.mark.parametrize(("sampling", "least_spread"), [("random", 0.7), ("auto", 0.5)])
+def test_random_baskets_of_unlike_assets_that_move_against_each_other(sampling, least_spread):
     dice, found = np.random.default_rng(0), []
     for _ in range(60):
         sigma, expiry = [dice.uniform(0.08, 0.3), dice.uniform(0.3, 0.7)], dice.choice([1, 5, 10])
         strike = 100 * math.exp(0.03 * expiry + dice.uniform(1, 3.5) * sigma[0] * math.sqrt(expiry))
         product, correlation = str(dice.choice(["european", "digital"])), dice.uniform(-0.9, -0.4)
         contract = pair(product, sigma, correlation, 0.0, dice.uniform(0.5, 0.92), strike, expiry)
-        found += list(scores(contract, by_quadrature(*contract), 1, paths=50_000)[0])
+        found += list(scores(contract, by_quadrature(*contract), 1, sampling=sampling, paths=50_000)[0])
     assert np.abs(found).max() < 4.5
-    assert 0.7 < np.std(found) < 1.3
+    assert least_spread < np.std(found) < 1.3
 
 
 @pytest.mark.parametrize("estimator", ["auto", "esscher"])
