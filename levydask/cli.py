@@ -8,6 +8,7 @@ import shlex
 import signal
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -72,21 +73,34 @@ def check(job: str, trades: tuple[str, ...], models: tuple[str, ...]) -> int:
 
 
 @commands.command()
-@click.argument("quotes")
+@click.argument("quotes", nargs=-1, required=True)
 @click.option("--market", required=True, metavar="FILE", help="The market file that holds the model.")
 @click.option("--model", required=True, metavar="NAME", help="The model to fit, as in [models.NAME].")
 @click.option("--out", required=True, metavar="FILE", help="The new market file; it may be the old one.")
 @click.option("--activity", is_flag=True, help="Fit the activity curve too, with a speed for each expiry.")
 @click.option("--plot", metavar="FILE", help="Draw the smiles in a .png, .svg or .pdf file.")
-def calibrate(quotes: str, market: str, model: str, out: str, activity: bool, plot: str | None) -> int:
+@click.option(
+    "--implied-forwards",
+    is_flag=True,
+    help="Take forwards from put-call parity, and write them as dividends.",
+)
+@click.option(
+    "--exercise",
+    type=click.Choice(["european", "american"], case_sensitive=False),
+    help="The style of the quotes that give none. Options on single stocks are american.",
+)
+def calibrate(
+    *, quotes: tuple[str, ...], market: str, model: str, out: str, plot: str | None, **options: Any
+) -> int:
     """Fit a model to option quotes, and write the new market file.
 
-    QUOTES is a CSV, xlsx or Parquet file with the columns underlying, expiry, strike, option, and one of
-    price, implied_vol, or bid and ask. The exit code is 3 if rows are faulty or the fit did not converge.
+    QUOTES are CSV, xlsx or Parquet files: chains as CBOE or yfinance saves them, or tables with the columns
+    underlying, expiry, strike, option, and one of price, implied_vol, or bid and ask. The exit code is 3 if
+    rows are faulty or the fit did not converge.
     """
     from levydask.calibration.calibrate import calibrate
 
-    result = calibrate(quotes, market, model, out, activity=activity, plot=plot)
+    result = calibrate(quotes, market, model, out, plot=plot, **options)
     click.echo(f"{result}\n\nWrote {inert(out)}{f' and {inert(plot)}' if plot else ''}.")
     return FINE if result.converged and not result.faults else SOME_TRADES
 

@@ -3,101 +3,98 @@
 import datetime
 import logging
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
-import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from levydask.calibration.doubts import notes_on, require_enough_quotes, warnings_about
+from levydask.calibration.doubts import notes_on, warnings_about
 from levydask.calibration.market_document import MarketDocument
-from levydask.calibration.problem import Problem
+from levydask.calibration.parity import disagreement, oddity
 from levydask.calibration.result import Calibration
+from levydask.calibration.rounds import Round, fitted
 from levydask.calibration.saving import save_all
-from levydask.calibration.search import best_fit
-from levydask.calibration.selection import asset_of, select
+from levydask.calibration.selection import Placed, asset_of, place
 from levydask.calibration.smiles import Smiles, model_volatilities
+from levydask.calibration.sources import Location, Quotes, gathered, sources_in
 from levydask.errors import InputError
-from levydask.fourier.surface import surface
-from levydask.inputs.formats.frames import Frame, is_frame
 from levydask.inputs.local_days import local_quotes
 from levydask.inputs.market import Market, MarketData
-from levydask.inputs.quotes_file import Quote, QuoteRow, read_quotes
 from levydask.inputs.spelling.words import keyword
 from levydask.market.dates import days_from, describe_day
 from levydask.models import FAMILIES
 from levydask.models.changes import CORRELATIONS
-from levydask.models.parameters import Model, levy_law_of
-from levydask.numerics.arrays import Floats
+from levydask.models.parameters import Model
 from levydask.report.text import counted
-from levydask.schema import unknown_name, validated
+from levydask.schema import unknown_name
 from levydask.valuation.market import Asset
 
 log = logging.getLogger("levydask")
-
-Location = str | os.PathLike[str]
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
 
 
 def calibrate(
-    quotes: Location | Iterable[Quote | Mapping[str, Any]],
+    quotes: Quotes,
     market: Location | Market,
     model: str,
     out: Location | None = None,
     *,
     activity: bool = False,
     plot: Location | None = None,
+    implied_forwards: bool = False,
+    exercise: Literal["european", "american"] | None = None,
 ) -> Calibration:
-    """Fit the market's model of this name to quotes of European options.
+    """Fit the market's model of this name to quotes of options.
 
-    `quotes` is a file, a DataFrame or `Quote` objects. `market` is a file or a `Market`. `out` is the market
-    file to write, and may be the one that is read. `activity` fits the activity curve too. `plot` is a
-    .png, .svg or .pdf file in which to draw the smiles.
+    `quotes` is a file or a DataFrame, a list of them, or `Quote` objects. `market` is a file or a `Market`.
+    `out` is the market file to write, and may be the one that is read. `activity` fits the activity curve
+    too. `plot` is a .png, .svg or .pdf file in which to draw the smiles. `implied_forwards` replaces each
+    dividend yield by the curve that put-call parity gives. `exercise` is for quotes that give no style.
 
     Raises InputError, or RunError if the storage fails. No market file is changed then.
     """
-    _check_outputs(quotes, market, out, plot)
-    document = MarketDocument.of(market)
-    before, fitted_from_nothing = _starting_market(document, model)
+    sources = sources_in(quotes)
+    _check_outputs(sources, market, out, plot)
+    if exercise not in (None, "european", "american"):
+        raise InputError(unknown_name("exercise", exercise, ("european", "american")))
+    document, fitted_from_nothing = _with_a_start(MarketDocument.of(market), model)
+    before = document.market
     names = _model_in(before, model).underlyings
-    rows, doubtful_days = local_quotes(_rows(quotes, before), before, names)
-    selection = select(rows, before, names)
+    rows, notes, doubts = gathered(sources, before, names, exercise)
+    rows, doubtful_days = local_quotes(rows, before, names)
+    placed = place(rows, before, names)
+    # The matrices are small, so more threads only wait for each other.
+    with threadpool_limits(1):
+        last = fitted(placed, document, model, activity, implied_forwards)
+    selection, after = last.selection, last.document.market
     quoted = [smiles.asset.name for smiles in selection.smiles]
     if fitted_from_nothing and (unquoted := [name for name in names if name not in quoted]):
         raise InputError(
             f"{document.where} [models.{model}] has no parameters, so {', '.join(unquoted)} needs quotes"
         )
-    problem = Problem(selection.smiles, before.date, activity)
-    require_enough_quotes(problem)
-    # The matrices are small, so more threads only wait for each other.
-    with threadpool_limits(1):
-        fit = best_fit(problem)
-        parameters = _tidy_parameters(problem, fit.vector, document, model)
-    after = document.market_with(model, parameters)
     assets = [asset_of(after, name) for name in quoted]
     pairs = zip(selection.smiles, assets, strict=True)
     compared = xr.concat([_compared(*pair, after.date) for pair in pairs], "quote")
-    others = f"Left out, as they are for other models: {counted(selection.other_models, 'quote')}."
     slips = [smiles.slip for smiles in selection.smiles if smiles.slip]
+    doubts += [*_doubts_of_forwards(last, before, quoted, implied_forwards), *doubtful_days, *slips]
+    doubts += ["the premiums for early exercise did not settle"] * (not last.settled)
     result = Calibration(
         name=model,
         model=_model_in(after, model),
-        parameters=parameters,
+        parameters=last.parameters,
         quotes=compared,
-        converged=fit.converged,
+        converged=last.fit.converged and last.settled,
         faults=selection.faults + slips,
         left_out=selection.left_out,
-        notes=[others] * bool(selection.other_models) + notes_on(problem),
-        warnings=before.warnings
-        + doubtful_days
-        + slips
-        + warnings_about(problem, fit, compared.model_vol.values),
+        notes=[*notes, *_notes_on_quotes(placed, last), *notes_on(last.problem)],
+        warnings=before.warnings + doubts + warnings_about(last.problem, last.fit, compared.model_vol.values),
+        dividends=last.dividends,
         _source=after.source,
     )
-    files = {} if out is None else {Path(out): document.file_with(model, parameters)}
+    files = {} if out is None else {Path(out): last.document.file()}
     if plot is not None:
         from levydask.calibration.picture import picture
 
@@ -108,18 +105,43 @@ def calibrate(
     return result
 
 
+def _doubts_of_forwards(
+    last: Round, before: MarketData, quoted: Sequence[str], implied: bool
+) -> Iterator[str]:
+    for name in quoted:
+        if forwards := last.forwards.get(name):
+            yield from disagreement(asset_of(last.document.market, name), forwards, before.date, implied)
+            yield from oddity(asset_of(before, name), forwards) if implied else ()
+        elif implied:
+            yield f"{name} has no call and put of one strike and expiry, so its dividends stay as given"
+
+
+def _notes_on_quotes(placed: Placed, last: Round) -> Iterator[str]:
+    if placed.other_models:
+        yield f"Left out, as they are for other models: {counted(placed.other_models, 'quote')}."
+    if last.selection.other_side:
+        yield f"Not fitted, as they are the side in the money: {counted(last.selection.other_side, 'quote')}."
+    if last.premiums:
+        value, bias = (max(getattr(each, key) for each in last.premiums) for key in ("value", "bias"))
+        yield (
+            f"Turned European: {counted(len(last.premiums), 'American quote')}. Early exercise is worth up "
+            f"to {value:.3g} in the fitted model, with a bias of at most {bias:.1g}."
+        )
+
+
 def _format(plot: Location) -> str:
     return Path(plot).suffix.lower().removeprefix(".")
 
 
-def _check_outputs(quotes: object, market: object, out: Location | None, plot: Location | None) -> None:
+def _check_outputs(
+    sources: Sequence[object], market: object, out: Location | None, plot: Location | None
+) -> None:
     if out is not None and "://" in str(out):
         raise InputError("the market file to write must be a local path, not a URL")
     if plot is not None and _format(plot) not in _PLOT_FORMATS:
         raise InputError(f"cannot draw in {plot}: its name must end in .png, .svg or .pdf")
     clashes = (
-        (out, quotes, "quotes"),
-        (plot, quotes, "quotes"),
+        *((written, source, "quotes") for written in (out, plot) for source in sources),
         (plot, market, "market"),
         (plot, out, "new market"),
     )
@@ -132,7 +154,7 @@ def _check_outputs(quotes: object, market: object, out: Location | None, plot: L
             raise InputError(f"{written} is the {kind} file; write to another")
 
 
-def _starting_market(document: MarketDocument, name: str) -> tuple[MarketData, bool]:
+def _with_a_start(document: MarketDocument, name: str) -> tuple[MarketDocument, bool]:
     """With a valid model of this name, and whether that was given no parameters and has typical ones."""
     market = document.market
     if name not in market.source["models"]:
@@ -141,12 +163,13 @@ def _starting_market(document: MarketDocument, name: str) -> tuple[MarketData, b
     blank = isinstance(table, dict) and table.keys() <= {"type", "underlyings", "activity", *CORRELATIONS}
     if blank:
         space = FAMILIES.get(keyword(str(table.get("type"))), Model)._search_space
-        market = document.market_with(name, space.typical if space else {})
+        document = document.changed("models", name, space.typical if space else {})
+        market = document.market
     if own := [fault for fault in market.faults if fault.startswith(f"{document.where} [models.{name}]:")]:
         raise InputError("\n".join(own))
     for fault in market.faults:
         log.warning("%s", fault)
-    return market, blank
+    return document, blank
 
 
 def _model_in(market: MarketData, name: str) -> Model:
@@ -157,35 +180,6 @@ def _model_in(market: MarketData, name: str) -> Model:
         "models": {name: market.source["models"][name]},
     }
     return Market.model_validate(keys).models[name]
-
-
-def _rows(quotes: Location | Iterable[Quote | Mapping[str, Any]], market: MarketData) -> list[QuoteRow]:
-    if isinstance(quotes, str | os.PathLike):
-        return read_quotes(Path(quotes), market.assets)
-    if is_frame(quotes):
-        return read_quotes(Frame.of(quotes), market.assets)
-    rows = []
-    for number, given in enumerate(quotes, 1):
-        quote = validated(Quote, given, f"quote {number}")
-        rows.append(QuoteRow(f"quote {number}", quote.underlying, quote))
-    return rows
-
-
-def _tidy_parameters(problem: Problem, vector: Floats, document: MarketDocument, name: str) -> dict[str, Any]:
-    """Six digits, unless that moves the prices, as it does when NIG's alpha and beta nearly cancel."""
-
-    def prices(digits: int) -> Floats:
-        market, found = document.market_with(name, problem.parameters(vector, digits)), []
-        for smiles in problem.smiles:
-            if isinstance(asset := market.assets[smiles.asset.name], str):
-                return np.array(np.nan)
-            times = asset.activity.model_time(smiles.years)
-            found.append(surface(levy_law_of(asset.model, asset.name), times, smiles.moneyness).prices)
-        return np.concatenate(found)
-
-    exact = prices(17)
-    enough = (digits for digits in (6, 9, 12) if np.allclose(prices(digits), exact, rtol=1e-4, atol=1e-12))
-    return problem.parameters(vector, next(enough, 17))
 
 
 def _compared(smiles: Smiles, fitted: Asset, today: datetime.date) -> xr.Dataset:

@@ -1,10 +1,12 @@
-"""A market as it was given, so that one model's values can change and everything else stays as typed."""
+"""A market as it was given, so that some values can change and everything else stays as typed."""
 
 import contextlib
+import functools
 import json
+import operator
 import os
 from collections.abc import Mapping, MutableMapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -19,6 +21,8 @@ from levydask.inputs.market import Market, MarketData, market_data
 from levydask.inputs.spelling.encodings import WINDOWS_PAGES
 from levydask.schema import validated
 
+Keys = tuple[str, ...]  # from the top of the market down to a table
+
 
 @dataclass(frozen=True)
 class MarketDocument:
@@ -27,6 +31,7 @@ class MarketDocument:
     text: str  # empty if the market came as objects
     line_end: str = "\n"
     encoding: str = "utf-8"
+    changes: Mapping[Keys, Mapping[str, Any]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, market: Market | str | os.PathLike[str]) -> Self:
@@ -38,25 +43,41 @@ class MarketDocument:
         line_end = "\r\n" if b"\r" in data else "\n"
         return cls(where, market_data(parse_toml(text, where), where), text, line_end, _encoding(text, data))
 
-    def market_with(self, name: str, values: Mapping[str, Any]) -> MarketData:
-        return market_data(self._source_with(name, values), self.where)
+    def changed(self, kind: str, name: str, values: Mapping[str, Any]) -> Self:
+        """With new values in the table [kind.name]."""
+        keys = (kind, *_keys_to(self.market.source[kind], name))
+        market = market_data(_updated(self.market.source, keys, values), self.where)
+        return replace(
+            self, market=market, changes={**self.changes, keys: {**self.changes.get(keys, {}), **values}}
+        )
 
-    def file_with(self, name: str, values: Mapping[str, Any]) -> bytes:
-        expected = _for_toml(self._source_with(name, values))
+    def file(self) -> bytes:
+        expected = _for_toml(self.market.source)
         if not self.text:
             return tomlkit.dumps(expected).encode()
         try:
-            text = _rewritten(self.text, name, values)
+            text = functools.reduce(
+                lambda text, change: _rewritten(text, *change), self.changes.items(), self.text
+            )
             # This may replace the user's only copy, so read it back first.
-            if _canonical(parse_toml(text, self.where), name) == _canonical(expected, name):
+            if _canonical(parse_toml(text, self.where)) == _canonical(expected):
                 return text.replace("\n", self.line_end).encode(self.encoding)
         except (TOMLKitError, InputError):
             pass
-        raise InputError(f"{self.where} cannot be rewritten safely; put the model's keys in one plain table")
+        whose = "the model's keys" if len(self.changes) == 1 else "the model's keys, and each underlying's,"
+        raise InputError(f"{self.where} cannot be rewritten safely; put {whose} in one plain table")
 
-    def _source_with(self, name: str, values: Mapping[str, Any]) -> dict[str, Any]:
-        models = self.market.source["models"]
-        return self.market.source | {"models": models | {name: {**models[name], **values}}}
+
+def _keys_to(tables: Mapping[str, Any], name: str) -> Keys:
+    """TOML reads an unquoted VOD.L as the table L in the table VOD."""
+    if name in tables:
+        return (name,)
+    first = max((key for key in tables if name.startswith(f"{key}.")), key=len)
+    return first, *_keys_to(tables[first], name.removeprefix(f"{first}."))
+
+
+def _updated(table: Mapping[str, Any], keys: Keys, values: Mapping[str, Any]) -> dict[str, Any]:
+    return {**table, keys[0]: _updated(table[keys[0]], keys[1:], values)} if keys else {**table, **values}
 
 
 def as_toml(value: Any) -> str:
@@ -75,9 +96,9 @@ def _encoding(text: str, data: bytes) -> str:
     return "utf-8"
 
 
-def _rewritten(text: str, name: str, values: Mapping[str, Any]) -> str:
+def _rewritten(text: str, keys: Keys, values: Mapping[str, Any]) -> str:
     document: Any = tomlkit.parse(ODD_SPACE.sub(lambda match: match[1] or " ", text))
-    table = document["models"][name]
+    table = functools.reduce(operator.getitem, keys, document)
     # Old keys first, since replacing one would drop the lines that were added after it.
     for key in sorted(values, key=lambda key: key not in table):
         (_replace if key in table else _append)(table, key, values[key])
@@ -108,11 +129,14 @@ def _append(table: MutableMapping[str, Any], key: str, value: Any) -> None:
     last.trail = last.trail.removesuffix("\n") + f"\n{last.indent}{key} = {as_toml(value)}\n"
 
 
-def _canonical(source: dict[str, Any], name: str) -> str:
-    """Equal for equal markets, even with a nan in them. In the model, a list of one stands for its item."""
-    model = {k: v[0] if isinstance(v, list) and len(v) == 1 else v for k, v in source["models"][name].items()}
-    text = json.dumps(source | {"models": source["models"] | {name: model}}, default=str)
-    return json.dumps(json.loads(text, parse_int=float), sort_keys=True)
+def _canonical(source: dict[str, Any]) -> str:
+    """Equal for equal markets, even with a nan in them. A list of one stands for its item."""
+
+    def unlisted(table: dict[str, Any]) -> dict[str, Any]:
+        return {k: v[0] if isinstance(v, list) and len(v) == 1 else v for k, v in table.items()}
+
+    text = json.dumps(source, default=str)
+    return json.dumps(json.loads(text, parse_int=float, object_hook=unlisted), sort_keys=True)
 
 
 def _for_toml(value: Any) -> Any:

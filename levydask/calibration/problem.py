@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from levydask.calibration.parity import tenor_of
 from levydask.calibration.smiles import Smiles
 from levydask.errors import InputError
 from levydask.fourier.black import black_prices, black_vegas, implied_volatilities
 from levydask.fourier.surface import surface
 from levydask.market.curve import Activity
-from levydask.market.dates import When, days_from
+from levydask.market.dates import days_from
 from levydask.models.changes import parameters_of
 from levydask.models.law import LevyLaw
 from levydask.models.parameters import levy_law_of
@@ -131,13 +132,8 @@ class Problem:
 
 def _tenors(smiles: Sequence[Smiles], today: datetime.date) -> dict[float, str]:
     """Each distinct expiry in order, by its day, as a key of the activity curve."""
-
-    def key(expiry: When) -> str:
-        # A date would make the model invalid once the market's own date had passed it.
-        return f"{(expiry - today).days}D" if isinstance(expiry, datetime.date) else str(expiry)
-
     expiries = dict.fromkeys(quote.expiry for each in smiles for quote in each.quotes)
-    return dict(sorted({days_from(today, expiry): key(expiry) for expiry in expiries}.items()))
+    return dict(sorted({days_from(today, expiry): tenor_of(expiry, today) for expiry in expiries}.items()))
 
 
 def _shape(smiles: Smiles, time: float) -> Shape:

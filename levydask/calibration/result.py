@@ -29,6 +29,7 @@ class Calibration:
     left_out: list[str]  # quotes that have expired or break a no-arbitrage bound
     notes: list[str]
     warnings: list[str]
+    dividends: dict[str, dict[str, float]] = field(default_factory=dict)  # implied curves, by underlying
     _source: dict[str, Any] = field(kw_only=True)
 
     @property
@@ -56,6 +57,8 @@ class Calibration:
         lead.append(f"Weighted error: {error:.3f} volatility points, root mean square.")
         values = [f"{self.name} ({dict(self.model)['type']}), fitted to {count}:"]
         values += [f"  {key} = {as_toml(value)}" for key, value in self.parameters.items()]
+        for name, curve in self.dividends.items():
+            values += [f"{name}, by put-call parity:", f"  dividend = {as_toml(curve)}"]
         rows = [
             (name, expiry, *_statistics(smile))
             for name, own in grouped(self.quotes, "underlying")

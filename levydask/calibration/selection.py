@@ -4,11 +4,13 @@ import functools
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from levydask.calibration.smiles import Smiles, smiles_of
+import numpy as np
+
+from levydask.calibration.smiles import Smiles, forwards_of, smiles_of
 from levydask.errors import InputError
 from levydask.inputs.market import MarketData
 from levydask.inputs.quotes_file import Quote, QuoteRow
-from levydask.market.dates import MOST_DAYS, MOST_YEARS, days_from
+from levydask.market.dates import DAYS_IN_YEAR, MOST_DAYS, MOST_YEARS, days_from
 from levydask.schema import unknown_name
 from levydask.valuation.market import Asset
 
@@ -16,19 +18,32 @@ _MOST_LISTED = 10
 
 
 @dataclass(frozen=True)
+class Placed:
+    """Each row under one of the model's underlyings, or with the reason why not. All by the row's index."""
+
+    rows: Sequence[QuoteRow]
+    names: Collection[str]
+    live: dict[str, dict[int, Quote]]  # for each underlying that has any, in the model's order
+    faults: dict[int, str]
+    left_out: dict[int, str]
+    other_models: int
+    strangers: int  # faults that are unknown underlyings
+
+
+@dataclass(frozen=True)
 class Selection:
     smiles: list[Smiles]  # for each underlying that has a usable quote, in the model's order
     faults: list[str]  # rows that cannot be read or placed
     left_out: list[str]  # quotes that have expired or break a bound
-    other_models: int
+    other_side: int  # a chain's quotes in the money
 
 
-def select(rows: Sequence[QuoteRow], market: MarketData, names: Collection[str]) -> Selection:
-    """`names` are the model's underlyings. An InputError if most of their quotes are faulty."""
+def place(rows: Sequence[QuoteRow], market: MarketData, names: Collection[str]) -> Placed:
+    """`names` are the model's underlyings."""
     unknown = functools.cache(lambda name: unknown_name("underlying", name, market.assets))
-    live: dict[str, list[tuple[int, Quote]]] = {name: [] for name in names}
+    live: dict[str, dict[int, Quote]] = {name: {} for name in names}
     faults, left_out, other_models, strangers = {}, {}, 0, 0
-    for index, (_, underlying, quote) in enumerate(rows):
+    for index, (_, underlying, quote, _) in enumerate(rows):
         matches = market.names_like(underlying)
         if matches and not any(name in live for name in matches):
             other_models += 1
@@ -43,25 +58,51 @@ def select(rows: Sequence[QuoteRow], market: MarketData, names: Collection[str])
         elif days > MOST_DAYS:
             faults[index] = f"expiry = {quote.expiry} is more than {MOST_YEARS} years away"
         else:
-            live[matches[0]].append((index, quote))
-    found = []
-    for name, quotes in live.items():
-        if quotes:
-            quotes.sort(key=lambda pair: (days_from(market.date, pair[1].expiry), pair[1].strike))
-            smiles, reasons = smiles_of(asset_of(market, name), [quote for _, quote in quotes], market.date)
-            left_out |= {quotes[position][0]: reason for position, reason in reasons.items()}
+            live[matches[0]][index] = quote
+    live = {name: quotes for name, quotes in live.items() if quotes}
+    return Placed(rows, names, live, faults, left_out, other_models, strangers)
+
+
+def out_of_the_money(placed: Placed, name: str, market: MarketData) -> set[int]:
+    """The rows to fit. Where a chain has both sides, the one in the money is wide and often stale."""
+    quotes = placed.live[name]
+    listed = {i: days_from(market.date, quote.expiry) for i, quote in quotes.items() if placed.rows[i].chain}
+    if not listed:
+        return set(quotes)
+    forwards = forwards_of(asset_of(market, name), np.array(list(listed.values())) / DAYS_IN_YEAR)[0]
+    offered = {(days, quotes[index].option) for index, days in listed.items() if quotes[index].ask}
+    wanted = (
+        "call" if quotes[i].strike >= forward else "put" for i, forward in zip(listed, forwards, strict=True)
+    )
+    return quotes.keys() - {
+        index
+        for (index, days), option in zip(listed.items(), wanted, strict=True)
+        if quotes[index].option != option and (days, option) in offered
+    }
+
+
+def select(placed: Placed, market: MarketData) -> Selection:
+    """An InputError if most of the model's quotes are faulty."""
+    rows, faults, left_out, found = placed.rows, placed.faults, dict(placed.left_out), []
+    for name, live in placed.live.items():
+        if order := sorted(live, key=lambda i: (days_from(market.date, live[i].expiry), live[i].strike)):
+            smiles, reasons = smiles_of(asset_of(market, name), [live[index] for index in order], market.date)
+            left_out |= {order[position]: reason for position, reason in reasons.items()}
             found += [smiles] if smiles.quotes else []
 
     def listed(reasons: dict[int, str]) -> list[str]:
         return [f"{rows[index].origin}: {reason}" for index, reason in sorted(reasons.items())]
 
     if not found:
-        others = f"; {other_models:,} are for other models" if other_models else ""
-        raise _refusal(f"no quote of {', '.join(names)} can be used{others}", listed(faults | left_out))
+        others = f"; {placed.other_models:,} are for other models" if placed.other_models else ""
+        headline = f"no quote of {', '.join(placed.names)} can be used{others}"
+        raise _refusal(headline, listed(faults | left_out))
     # Then the slip is in a whole column, and the rows that got through have it too.
-    if (bad := len(faults) - strangers) > (own := len(rows) - other_models - strangers) / 2:
+    bad, own = len(faults) - placed.strangers, len(rows) - placed.other_models - placed.strangers
+    if bad > own / 2:
         raise _refusal(f"{bad:,} of {own:,} quotes cannot be read, so nothing is fitted", listed(faults))
-    return Selection(found, listed(faults), listed(left_out), other_models)
+    used = sum(len(smiles.quotes) for smiles in found)
+    return Selection(found, listed(faults), listed(left_out), own - bad - len(left_out) - used)
 
 
 def asset_of(market: MarketData, name: str) -> Asset:

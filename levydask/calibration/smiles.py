@@ -53,7 +53,7 @@ def smiles_of(asset: Asset, quotes: Sequence[Quote], today: datetime.date) -> tu
         return np.array([getattr(quote, key) for quote in quotes], dtype=float)
 
     years = np.array([days_from(today, quote.expiry) for quote in quotes]) / DAYS_IN_YEAR
-    (forwards, escrowed), strikes = _forwards(asset, years), column("strike")
+    (forwards, escrowed), strikes = forwards_of(asset, years), column("strike")
     discounts, moneyness = np.exp(-asset.rate.accrued(years)), strikes / forwards
     calls = np.array([quote.option == "call" for quote in quotes])
     least = discounts * np.maximum(np.where(calls, forwards - strikes, strikes - forwards), 0.0)
@@ -98,8 +98,8 @@ def smiles_of(asset: Asset, quotes: Sequence[Quote], today: datetime.date) -> tu
     return Smiles(asset, kept, years[usable], *fitted, weights[usable], quoted, slip), reasons
 
 
-def _forwards(asset: Asset, years: Floats) -> tuple[Floats, Floats]:
-    """And the share of each that later cash dividends make up."""
+def forwards_of(asset: Asset, years: Floats) -> tuple[Floats, Floats]:
+    """With the share of each that later cash dividends make up."""
     try:
         market = MarketSlice.of([asset])
     except TradeError as error:
@@ -165,15 +165,15 @@ def _breach(quote: Quote, price: float, least: float, most: float, volatility: f
         )
     subject = f"the {quote.strike:g} {quote.option}'s {'price' if quote.bid is None else 'mid'}, {price:g},"
     if np.isnan(volatility):
-        return (
-            f"{subject} is outside the no-arbitrage bounds: it must be above {least:.6g} and below {most:.6g}"
-        )
+        bounds = f"it must be above {least:.6g} and below {most:.6g}"
+        unquoted = "; there is no bid and no ask, as outside trading hours" * (quote.ask == 0)
+        return f"{subject} is outside the no-arbitrage bounds: {bounds}{unquoted}"
     return f"{subject} implies a volatility of {volatility:.0%}, and the limit is {HIGHEST_VOLATILITY:.0%}"
 
 
 def model_volatilities(asset: Asset, years: Floats, moneyness: Floats) -> Floats:
     """The implied volatilities of the asset's own model. NaN for a price too small for a float."""
-    law, escrowed = levy_law_of(asset.model, asset.name), _forwards(asset, years)[1]
+    law, escrowed = levy_law_of(asset.model, asset.name), forwards_of(asset, years)[1]
     strikes = np.maximum((moneyness - escrowed) / (1 - escrowed), 1e-100)
     prices = out_of_the_money_prices(law, asset.activity.model_time(years), strikes)
     return implied_volatilities(prices * (1 - escrowed), years, moneyness)

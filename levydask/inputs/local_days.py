@@ -112,10 +112,10 @@ def local_quotes(
 ) -> tuple[list[QuoteRow], list[str]]:
     """The rows and their warnings. Those concern only the underlyings in `names`, which are being fitted."""
     local, doubts = list(rows), []
-    for index, (origin, underlying, quote) in enumerate(local):
-        if isinstance(quote, Quote) and isinstance(quote.expiry, Timestamp):
-            exchanges = exchanges_of([underlying], market)
+    for index, row in enumerate(local):
+        if isinstance(quote := row.quote, Quote) and isinstance(quote.expiry, Timestamp):
+            exchanges = exchanges_of([row.underlying], market)
             day, doubt = day_at(quote.expiry, exchanges, "expiry")
-            local[index] = QuoteRow(origin, underlying, quote.model_copy(update={"expiry": day}))
-            doubts += [(origin, doubt)] if doubt and exchanges.keys() <= set(names) else []
+            local[index] = row._replace(quote=quote.model_copy(update={"expiry": day}))
+            doubts += [(row.origin, doubt)] if doubt and exchanges.keys() <= set(names) else []
     return local, warnings_of(doubts)

@@ -35,6 +35,7 @@ _PRODUCTS = {
     "varswap": "variance_swap",
 }
 _OPTIONS = {"call": "call", "put": "put", "c": "call", "p": "put"}
+EXERCISES = {"american": "american", "european": "european", "a": "american", "e": "european"}
 _BARRIER_TYPES = {
     spelling: f"{side}_{effect}"
     for side in ("down", "up")
@@ -87,6 +88,7 @@ def quote_readers(numbers: NumberStyle, dates: DateStyle) -> Readers:
         "underlying": text_of,
         "expiry": lambda cell: when(cell, numbers, dates),
         "option": lambda cell: choice(cell, _OPTIONS),
+        "exercise": lambda cell: choice(cell, EXERCISES),
         "implied_vol": lambda cell: numbers.number(cell, percent=True),
         **dict.fromkeys(("strike", "price", "bid", "ask"), lambda cell: numbers.number(cell, money=True)),
     }

@@ -9,14 +9,18 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import Field, ValidationError, model_validator
 
 from levydask.errors import InputError
+from levydask.inputs.chains import STAND_INS, SYMBOL_COLUMNS, Chain, by_side, is_chain, unfolded
 from levydask.inputs.formats.table import Conventions, Layout, Source, Table, read_table
 from levydask.inputs.limits import MOST_QUOTES
-from levydask.inputs.meanings import ALIASES, Readers, quote_readers
+from levydask.inputs.meanings import ALIASES, EXERCISES, Readers, quote_readers
 from levydask.inputs.spelling.cells import cell_fault
+from levydask.inputs.spelling.names import folded
+from levydask.inputs.spelling.numbers import is_number
 from levydask.inputs.spelling.times import Time
+from levydask.inputs.spelling.words import squeezed
 from levydask.inputs.typed_row import TypedRow
 from levydask.models.parameters import Volatility
-from levydask.schema import Number, Positive, explain
+from levydask.schema import Number, Positive, explain, nearest
 
 log = logging.getLogger("levydask")
 
@@ -24,11 +28,12 @@ _REQUIRED = ("underlying", "expiry", "strike")
 _VALUES = ("price", "implied_vol", "bid", "ask")
 _FORMS = (["price"], ["implied_vol"], ["bid", "ask"])
 _VOLATILITY = ("iv", "ivol", "impliedvolatility")
+_TICKERS = ("ticker", "symbol", "root", "underlyingsymbol", "underlyingticker")
 _ONE_FORM = "one of price, implied_vol, or bid and ask"
 
 
 class Quote(TypedRow):
-    """A European option's `price`, or its `implied_vol`, or its `bid` and `ask`."""
+    """An option's `price`, or its `implied_vol`, or its `bid` and `ask`. `exercise` may be "american"."""
 
     underlying: str
     expiry: Time
@@ -38,6 +43,7 @@ class Quote(TypedRow):
     implied_vol: Annotated[Volatility, Field(gt=0)] | None = None
     bid: Number | None = None
     ask: Number | None = None
+    exercise: Literal["european", "american"] | None = None
 
     _readers = staticmethod(quote_readers)
 
@@ -56,13 +62,19 @@ class QuoteRow(NamedTuple):
     origin: str  # such as "quotes.csv row 12"
     underlying: str  # empty if it cannot be read
     quote: Quote | str  # or why there is none, without the origin
+    chain: Chain | None = None  # if it is from one; `underlying` may then be the root of a symbol
 
 
-def read_quotes(source: Source, names: Collection[str] = ()) -> list[QuoteRow]:
-    """Every row, valid or not. `names` are the market's underlyings, as evidence of how the file is spelt."""
-    table = read_table(
-        source, Layout("quotes", list(Quote.model_fields), _REQUIRED, MOST_QUOTES, ALIASES), names
-    )
+def read_quotes(source: Source, names: Collection[str] = (), only: str = "") -> list[QuoteRow]:
+    """Every row, valid or not. `names` are the market's underlyings, as evidence of how the file is spelt.
+
+    `only` is the underlying of a table that names none.
+    """
+    aliases = ALIASES | dict.fromkeys(_TICKERS, "underlying")
+    layout = Layout("quotes", list(Quote.model_fields), _REQUIRED[bool(only) :], MOST_QUOTES, aliases)
+    table = read_table(source, replace(layout, stand_ins=STAND_INS, renamed=by_side), names)
+    table = _with_unnamed_columns(table, names)
+    table, chain = unfolded(table) if is_chain(table) else (table, None)
     # Beside prices, a vendor's own volatility is just another column.
     unpriced = "implied_vol" not in table.columns and not (_has_a_form(table) and table.distinct(*_VALUES))
     if unpriced and (named := [c for c in table.columns if c.replace("_", "") in _VOLATILITY]):
@@ -70,7 +82,8 @@ def read_quotes(source: Source, names: Collection[str] = ()) -> list[QuoteRow]:
     _check_columns(table)
     readers, rows = _readers(table), []
     for record in table.records:
-        terms, faults = {}, []
+        terms: dict[str, Any] = {} if "underlying" in table.columns else {"underlying": only}
+        faults = []
         for column, cell in zip(table.columns, record.cells, strict=True):
             try:
                 if cell and column in readers:
@@ -82,8 +95,35 @@ def read_quotes(source: Source, names: Collection[str] = ()) -> list[QuoteRow]:
             terms["bid"] = 0.0  # nobody bids
         underlying = "" if record.fault else terms.get("underlying", "")
         quote = record.fault or "; ".join(faults) or _quote(terms)
-        rows.append(QuoteRow(table.origin(record), underlying, quote))
+        rows.append(QuoteRow(table.origin(record), underlying, quote, chain))
     return rows
+
+
+def _with_unnamed_columns(table: Table, names: Collection[str]) -> Table:
+    """Columns that their cells give away. Ignored, they would let quotes pass for what they are not."""
+    columns, known = list(table.columns), set(map(folded, names))
+    for place, column in enumerate(table.columns):
+        if column in ("", *SYMBOL_COLUMNS) or (column in Quote.model_fields and column != "exercise"):
+            continue
+        cells = set(map(str, table.distinct(column)))
+        words = set(map(squeezed, cells))
+        if column == "exercise":
+            columns[place] = column if words & EXERCISES.keys() or not words else "exercise_"
+        elif "exercise" not in columns and words <= EXERCISES.keys() and _tells_style(column, words):
+            columns[place] = "exercise"
+        elif "underlying" not in columns and _names_underlyings(column, cells, known):
+            columns[place] = "underlying"
+    return replace(table, columns=columns)
+
+
+def _names_underlyings(column: str, cells: set[str], known: set[str]) -> bool:
+    hinted = known & set(map(folded, cells)) or nearest(column, ["underlying"], 0.7)
+    return bool(hinted) and not all(map(is_number, cells))
+
+
+def _tells_style(column: str, words: set[str]) -> bool:
+    """A lone A or E needs a heading that says what it is."""
+    return bool(words & {"american", "european"} or (words and ("style" in column or "exercise" in column)))
 
 
 def _has_a_form(table: Table) -> bool:

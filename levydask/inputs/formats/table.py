@@ -4,7 +4,7 @@ import itertools
 import logging
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -45,6 +45,8 @@ class Layout:
     most_rows: int
     aliases: Mapping[str, str] = field(default_factory=dict)  # other names of columns that a header lacks
     one_of: Collection[str] = ()  # a header must also have one of these
+    stand_ins: Collection[str] = ()  # each of these columns says all that the required ones would
+    renamed: Callable[[list[str]], list[str]] = list  # for headings whose meaning depends on their place
 
 
 class Conventions(NamedTuple):
@@ -66,6 +68,7 @@ class Table:
     separator: str  # empty for a workbook
     columns: list[str]  # keywords, spelt as in the layout if it has them; empty for a blank column
     records: list[Record]
+    titles: Sequence[Sequence[Cell]] = ()  # the rows above the header
 
     def origin(self, record: Record) -> str:
         return f"{self.source} row {record.number}"
@@ -130,7 +133,8 @@ def read_table(origin: Source, layout: Layout, names: Collection[str] = ()) -> T
         for index, column in enumerate(header.columns)
     ]
     _require_distinct(columns, f"{source} row {header.number}")
-    return Table(source, header.sheet.separator, columns, _without_total(records, source))
+    titles = [cells for cells in itertools.islice(header.sheet.rows(), header.number - 1) if any(cells)]
+    return Table(source, header.sheet.separator, columns, _without_total(records, source), titles)
 
 
 def _frame_table(frame: Frame, layout: Layout, source: str) -> Table:
@@ -248,10 +252,12 @@ def _columns(cells: Sequence[Cell], layout: Layout) -> list[str]:
         meant = layout.aliases.get(column.replace("_", ""))
         if meant and meant in layout.columns and meant not in columns and (column or not place):
             columns[place] = meant
-    return columns
+    return layout.renamed(columns)
 
 
 def _missing(columns: Sequence[str], layout: Layout) -> list[str]:
+    if any(name in columns for name in layout.stand_ins):
+        return []
     missing = [column for column in layout.required if column not in columns]
     return missing + ["value"] * bool(layout.one_of and not any(name in layout.one_of for name in columns))
 
@@ -269,9 +275,8 @@ def _is_comment(cells: Sequence[Cell]) -> bool:
 
 def _records(header: _Header, layout: Layout, source: str) -> Iterator[Record]:
     sheet, width = header.sheet, len(header.columns)
-    titles = {*layout.required, *(header.cells[header.columns.index(name)] for name in layout.required)} - {
-        ""
-    }
+    keys = [name for name in (*layout.required, *layout.stand_ins) if name in header.columns]
+    titles = {*keys, *(header.cells[header.columns.index(name)] for name in keys)} - {""}
     rows = itertools.islice(enumerate(sheet.rows(), 1), header.number, None)
     marked: dict[str, int] = {}
     full_rows, short_rows, last = 0, 0, None
@@ -303,7 +308,7 @@ def _records(header: _Header, layout: Layout, source: str) -> Iterator[Record]:
 def _repeats(header: _Header, cells: Sequence[Cell], number: int, layout: Layout, source: str) -> bool:
     """Whether a row is the header again, as in files that were joined."""
     columns = _columns(cells, layout)
-    if _is_comment(cells) or not set(layout.required) <= set(columns):
+    if _is_comment(cells) or not (set(layout.required) <= set(columns) or set(layout.stand_ins) & {*columns}):
         return False
     if columns != header.columns:
         raise InputError(f"{source} row {number} is a second header, unlike row {header.number}; keep one")

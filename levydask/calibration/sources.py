@@ -1,0 +1,106 @@
+"""Quotes from files, frames and objects, as one list of rows that name the market's underlyings."""
+
+import datetime
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from levydask.errors import InputError
+from levydask.inputs.chains import Chain
+from levydask.inputs.formats.frames import Frame, is_frame
+from levydask.inputs.limits import MOST_QUOTES
+from levydask.inputs.market import MarketData
+from levydask.inputs.quotes_file import Quote, QuoteRow, read_quotes
+from levydask.inputs.spelling.words import squeezed
+from levydask.inputs.symbols import EUROPEAN_ROOTS
+from levydask.report.text import counted
+from levydask.schema import validated
+from levydask.valuation.market import Asset
+
+Location = str | os.PathLike[str]
+Quotes = Location | Iterable[Location | Quote | Mapping[str, Any]]
+
+_SAME_SPOT = 0.005
+
+
+def sources_in(quotes: Quotes) -> list[Any]:
+    return [quotes] if isinstance(quotes, str | os.PathLike) or is_frame(quotes) else list(quotes)
+
+
+def gathered(
+    sources: Sequence[Any], market: MarketData, names: Sequence[str], exercise: str | None
+) -> tuple[list[QuoteRow], list[str], list[str]]:
+    """With notes and warnings. `names` are the model's, and `exercise` is for quotes that give none."""
+    only, rows = names[0] if len(names) == 1 else "", []
+    for number, source in enumerate(sources, 1):
+        if isinstance(source, str | os.PathLike) or is_frame(source):
+            table = Frame.of(source) if is_frame(source) else Path(source)
+            rows += read_quotes(table, market.assets, only)
+        else:
+            quote = validated(Quote, source, f"quote {number}")
+            rows.append(QuoteRow(f"quote {number}", quote.underlying, quote))
+        if len(rows) > max(MOST_QUOTES, len(sources)):
+            raise InputError(f"there are more than {MOST_QUOTES:,} quotes, the limit; give fewer expiries")
+    meant, notes = _names_of_roots(rows, market, only)
+    rows = [_settled(row, meant, exercise) for row in rows]
+    own = {row.chain: row.underlying for row in rows if row.chain and row.underlying in names}
+    warnings = [doubt for chain, name in own.items() for doubt in _doubts(chain, market, name)]
+    if adjusted := sum(chain.adjusted for chain in own):
+        notes.append(f"Left out, as they deliver other than the usual shares: {counted(adjusted, 'quote')}.")
+    return rows, notes, warnings + _of_exercise(rows, names)
+
+
+def _has_a_root(row: QuoteRow) -> bool:
+    return bool(row.chain and row.chain.has_roots and row.underlying)
+
+
+def _names_of_roots(
+    rows: Sequence[QuoteRow], market: MarketData, only: str
+) -> tuple[dict[str, str], list[str]]:
+    """A root has no punctuation, so SPX is ^SPX too, and BRKB is BRK.B."""
+    meant, strangers = {}, []
+    for root in dict.fromkeys(row.underlying for row in rows if _has_a_root(row)):
+        matches = market.names_like(root) or [n for n in market.assets if squeezed(n) == squeezed(root)]
+        meant[root] = matches[0] if len(matches) == 1 else root
+        strangers += [root] * (not matches)
+    named = {*meant.values(), *(row.underlying for row in rows if not _has_a_root(row))}
+    if only and len(strangers) == 1 and only not in named:
+        note = (
+            f"The chain's symbols say {strangers[0]}, and are taken for the model's one underlying, {only}."
+        )
+        return meant | {strangers[0]: only}, [note]
+    return meant, []
+
+
+def _settled(row: QuoteRow, meant: Mapping[str, str], exercise: str | None) -> QuoteRow:
+    name, quote = meant[row.underlying] if _has_a_root(row) else row.underlying, row.quote
+    if isinstance(quote, Quote) and (row.chain or exercise):
+        known = "european" if _has_a_root(row) and row.underlying in EUROPEAN_ROOTS else None
+        quote = quote.model_copy(update={"underlying": name, "exercise": quote.exercise or known or exercise})
+    return row._replace(underlying=name, quote=quote)
+
+
+def _doubts(chain: Chain, market: MarketData, name: str) -> Iterator[str]:
+    def last_weekday(day: datetime.date) -> np.datetime64:
+        return np.busday_offset(np.datetime64(day, "D"), 0, roll="backward")
+
+    if chain.date and last_weekday(chain.date) != last_weekday(market.date):
+        yield f"{chain.source} is of {chain.date}, but the market's date is {market.date}"
+    asset = market.assets.get(name)
+    if chain.spot and isinstance(asset, Asset) and abs(chain.spot / asset.spot - 1) > _SAME_SPOT:
+        yield f"{chain.source} has {name} at {chain.spot:g}, but the market's spot is {asset.spot:g}"
+    if chain.undated:
+        yield f"{chain.source} gives only months, so its options are taken to expire on third Fridays"
+
+
+def _of_exercise(rows: Sequence[QuoteRow], names: Collection[str]) -> list[str]:
+    unmarked = {row.underlying for row in rows if row.chain and getattr(row.quote, "exercise", "") is None}
+    return [
+        f"the options on {name} are taken as European, but those listed on a stock or a fund are American; "
+        "say which with --exercise, or exercise= in Python"
+        for name in names
+        if name in unmarked
+    ]
