@@ -1,10 +1,14 @@
 """American quotes as European ones: each loses what early exercise is worth in the fitted model."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
+import numpy as np
+
+from levydask.errors import TradeError
 from levydask.estimators.planner import design_for
 from levydask.estimators.stepping import Stepping
 from levydask.inputs.job import Settings
@@ -19,12 +23,19 @@ from levydask.valuation.request import Goal, Request
 
 _GOAL, _SECONDS = Goal(rel_error=3e-4), 0.1
 _SETTLED = 2e-5  # of the spot, times √years: at the money, 0.005 volatility points
+_LEAST_VALUE = 1e-6  # of the spot. Below it, a grid's error would be much of a value
 
 
 class Premium(NamedTuple):
     value: float
     bias: float
     unfelt: float  # a change that would move no fit
+
+
+class _Terms(NamedTuple):
+    years: float
+    option: str
+    strike: float
 
 
 def needs_a_premium(quote: Quote) -> bool:
@@ -40,23 +51,19 @@ def is_exercised(quote: Quote, spot: float) -> bool:
 
 def premiums_of(quotes: Mapping[int, Quote], name: str, market: MarketData) -> dict[int, Premium | str]:
     """Or why a quote has none."""
-    rows = []
-    for quote in quotes.values():
-        years = days_from(market.date, quote.expiry) / DAYS_IN_YEAR
-        terms = {
-            "id": "",
-            "option": quote.option,
-            "underlyings": name,
-            "strike": quote.strike,
-            "expiry": years,
-        }
-        trades = (Trade.model_validate(terms | {"product": kind}) for kind in ("american", "european"))
-        rows += [Row("", "", 1.0, "as an American", trade) for trade in trades]
-    positions = resolve(Inputs(Settings(), replace(market, warnings=[]), rows, Fixings("", {}))).positions
-    return {
-        index: _premium(american.case, european.case) if american.case and european.case else american.fault
-        for index, american, european in zip(quotes, positions[::2], positions[1::2], strict=True)
+    terms = {
+        index: _Terms(days_from(market.date, quote.expiry) / DAYS_IN_YEAR, str(quote.option), quote.strike)
+        for index, quote in quotes.items()
     }
+    found: dict[_Terms, Premium | str] = {}
+    for _, group in groupby(sorted(set(terms.values())), key=lambda each: (each.years, each.option)):
+        smile = list(group)
+        try:
+            cases = (_cases(product, smile, name, market) for product in ("american", "european"))
+            found |= zip(smile, _along([each.strike for each in smile], *cases), strict=True)
+        except TradeError as error:
+            found |= dict.fromkeys(smile, f"early exercise cannot be priced at its expiry: {error}")
+    return {index: found[each] for index, each in terms.items()}
 
 
 def as_european(quote: Quote, premium: float) -> Quote:
@@ -64,10 +71,52 @@ def as_european(quote: Quote, premium: float) -> Quote:
     return quote.model_copy(update={key: p - premium for key, p in prices.items() if p is not None})
 
 
-def _premium(american: Case, european: Case) -> Premium | str:
-    stepping, exact = Stepping(american, _GOAL), design_for(european, Request(0, "auto", _GOAL))
-    if not stepping.applies or not (design := stepping.within(_SECONDS) or stepping.so_far()):
-        return "the fitted model cannot price its early exercise"
-    value, bias = design.discount * design.known - exact.discount * exact.known, design.discount * design.bias
-    unfelt = _SETTLED * american.size * math.sqrt(american.at_expiry[0]) + 2 * bias
-    return Premium(max(value, 0.0), bias, unfelt)
+def _cases(product: str, smile: Sequence[_Terms], name: str, market: MarketData) -> list[Case]:
+    rows = []
+    for years, option, strike in smile:
+        trade = {"id": "", "product": product, "option": option, "strike": strike, "expiry": years}
+        rows.append(
+            Row("", "", 1.0, f"the {strike:g} {option}", Trade.model_validate(trade | {"underlyings": name}))
+        )
+    positions = resolve(Inputs(Settings(), replace(market, warnings=[]), rows, Fixings("", {}))).positions
+    if faults := [position.fault for position in positions if position.fault]:
+        raise TradeError(faults[0])
+    return [position.case for position in positions if position.case]
+
+
+def _along(strikes: Sequence[float], americans: Sequence[Case], europeans: Sequence[Case]) -> list[Premium]:
+    """A premium's share of the European's value is smooth in the strike, so few strikes are stepped.
+
+    A gap between them is halved until a line across it foretells its middle.
+    """
+    designs = (design_for(case, Request(0, "auto", _GOAL)) for case in europeans)
+    values = np.array([max(each.discount * each.known, _LEAST_VALUE * each.size) for each in designs])
+    unfelt = _SETTLED * europeans[0].size * math.sqrt(europeans[0].at_expiry[0])
+    shares, biases = np.full(len(values), np.nan), np.zeros(len(values))
+
+    def step(at: int) -> None:
+        stepping = Stepping(americans[at], _GOAL)
+        if not stepping.applies or not (design := stepping.within(_SECONDS) or stepping.so_far()):
+            raise TradeError("the fitted model is too sharp for a grid")
+        shares[at] = max(design.discount * design.known / values[at] - 1, 0.0)
+        biases[at] = design.discount * design.bias
+
+    ends = sorted({0, len(values) // 2, len(values) - 1})
+    for end in ends:
+        step(end)
+    gaps = list(pairwise(ends))
+    while gaps:
+        low, high = gaps.pop()
+        if (middle := (low + high) // 2) > low:
+            step(middle)
+            foretold = np.interp(strikes[middle], (strikes[low], strikes[high]), shares[[low, high]])
+            if (miss := abs(shares[middle] - foretold) * values[low : high + 1]).max() > unfelt:
+                gaps += [(low, middle), (middle, high)]
+            else:
+                biases[low + 1 : high] = miss[1:-1] / 2 + biases[[low, middle, high]].max()
+    stepped = ~np.isnan(shares)
+    premiums = values * np.interp(strikes, np.array(strikes)[stepped], shares[stepped])
+    return [
+        Premium(value, bias, unfelt + bias)
+        for value, bias in zip(premiums.tolist(), biases.tolist(), strict=True)
+    ]

@@ -6,7 +6,9 @@ import pytest
 import levydask
 from levydask import InputError, calibrate
 from levydask.calibration import rounds
-from tests.calibration.downloads import SIGMA, STRIKES, YIELDS, american, cboe, market, pairs
+from levydask.calibration.early_exercise import premiums_of
+from levydask.inputs.market import market_data
+from tests.calibration.downloads import SIGMA, STRIKES, YIELDS, american, cboe, european, market, pairs
 
 FLAT = dict.fromkeys(YIELDS, 0.02)
 
@@ -68,6 +70,20 @@ def test_under_jumps_and_a_cash_dividend():
     quotes = [each | {"price": price} for each, price in zip(terms, prices.trades["price"], strict=True)]
     assert calibrate(quotes, blank, "m", exercise="american").parameters == pytest.approx(true, rel=3e-3)
     assert calibrate(quotes, blank, "m").parameters != pytest.approx(true, rel=3e-2)
+
+
+@pytest.mark.parametrize(("option", "dividend"), [("put", 0.0), ("call", 0.08)])
+def test_premiums_between_stepped_strikes_are_within_their_bias(option, dividend):
+    given = market_data(market(model={"sigma": SIGMA}, dividend=dividend), "market")
+    quotes = {
+        k: levydask.Quote(underlying="SPX", expiry=1, strike=k, option=option, price=1)
+        for k in range(50, 150)
+    }
+    found = premiums_of(quotes, "SPX", given)
+    for strike in list(quotes)[::7]:
+        right = american(option, strike, 1, dividend) - european(option, strike, 1, dividend)
+        assert abs(found[strike].value - right) < found[strike].bias + 1e-3  # the tree's own error
+        assert found[strike].bias < 0.012
 
 
 def test_premiums_that_do_not_settle_are_no_convergence(puts, monkeypatch):
