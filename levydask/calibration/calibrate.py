@@ -11,6 +11,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from levydask.calibration.doubts import notes_on, warnings_about
+from levydask.calibration.early_exercise import unlisted_dividends
 from levydask.calibration.market_document import MarketDocument
 from levydask.calibration.parity import disagreement, oddity
 from levydask.calibration.result import Calibration
@@ -80,6 +81,9 @@ def calibrate(
     compared = xr.concat([_compared(*pair, after.date) for pair in pairs], "quote")
     slips = [smiles.slip for smiles in selection.smiles if smiles.slip]
     doubts += [*_doubts_of_forwards(last, before, quoted, implied_forwards), *doubtful_days, *slips]
+    doubts += [
+        doubt for asset in assets for doubt in unlisted_dividends(asset, placed.live[asset.name], after.date)
+    ]
     doubts += ["the premiums for early exercise did not settle"] * (not last.settled)
     result = Calibration(
         name=model,
@@ -124,7 +128,7 @@ def _notes_on_quotes(placed: Placed, last: Round) -> Iterator[str]:
     if last.premiums:
         value, bias = (max(getattr(each, key) for each in last.premiums) for key in ("value", "bias"))
         yield (
-            f"Turned European: {counted(len(last.premiums), 'American quote')}. Early exercise is worth up "
+            "American quotes are turned European. Early exercise is worth up "
             f"to {value:.3g} in the fitted model, with a bias of at most {bias:.1g}."
         )
 

@@ -1,7 +1,8 @@
 """American quotes as European ones: each loses what early exercise is worth in the fitted model."""
 
+import datetime
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 from typing import NamedTuple
@@ -19,10 +20,12 @@ from levydask.inputs.resolve import resolve
 from levydask.inputs.trade import Fixings, Row, Trade
 from levydask.market.dates import DAYS_IN_YEAR, days_from
 from levydask.valuation.case import Case
+from levydask.valuation.market import Asset
 from levydask.valuation.request import Goal, Request
 
 _GOAL, _SECONDS = Goal(rel_error=3e-4), 0.1
 _SETTLED = 2e-5  # of the spot, times √years: at the money, 0.005 volatility points
+_FELT_PAYOUT = 0.002  # of the spot
 _LEAST_VALUE = 1e-6  # of the spot. Below it, a grid's error would be much of a value
 
 
@@ -64,6 +67,17 @@ def premiums_of(quotes: Mapping[int, Quote], name: str, market: MarketData) -> d
         except TradeError as error:
             found |= dict.fromkeys(smile, f"early exercise cannot be priced at its expiry: {error}")
     return {index: found[each] for index, each in terms.items()}
+
+
+def unlisted_dividends(asset: Asset, quotes: Mapping[int, Quote], today: datetime.date) -> Iterator[str]:
+    """A call is exercised just before a payment, which no yield can stand for."""
+    calls = [quote for quote in quotes.values() if needs_a_premium(quote) and quote.option == "call"]
+    years = np.array([days_from(today, quote.expiry) / DAYS_IN_YEAR for quote in calls])
+    if calls and not asset.cash_dividends and asset.dividend.accrued(years).max() > _FELT_PAYOUT:
+        yield (
+            f"{asset.name} has a yield and no cash_dividends; if it pays dividends on set dates, list them, "
+            "or its American calls give the wrong forwards and volatilities"
+        )
 
 
 def as_european(quote: Quote, premium: float) -> Quote:

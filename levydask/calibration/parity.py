@@ -20,6 +20,7 @@ _PAIRS = 7  # of an expiry, nearest the money, where both sides trade
 _FELT = 0.4 * 0.0025
 _HIGHEST_YIELD = 0.99  # that a market may hold
 _ODD_YIELD, _ODD_FORWARD = 0.1, 0.01
+_LONG_CHAIN, _HORIZON = 0.5, 30.0  # years
 
 Pairs = dict[float, list[tuple[int, int]]]  # by days to expiry: the indexes of a call and its put
 
@@ -74,9 +75,21 @@ def dividends_for(asset: Asset, forwards: Sequence[Forward], today: datetime.dat
     if (np.abs(yields) > _HIGHEST_YIELD).any():
         possible = [each for each, q in zip(forwards, yields, strict=True) if abs(q) <= _HIGHEST_YIELD]
         return dividends_for(asset, possible, today)
-    return {
-        tenor_of(f.expiry, today): round(q, 7) + 0.0 for f, q in zip(forwards, yields.tolist(), strict=True)
-    }
+    points = {tenor_of(f.expiry, today): q for f, q in zip(forwards, yields.tolist(), strict=True)}
+    points |= _beyond(asset.dividend, float(years[-1]), float(yields[-1]))
+    return {tenor: round(value, 7) + 0.0 for tenor, value in points.items()}
+
+
+def _beyond(given: Curve, last: float, implied: float) -> dict[str, float]:
+    """Points that go on from the last expiry as the market did. Left flat, the curve would repeat for years
+    what is, over a few weeks, mostly the gap between the spot and the quotes.
+    """
+    if last >= _LONG_CHAIN and not any(given.rates):
+        return {}
+    pillars = given.times if len(given.times) > 1 else ()
+    days = sorted({round(time * DAYS_IN_YEAR) for time in (*pillars, _HORIZON) if time > 1.1 * last + 0.01})
+    gap = implied * last - given.accrued_at(last)
+    return {f"{day}D": (given.accrued_at(day / DAYS_IN_YEAR) + gap) * DAYS_IN_YEAR / day for day in days}
 
 
 def tenor_of(expiry: When, today: datetime.date) -> str:

@@ -26,6 +26,7 @@ from levydask.models.parameters import levy_law_of
 from levydask.numerics.arrays import Floats
 
 _MOST_ROUNDS = 12
+_UNBID = "it has no bid, so its ask only bounds its price; outside trading hours none may have one"
 _EXERCISED = "it is worth no more than exercising it now, which says nothing of volatility"
 
 Premiums = Mapping[int, Premium | str]  # by row
@@ -92,7 +93,10 @@ def _round(
         if implied and (curve := dividends_for(asset, found, today)):
             dividends[name], document = curve, document.changed("underlyings", name, {"dividend": curve})
         spared = given.keys() - out_of_the_money(placed, name, document.market)
-        live[name] = {index: quote for index, quote in quotes.items() if index not in spared}
+        reasons |= {
+            index: _UNBID for index, quote in given.items() if placed.rows[index].chain and not quote.bid
+        }
+        live[name] = {i: quote for i, quote in quotes.items() if i not in spared and i not in reasons}
         used |= live[name].keys() | {index for each in pairs.values() for pair in each for index in pair}
         reasons = {index: reason for index, reason in reasons.items() if index not in spared}
     selection = select(replace(placed, live=live, left_out=placed.left_out | reasons), document.market)

@@ -165,9 +165,9 @@ def _breach(quote: Quote, price: float, least: float, most: float, volatility: f
         )
     subject = f"the {quote.strike:g} {quote.option}'s {'price' if quote.bid is None else 'mid'}, {price:g},"
     if np.isnan(volatility):
-        bounds = f"it must be above {least:.6g} and below {most:.6g}"
-        unquoted = "; there is no bid and no ask, as outside trading hours" * (quote.ask == 0)
-        return f"{subject} is outside the no-arbitrage bounds: {bounds}{unquoted}"
+        return (
+            f"{subject} is outside the no-arbitrage bounds: it must be above {least:.6g} and below {most:.6g}"
+        )
     return f"{subject} implies a volatility of {volatility:.0%}, and the limit is {HIGHEST_VOLATILITY:.0%}"
 
 

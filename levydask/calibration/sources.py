@@ -15,7 +15,6 @@ from levydask.inputs.limits import MOST_QUOTES
 from levydask.inputs.market import MarketData
 from levydask.inputs.quotes_file import Quote, QuoteRow, read_quotes
 from levydask.inputs.spelling.words import squeezed
-from levydask.inputs.symbols import EUROPEAN_ROOTS
 from levydask.report.text import counted
 from levydask.schema import validated
 from levydask.valuation.market import Asset
@@ -27,6 +26,8 @@ _SAME_SPOT = 0.005
 
 
 def sources_in(quotes: Quotes) -> list[Any]:
+    if hasattr(quotes, "calls") and hasattr(quotes, "puts") and not is_frame(quotes):  # from yfinance
+        return [quotes.calls, quotes.puts]
     return [quotes] if isinstance(quotes, str | os.PathLike) or is_frame(quotes) else list(quotes)
 
 
@@ -36,50 +37,46 @@ def gathered(
     """With notes and warnings. `names` are the model's, and `exercise` is for quotes that give none."""
     only, rows = names[0] if len(names) == 1 else "", []
     for number, source in enumerate(sources, 1):
-        if isinstance(source, str | os.PathLike) or is_frame(source):
-            table = Frame.of(source) if is_frame(source) else Path(source)
-            rows += read_quotes(table, market.assets, only)
+        if isinstance(source, str | os.PathLike):
+            rows += read_quotes(Path(source), market.assets, only)
+        elif is_frame(source):
+            # An expiry may have no puts.
+            if (frame := Frame.of(source)).rows or len(sources) == 1:
+                rows += read_quotes(frame, market.assets, only, f"table {number}" * (len(sources) > 1))
         else:
             quote = validated(Quote, source, f"quote {number}")
             rows.append(QuoteRow(f"quote {number}", quote.underlying, quote))
         if len(rows) > max(MOST_QUOTES, len(sources)):
             raise InputError(f"there are more than {MOST_QUOTES:,} quotes, the limit; give fewer expiries")
-    meant, notes = _names_of_roots(rows, market, only)
+    meant, warnings = _names_of_roots(rows, market, only)
     rows = [_settled(row, meant, exercise) for row in rows]
     own = {row.chain: row.underlying for row in rows if row.chain and row.underlying in names}
-    warnings = [doubt for chain, name in own.items() for doubt in _doubts(chain, market, name)]
-    if adjusted := sum(chain.adjusted for chain in own):
-        notes.append(f"Left out, as they deliver other than the usual shares: {counted(adjusted, 'quote')}.")
-    return rows, notes, warnings + _of_exercise(rows, names)
-
-
-def _has_a_root(row: QuoteRow) -> bool:
-    return bool(row.chain and row.chain.has_roots and row.underlying)
+    warnings += [doubt for chain, name in own.items() for doubt in _doubts(chain, market, name)]
+    adjusted = sum(chain.adjusted for chain in own)
+    note = f"Left out, as they deliver other than the usual shares: {counted(adjusted, 'quote')}."
+    return rows, [note] * bool(adjusted), warnings + _of_exercise(rows, names)
 
 
 def _names_of_roots(
     rows: Sequence[QuoteRow], market: MarketData, only: str
 ) -> tuple[dict[str, str], list[str]]:
-    """A root has no punctuation, so SPX is ^SPX too, and BRKB is BRK.B."""
+    """With any warning. A root has no punctuation, so SPX is ^SPX too, and BRKB is BRK.B."""
     meant, strangers = {}, []
-    for root in dict.fromkeys(row.underlying for row in rows if _has_a_root(row)):
+    for root in dict.fromkeys(row.underlying for row in rows if row.chain and row.underlying):
         matches = market.names_like(root) or [n for n in market.assets if squeezed(n) == squeezed(root)]
         meant[root] = matches[0] if len(matches) == 1 else root
         strangers += [root] * (not matches)
-    named = {*meant.values(), *(row.underlying for row in rows if not _has_a_root(row))}
+    named = {*meant.values(), *(row.underlying for row in rows if not row.chain)}
     if only and len(strangers) == 1 and only not in named:
-        note = (
-            f"The chain's symbols say {strangers[0]}, and are taken for the model's one underlying, {only}."
-        )
-        return meant | {strangers[0]: only}, [note]
+        warning = f"the chain is on {strangers[0]}, which is taken for the model's one underlying, {only}"
+        return meant | {strangers[0]: only}, [warning]
     return meant, []
 
 
 def _settled(row: QuoteRow, meant: Mapping[str, str], exercise: str | None) -> QuoteRow:
-    name, quote = meant[row.underlying] if _has_a_root(row) else row.underlying, row.quote
+    name, quote = meant.get(row.underlying, "") if row.chain else row.underlying, row.quote
     if isinstance(quote, Quote) and (row.chain or exercise):
-        known = "european" if _has_a_root(row) and row.underlying in EUROPEAN_ROOTS else None
-        quote = quote.model_copy(update={"underlying": name, "exercise": quote.exercise or known or exercise})
+        quote = quote.model_copy(update={"underlying": name, "exercise": quote.exercise or exercise})
     return row._replace(underlying=name, quote=quote)
 
 

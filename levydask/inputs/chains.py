@@ -9,14 +9,15 @@ from levydask.errors import InputError
 from levydask.inputs.formats.table import Record, Table
 from levydask.inputs.spelling.cells import Cell, StoredNumber, cell_fault
 from levydask.inputs.spelling.dates import DateStyle
-from levydask.inputs.symbols import Symbol, symbol_in
+from levydask.inputs.symbols import EUROPEAN_ROOTS, Symbol, symbol_in
 
 SYMBOL_COLUMNS = ("contract_symbol", "calls", "puts")
 STAND_INS = ("contract_symbol", "calls_ask")  # a header with one of these needs no expiry or strike
-_COLUMNS = ["underlying", "expiry", "strike", "option", "bid", "ask", "exercise"]
+_COLUMNS = ["underlying", "expiry", "strike", "option", "exercise", "bid", "ask"]
 _DAY = re.compile(r"[A-Za-z]{3,9} \d\d?,? \d{4}")
 _LAST = re.compile(r"(?:Last: *)?(\d+(?:\.\d+)?)")
 _TICKER = re.compile(r"\^?([A-Z.]+) \(.*")
+_TITLE = re.compile(r"Date:|.* @ |.*,Last:|\^?[A-Z.]+ \(")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +27,15 @@ class Chain:
     source: str
     date: datetime.date | None
     spot: float | None
-    has_roots: bool  # its underlyings are the roots of its symbols, and no column of the user's
     adjusted: int  # contracts that are left out
     undated: bool  # its symbols give only the month
 
 
 def by_side(columns: list[str]) -> list[str]:
-    """CBOE's headings are the same under Calls and under Puts."""
+    """CBOE's headings are the same under Calls and under Puts, where pandas adds .1 to them."""
     if "calls" not in columns or "puts" not in columns:
-        symbols = ("contractsymbol", "optionsymbol", "option_symbol")
-        return ["contract_symbol" if column in symbols else column for column in columns]
-    side, named = "", []
+        return list(columns)
+    side, named, columns = "", [], [column.removesuffix("_1") for column in columns]
     for column in columns:
         side = column if column in SYMBOL_COLUMNS else side
         named.append(f"{side}_{column}" if side and columns.count(column) > 1 and column else column)
@@ -46,7 +45,9 @@ def by_side(columns: list[str]) -> list[str]:
 def is_chain(table: Table) -> bool:
     """A table that also spells its quotes out is read like any other."""
     columns = set(table.columns)
-    spelt_out = {"underlying", "expiry", "strike"} <= columns and columns & {"option", "implied_vol"}
+    spelt_out = {"underlying", "expiry", "strike"} <= columns and (
+        "option" in columns or "ask" not in columns
+    )
     return not spelt_out and ("contract_symbol" in columns or {"calls", "puts", "calls_ask"} <= columns)
 
 
@@ -58,23 +59,18 @@ def unfolded(table: Table) -> tuple[Table, Chain]:
     found: list[tuple[Symbol | None, Record]] = []
     for record in table.records:
         row = dict(zip(table.columns, record.cells, strict=True))
+        # Files that were joined repeat their titles.
+        if "calls" in prefixes and _TITLE.match(",".join(map(str, record.cells[:2]))):
+            continue
         for column, prefix in prefixes.items():
-            if not (row[column] or row[f"{prefix}ask"] or record.fault):
-                continue
-            symbol, fault = symbol_in(str(row[column])), record.fault
-            terms: tuple[Cell, ...] = ("",) * 4
-            if symbol:
-                name = row.get("underlying") or symbol.root or (ticker[1] if ticker else "?")
-                terms = (
-                    name,
-                    str(symbol.expiry),
-                    StoredNumber(symbol.strike, f"{symbol.strike:g}"),
-                    symbol.option,
+            if row[column] or row[f"{prefix}ask"] or record.fault:
+                symbol, fault = symbol_in(str(row[column])), record.fault
+                if not symbol and not fault:
+                    fault = cell_fault(column, row[column], "expected a symbol such as SPX260417C05000000")
+                terms = _terms(symbol, row, ticker[1] if ticker else "?") if symbol else ("",) * 5
+                found.append(
+                    (symbol, Record(record.number, (*terms, row[f"{prefix}bid"], row[f"{prefix}ask"]), fault))
                 )
-            elif not fault:
-                fault = cell_fault(column, row[column], "expected a symbol such as SPX260417C05000000")
-            cells = *terms, row[f"{prefix}bid"], row[f"{prefix}ask"], row.get("exercise", "")
-            found.append((symbol, Record(record.number, cells, fault)))
     symbols = [symbol for symbol, _ in found if symbol]
     best = {symbol for symbol in symbols if not symbol.exchange}
     # Older files follow the best quote with that of each exchange.
@@ -87,11 +83,16 @@ def unfolded(table: Table) -> tuple[Table, Chain]:
         table.source,
         _date_of(table),
         _spot_of(table),
-        has_roots="underlying" not in table.columns,
         adjusted=sum(symbol.adjusted for symbol in symbols),
         undated=any(not symbol.root for symbol in symbols),
     )
     return replace(table, columns=_COLUMNS, records=records), chain
+
+
+def _terms(symbol: Symbol, row: dict[str, Cell], ticker: str) -> tuple[Cell, ...]:
+    root, strike = symbol.root or ticker, StoredNumber(symbol.strike, f"{symbol.strike:g}")
+    exercise = row.get("exercise") or "european" * (root in EUROPEAN_ROOTS)
+    return row.get("underlying") or root, str(symbol.expiry), strike, symbol.option, exercise
 
 
 def _date_of(table: Table) -> datetime.date | None:

@@ -35,7 +35,11 @@ _PRODUCTS = {
     "varswap": "variance_swap",
 }
 _OPTIONS = {"call": "call", "put": "put", "c": "call", "p": "put"}
-EXERCISES = {"american": "american", "european": "european", "a": "american", "e": "european"}
+EXERCISES = {
+    spelling: style
+    for style in ("american", "european")
+    for spelling in (f"{style}style", *(style[:length] for length in range(1, 9)))
+}
 _BARRIER_TYPES = {
     spelling: f"{side}_{effect}"
     for side in ("down", "up")

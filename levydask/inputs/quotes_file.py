@@ -9,18 +9,16 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import Field, ValidationError, model_validator
 
 from levydask.errors import InputError
-from levydask.inputs.chains import STAND_INS, SYMBOL_COLUMNS, Chain, by_side, is_chain, unfolded
+from levydask.inputs.chains import STAND_INS, SYMBOL_COLUMNS, Chain, is_chain, unfolded
 from levydask.inputs.formats.table import Conventions, Layout, Source, Table, read_table
 from levydask.inputs.limits import MOST_QUOTES
-from levydask.inputs.meanings import ALIASES, EXERCISES, Readers, quote_readers
+from levydask.inputs.meanings import ALIASES, Readers, quote_readers
+from levydask.inputs.quote_columns import by_content, by_heading
 from levydask.inputs.spelling.cells import cell_fault
-from levydask.inputs.spelling.names import folded
-from levydask.inputs.spelling.numbers import is_number
 from levydask.inputs.spelling.times import Time
-from levydask.inputs.spelling.words import squeezed
 from levydask.inputs.typed_row import TypedRow
 from levydask.models.parameters import Volatility
-from levydask.schema import Number, Positive, explain, nearest
+from levydask.schema import Number, Positive, explain
 
 log = logging.getLogger("levydask")
 
@@ -28,7 +26,6 @@ _REQUIRED = ("underlying", "expiry", "strike")
 _VALUES = ("price", "implied_vol", "bid", "ask")
 _FORMS = (["price"], ["implied_vol"], ["bid", "ask"])
 _VOLATILITY = ("iv", "ivol", "impliedvolatility")
-_TICKERS = ("ticker", "symbol", "root", "underlyingsymbol", "underlyingticker")
 _ONE_FORM = "one of price, implied_vol, or bid and ask"
 
 
@@ -65,21 +62,23 @@ class QuoteRow(NamedTuple):
     chain: Chain | None = None  # if it is from one; `underlying` may then be the root of a symbol
 
 
-def read_quotes(source: Source, names: Collection[str] = (), only: str = "") -> list[QuoteRow]:
+def read_quotes(
+    source: Source, names: Collection[str] = (), only: str = "", label: str = ""
+) -> list[QuoteRow]:
     """Every row, valid or not. `names` are the market's underlyings, as evidence of how the file is spelt.
 
-    `only` is the underlying of a table that names none.
+    `only` is the underlying of a table that names none. `label` tells a frame from others.
     """
-    aliases = ALIASES | dict.fromkeys(_TICKERS, "underlying")
-    layout = Layout("quotes", list(Quote.model_fields), _REQUIRED[bool(only) :], MOST_QUOTES, aliases)
-    table = read_table(source, replace(layout, stand_ins=STAND_INS, renamed=by_side), names)
-    table = _with_unnamed_columns(table, names)
+    layout = Layout("quotes", list(Quote.model_fields), _REQUIRED[bool(only) :], MOST_QUOTES, ALIASES)
+    table = read_table(source, replace(layout, stand_ins=STAND_INS, renamed=by_heading), names)
+    table = replace(table, source=label or table.source)
+    table = by_content(table, [*Quote.model_fields, *SYMBOL_COLUMNS], names)
     table, chain = unfolded(table) if is_chain(table) else (table, None)
     # Beside prices, a vendor's own volatility is just another column.
     unpriced = "implied_vol" not in table.columns and not (_has_a_form(table) and table.distinct(*_VALUES))
     if unpriced and (named := [c for c in table.columns if c.replace("_", "") in _VOLATILITY]):
         table = replace(table, columns=["implied_vol" if c == named[0] else c for c in table.columns])
-    _check_columns(table)
+    _check_columns(table, only)
     readers, rows = _readers(table), []
     for record in table.records:
         terms: dict[str, Any] = {} if "underlying" in table.columns else {"underlying": only}
@@ -99,38 +98,11 @@ def read_quotes(source: Source, names: Collection[str] = (), only: str = "") -> 
     return rows
 
 
-def _with_unnamed_columns(table: Table, names: Collection[str]) -> Table:
-    """Columns that their cells give away. Ignored, they would let quotes pass for what they are not."""
-    columns, known = list(table.columns), set(map(folded, names))
-    for place, column in enumerate(table.columns):
-        if column in ("", *SYMBOL_COLUMNS) or (column in Quote.model_fields and column != "exercise"):
-            continue
-        cells = set(map(str, table.distinct(column)))
-        words = set(map(squeezed, cells))
-        if column == "exercise":
-            columns[place] = column if words & EXERCISES.keys() or not words else "exercise_"
-        elif "exercise" not in columns and words <= EXERCISES.keys() and _tells_style(column, words):
-            columns[place] = "exercise"
-        elif "underlying" not in columns and _names_underlyings(column, cells, known):
-            columns[place] = "underlying"
-    return replace(table, columns=columns)
-
-
-def _names_underlyings(column: str, cells: set[str], known: set[str]) -> bool:
-    hinted = known & set(map(folded, cells)) or nearest(column, ["underlying"], 0.7)
-    return bool(hinted) and not all(map(is_number, cells))
-
-
-def _tells_style(column: str, words: set[str]) -> bool:
-    """A lone A or E needs a heading that says what it is."""
-    return bool(words & {"american", "european"} or (words and ("style" in column or "exercise" in column)))
-
-
 def _has_a_form(table: Table) -> bool:
     return any(set(form) <= set(table.columns) for form in _FORMS)
 
 
-def _check_columns(table: Table) -> None:
+def _check_columns(table: Table, only: str) -> None:
     others = [column for column in table.columns if column and column not in Quote.model_fields]
     if not _has_a_form(table):
         unknown = f" (these columns are unknown: {', '.join(others)})" if others else ""
@@ -138,7 +110,8 @@ def _check_columns(table: Table) -> None:
     if not table.records:
         raise InputError(f"{table.source} has a header but no quotes")
     if others:
-        log.warning("%s: these columns are ignored: %s", table.source, ", ".join(others))
+        whose = "" if "underlying" in table.columns else f"; none names an underlying, so it is {only}"
+        log.warning("%s: these columns are ignored: %s%s", table.source, ", ".join(others), whose)
 
 
 def _readers(table: Table) -> Readers:

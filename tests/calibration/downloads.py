@@ -54,7 +54,7 @@ def pairs(value=european, yields=YIELDS):
 
     def line(expiry, strike, option):
         mid = value(option, strike, (expiry - TODAY).days / 365, yields[expiry])
-        return Line(expiry, strike, option, *(f"{mid + side * min(mid, 0.02):.5f}" for side in (-1, 1)))
+        return Line(expiry, strike, option, *(f"{mid + side * min(mid / 2, 0.02):.5f}" for side in (-1, 1)))
 
     return [[line(expiry, strike, option) for option in OPTIONS] for expiry in yields for strike in STRIKES]
 

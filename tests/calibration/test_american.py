@@ -29,16 +29,18 @@ def test_a_chain_from_a_binomial_tree(chain, tmp_path, implied):
     (path := tmp_path / "chain.csv").write_text(cboe(chain, "ACME"))
     given = market("ACME", dividend=0.0 if implied else 0.02)
     fit = calibrate(path, given, "m", exercise="american", implied_forwards=implied)
-    assert (fit.warnings, fit.converged) == ([], True)
+    (warning,) = fit.warnings
+    assert "has a yield and no cash_dividends" in warning
+    assert fit.converged
     assert fit.parameters["sigma"] == pytest.approx(SIGMA, abs=4e-5)
     assert fit.rms_error < 1e-4
     assert list(fit.dividends.get("ACME", {}).values()) == pytest.approx([0.02, 0.02] * implied, abs=1e-4)
-    assert "Turned European" in str(fit)
+    assert "turned European" in str(fit)
     naive = calibrate(path, given, "m", exercise="european", implied_forwards=implied)
     assert naive.rms_error > 1e-3
 
 
-@pytest.mark.parametrize("marks", [{"exercise": "American"}, {"Exercise Style": "A"}, {"kind": "AMERICAN"}])
+@pytest.mark.parametrize("marks", [{"exercise": "American style"}, {"Exercise Style": "A"}, {"kind": "AMER"}])
 def test_a_column_marks_them_and_those_worth_their_exercise_are_left_out(puts, marks):
     fit = calibrate(puts.assign(**marks), market(dividend=0.02), "m")
     assert fit.parameters["sigma"] == pytest.approx(SIGMA, abs=1e-4)
@@ -46,7 +48,9 @@ def test_a_column_marks_them_and_those_worth_their_exercise_are_left_out(puts, m
     assert all("worth no more than exercising it now" in line for line in fit.left_out)
 
 
-@pytest.mark.parametrize("marks", [{"exercise": "European"}, {"exercise": "x"}, {"grade": "A"}])
+@pytest.mark.parametrize(
+    "marks", [{"exercise": "EU"}, {"exercise": 95}, {"quote_style": "A"}, {"region": "American"}]
+)
 def test_other_columns_leave_them_european(puts, marks):
     fits = [calibrate(quotes, market(dividend=0.02), "m") for quotes in (puts, puts.assign(**marks))]
     assert fits[0].parameters == fits[1].parameters
@@ -98,3 +102,5 @@ def test_a_volatility_is_european_already_and_a_style_must_be_known():
     assert calibrate(quotes, market(), "m", exercise="american").parameters == {"sigma": 0.3}
     with pytest.raises(InputError, match="unknown exercise 'bermudan'"):
         calibrate(quotes, market(), "m", exercise="bermudan")
+    with pytest.raises(InputError, match="exercise = 'bermudan'"):
+        calibrate(pd.DataFrame(quotes).assign(exercise="bermudan"), market(), "m")

@@ -5,6 +5,7 @@ import math
 import sys
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -33,6 +34,9 @@ CALLS, PUTS = zip(*CHAIN, strict=True)
 LAYOUTS = {
     "cboe": [cboe(CHAIN)],
     "cboe, a file for each expiry": [cboe(CHAIN[: len(STRIKES)]), cboe(CHAIN[len(STRIKES) :], "SPXW")],
+    "cboe, joined": [cboe(CHAIN[:5]) + cboe(CHAIN[5:])],
+    "cboe, by way of pandas": [pd.read_csv(io.StringIO(cboe(CHAIN)), skiprows=3).to_csv()],
+    "cboe of 2010, joined": [old_cboe(CHAIN[:5], dated_code) + old_cboe(CHAIN[5:], dated_code)],
     "cboe of 2019": [cboe(CHAIN, date_form="%m/%d/%Y")],
     "cboe of 2010": [old_cboe(CHAIN, dated_code)],
     "cboe of 2010, by exchange": [old_cboe(CHAIN, dated_code, ("", "-8", "-E"))],
@@ -63,8 +67,9 @@ def assert_right(fit, count=18):
 def test_each_layout_gives_the_volatility_from_the_side_out_of_the_money(saved, layout, name):
     fit = calibrate(saved(*LAYOUTS[layout]), market(name, others=["Z"]), "m")
     assert_right(fit)
-    assert fit.warnings == []
-    assert ("are taken for the model's one underlying, INDEX" in str(fit)) == (name == "INDEX")
+    assert fit.warnings == ["the chain is on SPX, which is taken for the model's one underlying, INDEX"] * (
+        name == "INDEX"
+    )
     assert "the side in the money: 18 quotes" in str(fit)
 
 
@@ -78,8 +83,39 @@ def test_symbols_that_give_only_the_month(saved):
 
 def test_frames_of_yfinance():
     calls, puts = (pd.read_csv(io.StringIO(yfinance(side)), index_col=0) for side in (CALLS, PUTS))
-    for quotes in ([calls, puts], pd.concat([calls, puts]), calls, calls.assign(ticker="SPX", expiry="soon")):
+    for quotes in (
+        [calls, puts],
+        pd.concat([calls, puts]),
+        calls,
+        calls.assign(ticker="^SPX", expiry="soon"),
+    ):
+        assert_right(calibrate(quotes, market(), "m", exercise="american"))  # which an index's never are
+    for quotes in (SimpleNamespace(calls=calls, puts=puts), [calls, puts[:0]]):
         assert_right(calibrate(quotes, market(), "m"))
+
+
+def test_wings_without_a_bid_are_left_out(saved):
+    wings = [PUTS[0]._replace(strike=strike, bid="0", ask="0.05") for strike in (30, 40, 50)]
+    fit = calibrate(saved(yfinance([*wings, *PUTS, *CALLS])), market(), "m")
+    assert fit.parameters["sigma"] == pytest.approx(SIGMA, abs=2e-5)
+    assert ["it has no bid" in line for line in fit.left_out] == [True] * 3
+
+
+def test_a_table_that_spells_its_quotes_out_is_no_chain(saved):
+    text = "symbol,underlying_symbol,expiry,strike,IV,option_symbol,contractSymbol\nx,SPX,1Y,90,0.25,y,z\n"
+    assert_right(calibrate(saved(text), market(), "m"), 1)
+
+
+@pytest.mark.parametrize("dividend", [0.0, 0.02, {"1M": 0.1, "1Y": 0.02, "2Y": 0.015}])
+def test_a_short_chain_moves_later_forwards_only_by_its_own_gap(saved, dividend):
+    given = market(dividend=dividend)
+    fit = calibrate(saved(cboe(CHAIN[: len(STRIKES)])), given, "m", implied_forwards=True)
+    trades = [
+        {"product": "forward", "underlyings": "SPX", "strike": 1e-9, "expiry": t} for t in ("88D", 0.7, 2, 9)
+    ]
+    before, after = (levydask.price(trades, each).trades["price"] for each in (given, fit.market))
+    assert after.iloc[0] == pytest.approx(SPOT * math.exp(-0.01 * 88 / 365), rel=1e-6)
+    assert list(after / before) == pytest.approx([after.iloc[0] / before.iloc[0]] * 4, rel=2e-6)
 
 
 def test_stale_quotes_in_the_money_and_adjusted_contracts_do_no_harm(saved):
@@ -126,14 +162,14 @@ def test_a_table_without_a_column_of_underlyings(saved):
     ],
 )
 def test_doubts_about_a_download(saved, text, warning):
-    (found,) = calibrate(saved(text), market(), "m").warnings
+    (found,) = calibrate(saved(text), market("ACME" if "ACME" in text else "SPX"), "m").warnings
     assert warning in found
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (yfinance([line._replace(bid="0.0", ask="0.0") for line in PUTS]), "no bid and no ask"),
+        (yfinance([line._replace(bid="0.0", ask="0.0") for line in PUTS]), "outside trading hours"),
         (yfinance(PUTS).replace(",bid,", ",other,"), "is an option chain, but lacks its bids or asks"),
         (cboe(CHAIN, "$"), "row 5: calls = '$270319C00070000': expected a symbol such as"),
     ],
@@ -176,14 +212,14 @@ def test_implied_forwards_do_not_hide_a_wrong_spot(saved):
 @pytest.mark.parametrize(
     "table",
     [
-        "[underlyings.SPX.X]\nspot = 100 # close\n\n# The model\n",
-        "[underlyings.'SPX.X']\nspot = 100 # close\n[underlyings.'SPX.X'.dividend]\n5Y = 0.2\n# The model\n",
-        "underlyings = { 'SPX.X' = { spot = 100, dividend = 0.2 } } # close\n# The model\n",
+        "[underlyings.S.PX]\nspot = 100 # close\n\n# The model\n",
+        "[underlyings.'S.PX']\nspot = 100 # close\n[underlyings.'S.PX'.dividend]\n5Y = 0.2\n# The model\n",
+        "underlyings = { 'S.PX' = { spot = 100, dividend = 0.2 } } # close\n# The model\n",
     ],
 )
 def test_the_command_writes_the_dividend_curve(saved, tmp_path, monkeypatch, table):
     monkeypatch.chdir(tmp_path)
-    model = '[models.m]\ntype = "black_scholes"\nunderlyings = "SPX.X"\n'
+    model = '[models.m]\ntype = "black_scholes"\nunderlyings = "S.PX"\n'
     Path("market.toml").write_text(f"date = 2026-12-21\nrate = {RATE}\n{table}{model}")
     files = [path.name for path in saved(*LAYOUTS["yfinance"])]
     options = ["--market", "market.toml", "--model", "m", "--out", "market.toml", "--implied-forwards"]
@@ -193,6 +229,7 @@ def test_the_command_writes_the_dividend_curve(saved, tmp_path, monkeypatch, tab
     written = levydask.Market(**tomllib.loads(text))
     assert "# close" in text
     assert "# The model" in text
-    curve = {str(tenor): value for tenor, value in written.underlyings["SPX.X"].dividend.items()}
-    assert curve == pytest.approx({"88D": 0.01, "361D": 0.03}, abs=2e-6)
+    curve = {str(tenor): value for tenor, value in written.underlyings["S.PX"].dividend.items()}
+    assert [curve["88D"], curve["361D"]] == pytest.approx([0.01, 0.03], abs=2e-6)
+    assert "5Y" not in curve
     assert written.models["m"].sigma == pytest.approx((SIGMA,), abs=2e-5)
