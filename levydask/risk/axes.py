@@ -62,6 +62,9 @@ def axes_of(case: Case, family: str, kind: Kind) -> list[Axis]:
     # A continuous payoff's slope is no noisier for a smaller bump. Smoothed, it shares all of gamma's.
     wide = family == "spot" if kind.is_smoothed else case.contract.product.discontinuous
     share, scale = 1.0 if wide else 1 / CENTRAL_RATIO, _SCALES.get(kind, 1.0)
+    # A change of law may still move a path across a threshold, which weighs the more for a small bump.
+    if kind.is_smoothed and not wide and case.contract.product.discontinuous:
+        scale = 1.0
     spot, rho = partial(_spot, slope_share=share), partial(_rho, slope_share=share)
     families: dict[str, Callable[[Case], Iterator[Axis]]]
     families = {"spot": spot, "vega": _vega, "rho": rho, "theta": _theta, "model": _model}

@@ -120,6 +120,10 @@ class RiskPlanner:
         """Smoothed deltas and gammas are quiet enough to do with fewer paths than the price, if need be."""
         if self.request.goal.paths or plan.differences[0].measure not in _SHARING or not plan.blocks:
             return plan
+        # Most of their error is then the charge for unseen paths, which falls as fast as the paths grow.
+        if any(difference.early for difference in plan.differences):
+            fewest = min(_FEWEST_GREEK_BLOCKS, smoothed.most_blocks(self.request.goal))
+            return replace(plan, blocks=max(plan.blocks, fewest))
         affordable = _OF_THE_PRICES_TIME * self.blocks * self.design.block_cost / plan.block_cost
         blocks = max(doubled(affordable + 1) // 2, doubled(plan.blocks / 4), _fewest_smoothed(smoothed))
         return replace(plan, blocks=min(plan.blocks, blocks))
