@@ -93,7 +93,8 @@ def test_every_trade_can_be_chosen_and_drawn(visit, overnight):
     assert tab.inner_text("#detail h2").startswith(f"Trade {link.inner_text()}")
     assert tab.get_by_role("img", name="Standard error against paths").is_visible()
     results = overnight["/"]
-    tab.fill("#search", ids(results, results["estimator"].values == "esscher")[0])
+    tilted = (results["estimator"] == "smoothing") & (abs(results["tilt_sum"]) > 0)
+    tab.fill("#search", ids(results, tilted.values)[0])
     tab.locator("#list tbody th a").first.click()
     assert tab.get_by_role("img", name="θ*([t, T])").is_visible()
     assert "delta" in tab.inner_text("#detail")
