@@ -71,6 +71,8 @@ SERIAL_LOOPS[tempered_stable._propose_angle] = 1
 SERIAL_LOOPS |= {cgmy.sample_from: 1, tempered_short.retry_short: 2}
 # A power is rare, and loops over the bits of its exponent. LLVM may inline it in the fold.
 SERIAL_LOOPS |= {machine._calculate_slowly: 1, machine.fold: 1}
+# The lanes' sums are added up once a block, in `close_block`. LLVM may inline it.
+SERIAL_LOOPS[kernel.run_blocks] = 1
 # These have no arithmetic across lanes: they call routines that do, scatter rare events, or draw one lane.
 NO_VECTOR_WORK = {
     gamma.fill_gamma,
@@ -116,6 +118,7 @@ def scalar_loops(body, ir):
         label.partition(".")[0]  # the copies that LLVM makes of one loop differ by processor, and count once
         for label, block in re.findall(r"^([\w.]+):(.*?)(?:\n\n|\n})", body, re.DOTALL | re.MULTILINE)
         if re.search(rf"label %{re.escape(label)}(,|$)", block, re.MULTILINE)
+        and ".prol" not in label  # the first few turns of an unrolled loop, which is judged itself
         and SCALAR_ARITHMETIC.search(block)
         and not VECTOR_ARITHMETIC.search(block)
         and not vectorised & set(re.findall(r"!llvm.loop (!\d+)", block))
