@@ -5,7 +5,7 @@ import functools
 import json
 import operator
 import os
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Iterable, Mapping, MutableMapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -56,11 +56,11 @@ class MarketDocument:
         if not self.text:
             return tomlkit.dumps(expected).encode()
         try:
-            text = functools.reduce(
-                lambda text, change: _rewritten(text, *change), self.changes.items(), self.text
-            )
+            text = self.text
+            for keys, values in self.changes.items():
+                text = _rewritten(text, keys, values)
             # This may replace the user's only copy, so read it back first.
-            if _canonical(parse_toml(text, self.where)) == _canonical(expected):
+            if _canonical(parse_toml(text, self.where), self.changes) == _canonical(expected, self.changes):
                 return text.replace("\n", self.line_end).encode(self.encoding)
         except (TOMLKitError, InputError):
             pass
@@ -129,14 +129,13 @@ def _append(table: MutableMapping[str, Any], key: str, value: Any) -> None:
     last.trail = last.trail.removesuffix("\n") + f"\n{last.indent}{key} = {as_toml(value)}\n"
 
 
-def _canonical(source: dict[str, Any]) -> str:
-    """Equal for equal markets, even with a nan in them. A list of one stands for its item."""
-
-    def unlisted(table: dict[str, Any]) -> dict[str, Any]:
-        return {k: v[0] if isinstance(v, list) and len(v) == 1 else v for k, v in table.items()}
-
-    text = json.dumps(source, default=str)
-    return json.dumps(json.loads(text, parse_int=float, object_hook=unlisted), sort_keys=True)
+def _canonical(source: dict[str, Any], changed: Iterable[Keys]) -> str:
+    """Equal for equal markets, even with a nan in them. In changed tables, a list of one is its item."""
+    for keys in changed:
+        table = functools.reduce(operator.getitem, keys, source)
+        lone = {k: v[0] for k, v in table.items() if isinstance(v, list) and len(v) == 1}
+        source = _updated(source, keys, lone)
+    return json.dumps(json.loads(json.dumps(source, default=str), parse_int=float), sort_keys=True)
 
 
 def _for_toml(value: Any) -> Any:

@@ -18,7 +18,7 @@ from levydask.calibration.market_document import MarketDocument
 from levydask.calibration.parity import Forward, dividends_for, forwards_by_parity, pairs_in
 from levydask.calibration.problem import Problem
 from levydask.calibration.search import Fit, best_fit
-from levydask.calibration.selection import Placed, Selection, asset_of, out_of_the_money, select
+from levydask.calibration.selection import Placed, Selection, asset_of, in_the_money, select
 from levydask.errors import InputError
 from levydask.fourier.surface import surface
 from levydask.inputs.quotes_file import Quote
@@ -92,7 +92,7 @@ def _round(
             forwards[name] = found
         if implied and (curve := dividends_for(asset, found, today)):
             dividends[name], document = curve, document.changed("underlyings", name, {"dividend": curve})
-        spared = given.keys() - out_of_the_money(placed, name, document.market)
+        spared = in_the_money(placed, name, document.market)
         reasons |= {
             index: _UNBID for index, quote in given.items() if placed.rows[index].chain and not quote.bid
         }

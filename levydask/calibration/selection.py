@@ -63,18 +63,18 @@ def place(rows: Sequence[QuoteRow], market: MarketData, names: Collection[str]) 
     return Placed(rows, names, live, faults, left_out, other_models, strangers)
 
 
-def out_of_the_money(placed: Placed, name: str, market: MarketData) -> set[int]:
-    """The rows to fit. Where a chain has both sides, the one in the money is wide and often stale."""
+def in_the_money(placed: Placed, name: str, market: MarketData) -> set[int]:
+    """The rows not to fit. Where a chain has both sides, this one is wide and often stale."""
     quotes = placed.live[name]
     listed = {i: days_from(market.date, quote.expiry) for i, quote in quotes.items() if placed.rows[i].chain}
     if not listed:
-        return set(quotes)
+        return set()
     forwards = forwards_of(asset_of(market, name), np.array(list(listed.values())) / DAYS_IN_YEAR)[0]
     offered = {(days, quotes[index].option) for index, days in listed.items() if quotes[index].ask}
     wanted = (
         "call" if quotes[i].strike >= forward else "put" for i, forward in zip(listed, forwards, strict=True)
     )
-    return quotes.keys() - {
+    return {
         index
         for (index, days), option in zip(listed.items(), wanted, strict=True)
         if quotes[index].option != option and (days, option) in offered

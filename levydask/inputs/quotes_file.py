@@ -69,10 +69,13 @@ def read_quotes(
 
     `only` is the underlying of a table that names none. `label` tells a frame from others.
     """
-    layout = Layout("quotes", list(Quote.model_fields), _REQUIRED[bool(only) :], MOST_QUOTES, ALIASES)
-    table = read_table(source, replace(layout, stand_ins=STAND_INS, renamed=by_heading), names)
+    columns, required = list(Quote.model_fields), _REQUIRED[bool(only) :]
+    layout = Layout(
+        "quotes", columns, required, MOST_QUOTES, ALIASES, stand_ins=STAND_INS, renamed=by_heading
+    )
+    table = read_table(source, layout, names)
     table = replace(table, source=label or table.source)
-    table = by_content(table, [*Quote.model_fields, *SYMBOL_COLUMNS], names)
+    table = by_content(table, [*columns, *SYMBOL_COLUMNS], names)
     table, chain = unfolded(table) if is_chain(table) else (table, None)
     # Beside prices, a vendor's own volatility is just another column.
     unpriced = "implied_vol" not in table.columns and not (_has_a_form(table) and table.distinct(*_VALUES))

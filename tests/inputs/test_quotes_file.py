@@ -42,7 +42,7 @@ def test_a_workbook_with_a_percentage_cell(tmp_path):
     book.active["E2"].number_format = "0%"
     book.save(tmp_path / "quotes.xlsx")
     (row,) = read_quotes(tmp_path / "quotes.xlsx")
-    assert row[:3] == ("quotes.xlsx row 2", "ACME", Quote(**TERMS, implied_vol=0.2))
+    assert row == ("quotes.xlsx row 2", "ACME", Quote(**TERMS, implied_vol=0.2), None)
 
 
 @pytest.mark.parametrize(

@@ -256,10 +256,14 @@ def _columns(cells: Sequence[Cell], layout: Layout) -> list[str]:
 
 
 def _missing(columns: Sequence[str], layout: Layout) -> list[str]:
+    valueless = bool(layout.one_of and not any(name in layout.one_of for name in columns))
+    return _missing_required(columns, layout) + ["value"] * valueless
+
+
+def _missing_required(columns: Sequence[str], layout: Layout) -> list[str]:
     if any(name in columns for name in layout.stand_ins):
         return []
-    missing = [column for column in layout.required if column not in columns]
-    return missing + ["value"] * bool(layout.one_of and not any(name in layout.one_of for name in columns))
+    return [column for column in layout.required if column not in columns]
 
 
 def _without_blank_end(cells: Sequence[Cell]) -> Sequence[Cell]:
@@ -308,7 +312,7 @@ def _records(header: _Header, layout: Layout, source: str) -> Iterator[Record]:
 def _repeats(header: _Header, cells: Sequence[Cell], number: int, layout: Layout, source: str) -> bool:
     """Whether a row is the header again, as in files that were joined."""
     columns = _columns(cells, layout)
-    if _is_comment(cells) or not (set(layout.required) <= set(columns) or set(layout.stand_ins) & {*columns}):
+    if _is_comment(cells) or _missing_required(columns, layout):
         return False
     if columns != header.columns:
         raise InputError(f"{source} row {number} is a second header, unlike row {header.number}; keep one")
