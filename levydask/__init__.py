@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from levydask.inputs.trade import Fixing, Trade
     from levydask.interactive import open as open
     from levydask.interactive import price
-    from levydask.models import CGMY, NIG, BlackScholes, Kou, Merton, VarianceGamma
+    from levydask.models import CGMY, NIG, Bates, BlackScholes, Heston, Kou, Merton, VarianceGamma
     from levydask.pipeline import run, run_groups
     from levydask.report.frames import Results
     from levydask.valuation.request import Accuracy
@@ -27,11 +27,13 @@ __all__ = [
     "NIG",
     "TLS",
     "Accuracy",
+    "Bates",
     "BlackScholes",
     "Calibration",
     "Cluster",
     "Currency",
     "Fixing",
+    "Heston",
     "InputError",
     "Job",
     "Kou",
@@ -60,7 +62,7 @@ _HOMES = {
     "inputs.market": ("Currency", "Market", "Underlying"),
     "inputs.job": ("Job",),
     "valuation.request": ("Accuracy",),
-    "models": ("CGMY", "NIG", "BlackScholes", "Kou", "Merton", "VarianceGamma"),
+    "models": ("CGMY", "NIG", "Bates", "BlackScholes", "Heston", "Kou", "Merton", "VarianceGamma"),
     "pipeline": ("run", "run_groups"),
     "interactive": ("open", "price"),
     "report.frames": ("Results",),

@@ -14,8 +14,8 @@ from levydask.fourier.surface import surface
 from levydask.market.curve import Activity
 from levydask.market.dates import days_from
 from levydask.models.changes import parameters_of
-from levydask.models.law import LevyLaw
-from levydask.models.parameters import levy_law_of
+from levydask.models.law import AffineLaw
+from levydask.models.parameters import affine_law_of
 from levydask.models.search_space import Axis, Shape, Values
 from levydask.numerics.arrays import Floats
 
@@ -114,9 +114,9 @@ class Problem:
         pairs = zip(self.space.axes, coordinates.tolist(), strict=True)
         return self.space.parameters({axis.name: axis.value(coordinate) for axis, coordinate in pairs})
 
-    def _law(self, coordinates: Floats) -> LevyLaw:
+    def _law(self, coordinates: Floats) -> AffineLaw:
         alone = type(self.model).model_validate({"underlyings": "it", **self._parameters(coordinates)})
-        return levy_law_of(alone, "it")
+        return affine_law_of(alone, "it")
 
     def _volatilities(self, prices: Floats) -> Floats:
         floored = np.maximum(prices, 0.0) + _FLOOR * np.sqrt(self.moneyness)

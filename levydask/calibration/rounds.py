@@ -22,7 +22,7 @@ from levydask.calibration.selection import Placed, Selection, asset_of, in_the_m
 from levydask.errors import InputError
 from levydask.fourier.surface import surface
 from levydask.inputs.quotes_file import Quote
-from levydask.models.parameters import levy_law_of
+from levydask.models.parameters import affine_law_of
 from levydask.numerics.arrays import Floats
 
 _MOST_ROUNDS = 12
@@ -125,7 +125,7 @@ def _tidy_parameters(problem: Problem, vector: Floats, document: MarketDocument,
             if isinstance(asset := market.assets[smiles.asset.name], str):
                 return np.array(np.nan)
             times = asset.activity.model_time(smiles.years)
-            found.append(surface(levy_law_of(asset.model, asset.name), times, smiles.moneyness).prices)
+            found.append(surface(affine_law_of(asset.model, asset.name), times, smiles.moneyness).prices)
         return np.concatenate(found)
 
     exact = prices(17)

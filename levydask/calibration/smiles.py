@@ -12,7 +12,7 @@ from levydask.fourier.black import black_prices, black_vegas, implied_volatiliti
 from levydask.fourier.surface import out_of_the_money_prices
 from levydask.inputs.quotes_file import Quote
 from levydask.market.dates import DAYS_IN_YEAR, days_from
-from levydask.models.parameters import HIGHEST_VOLATILITY, levy_law_of
+from levydask.models.parameters import HIGHEST_VOLATILITY, affine_law_of
 from levydask.numerics.arrays import Floats
 from levydask.valuation.market import Asset, MarketSlice
 
@@ -173,7 +173,7 @@ def _breach(quote: Quote, price: float, least: float, most: float, volatility: f
 
 def model_volatilities(asset: Asset, years: Floats, moneyness: Floats) -> Floats:
     """The implied volatilities of the asset's own model. NaN for a price too small for a float."""
-    law, escrowed = levy_law_of(asset.model, asset.name), forwards_of(asset, years)[1]
+    law, escrowed = affine_law_of(asset.model, asset.name), forwards_of(asset, years)[1]
     strikes = np.maximum((moneyness - escrowed) / (1 - escrowed), 1e-100)
     prices = out_of_the_money_prices(law, asset.activity.model_time(years), strikes)
     return implied_volatilities(prices * (1 - escrowed), years, moneyness)

@@ -24,6 +24,6 @@ class ClosedForm(Estimator):
         for form in (c.pays for c in problem.controls if not c.rest and not conditions_of(c)):
             if form.powers is None:
                 return exact(base, float(form.constant + form.weights.sum()))
-            if problem.is_levy:
+            if problem.is_affine:
                 return exact(base, whole_mean(problem.increments, form))
         return None

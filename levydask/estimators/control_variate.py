@@ -101,7 +101,7 @@ def _on_a_half_space(remainder: Remainder, width: float, conditioned: bool = Fal
     sampling = replace(sampling, y_range=(level, math.inf), conditioned=conditioned)
     # A large jump bends a sum away from its tangent by about jump² / 8, far above the usual gap. Near expiry
     # such paths can carry the remainder's variance, and yet be missing from a run of millions.
-    gap = 0.0 if math.isfinite(bound) else min(survey.increments.law.large_jump**2 / 8, 0.2)
+    gap = 0.0 if math.isfinite(bound) else min(survey.increments.large_jump**2 / 8, 0.2)
     gap *= min(1.0, 0.4 * gap / deviation) if conditioned else 1.0
     return Candidate(sampling, bound, tail, survey.unseen_by(sampling), sampling.sample_scale * gap)
 

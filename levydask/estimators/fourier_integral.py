@@ -13,7 +13,7 @@ class FourierIntegral(Estimator):
     method = "exact"
 
     def applies(self, problem: Problem, best: Trial | None) -> bool:
-        return problem.is_levy
+        return problem.is_affine
 
     def prepare(self, problem: Problem, best: Trial | None) -> Trial | None:
         for control in (c for c in problem.controls if not c.rest and is_a_range_of_y(c)):

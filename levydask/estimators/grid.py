@@ -43,10 +43,10 @@ class GridBias:
         """
         payoff = self._case.payoff(steps)
         increments, size = Increments.on(self._case.market.law, payoff.times), np.abs(payoff.weights).sum()
-        if not (jump := increments.law.large_jump):
+        if not (jump := increments.large_jump):
             return 0.0
         waves = 1j * np.pi * steps / jump * tail_sums(payoff.weights) / size
-        unblurred = np.exp(increments.dt @ increments.law.cumulant(waves).real)
+        unblurred = np.exp(increments.law.path_cumulant(increments.dt, waves).real)
         return float(
             size * unblurred * payoff.times[-1] * increments.law.variances().max() / jump / 8 / steps**2
         )

@@ -29,6 +29,7 @@ from levydask.valuation.request import Goal
 _MOST_TERMS, _MOST_NUMBERS = 8192, 2**24  # dates × assets; and that times the paths that are held for a fit
 _FIRST, _FINEST = 8, 32  # an American's finenesses: 32 dates, and 128
 _SPREAD, _LEAST_SPREAD = 0.15, 0.01  # of the paths' starts: a share of their moves to expiry, and in X
+_VOLATILITY_SPREAD = 0.03  # a rule must not lean on one that does not vary
 _FEWEST_OUTER, _MOST_OUTER = 256, 4096
 _USUAL_GAP = 0.03  # over the price, on the few paths that have one
 _USUAL_BIAS = 5e-3  # of an American, over its price
@@ -86,8 +87,8 @@ def _share(goal: Goal, size: float) -> float:
 def _training_paths(problem: Problem) -> Floats:
     """They start apart, so that the rule also holds after a bump or a small shock."""
     payoff, stream = problem.payoff, stream_key(problem.stream, "rule")
-    if problem.law.initial_state:
-        raise ArithmeticError("early exercise needs a model with no state of its own")
+    if problem.law.initial_state and not problem.law.stochastic_volatility:
+        raise ArithmeticError("early exercise needs a model with no state but its volatility")
     if payoff.weights.size > _MOST_TERMS:
         raise ArithmeticError(f"a rule of exercise is fitted to at most {_MOST_TERMS:,} dates × underlyings")
     # A rule's loss falls as 1 over its paths, and each date costs a regression.
@@ -96,7 +97,11 @@ def _training_paths(problem: Problem) -> Floats:
     moves = plain_paths(payoff, problem.law, stream, 0, blocks)
     # Half have no noise of their own, since legs that move as one never part on the paths that are priced.
     noise = np.random.default_rng(stream).standard_normal(moves.shape[1:]) * (np.arange(moves.shape[2]) % 2)
-    moves *= np.maximum(np.roll(moves[-1], 1, axis=1), 1e-6) ** _SPREAD * np.exp(_LEAST_SPREAD * noise)
+    prices, volatilities = np.split(moves, [assets := problem.law.assets], axis=1)
+    prices *= np.maximum(np.roll(prices[-1], 1, axis=1), 1e-6) ** _SPREAD * np.exp(
+        _LEAST_SPREAD * noise[:assets]
+    )
+    volatilities *= np.exp(_VOLATILITY_SPREAD * noise[assets:])
     return moves
 
 
@@ -128,7 +133,8 @@ def _dual_gap(problem: Problem, design: Design) -> float:
     """Its mean and twice its standard error, from paths enough to keep the second small."""
     assert design.sampling is not None
     plan = Plan(stream_key(problem.stream, "inner"), problem.law, problem.payoff, design.sampling.stepwise)
-    outer = plain_paths(problem.payoff, problem.law, stream_key(problem.stream, "outer"), 0, 1)
+    stream = stream_key(problem.stream, "outer")
+    outer = plain_paths(problem.payoff, problem.law, stream, 0, 1, design.sampling.substeps)
     price = max(abs(design.expected), design.size / 1000)
     allowed = _share(design.goal, design.size) * price
     found, seconds = np.zeros(0), 0.0

@@ -27,7 +27,7 @@ class Plain(Estimator):
         sampling = Sampling.tilted(np.zeros_like(payoff.weights), size)
         if problem.is_surveyed:
             unseen = problem.survey.unseen_by(sampling)
-            jump = min(size * problem.increments.law.large_jump, payoff.bound)
+            jump = min(size * problem.increments.large_jump, payoff.bound)
         else:
             unseen, jump = Unseen(), problem.unseen_payment
         candidate = Candidate(sampling, payoff.bound, tail_of(problem.law, payoff), unseen, jump)

@@ -9,7 +9,7 @@ from levydask.estimators.monitoring import on_enough_dates
 from levydask.estimators.problem import Problem
 from levydask.estimators.stepping import stepped_or_simulated
 from levydask.estimators.vanilla import vanilla_design
-from levydask.models.law import Law, LevyLaw
+from levydask.models.law import AffineLaw, Law
 from levydask.montecarlo.paths import draw
 from levydask.montecarlo.plan import Plan, Sampling
 from levydask.products.payoff import Payoff
@@ -56,7 +56,7 @@ def problem_for(case: Case, request: Request, steps: int = 0, price: Design | No
     payoff = payoff if hinted else WithoutHints(payoff.times, payoff.weights, payoff, certain=payoff.certain)
     stream, size, largest, hidden = case.stream(request.seed, "pilot"), case.size, case.size, 0.0
     regions = payoff.regions()
-    if not (isinstance(law, LevyLaw) and regions):
+    if not (isinstance(law, AffineLaw) and regions):
         largest, hidden = largest_payment(payoff, law.variances()), hidden_payment(payoff, law.variances())
         size = min(size, largest or size) if payoff.sized_by_probe else size
         largest, size = max(largest, hidden, size), max(size, _OF_CANCELLED * _cancelled(payoff, law, stream))

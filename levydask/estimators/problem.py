@@ -8,7 +8,7 @@ from functools import cached_property
 from levydask.estimators.lines import line_for
 from levydask.models.brownian import ClockedBrownian
 from levydask.models.increments import LOG_NEGLIGIBLE, Increments
-from levydask.models.law import Law, LevyLaw
+from levydask.models.law import AffineLaw, Law, LevyLaw
 from levydask.montecarlo.plan import Line
 from levydask.montecarlo.tilts.put_tilt import optimal_put_tilt
 from levydask.montecarlo.tilts.survey import DominatingPoint, Survey
@@ -37,15 +37,15 @@ class Problem:
     base: Design  # what no estimator decides: the discount, size, dates and certain payments
     largest: float  # the rough size of a large payment
     hidden: float  # the same, of one that may be made anywhere, on a branch that few paths take
-    marginals: Callable[[], Sequence[LevyLaw]]  # each asset's own law
+    marginals: Callable[[], Sequence[AffineLaw]]  # each asset's own law
     bumped: bool = False  # it is for a Greek or a scenario, which reports no θ* and cannot be conditioned
     discontinuous: bool = True
     notes: list[str] = field(default_factory=list)  # for the user, on what was tried and failed
 
     @property
-    def is_levy(self) -> bool:
-        """Tilts, controls and Fourier integrals all need the cumulant of independent increments."""
-        return isinstance(self.law, LevyLaw)
+    def is_affine(self) -> bool:
+        """Tilts, controls and Fourier integrals all need the joint transform of its increments."""
+        return isinstance(self.law, AffineLaw)
 
     @cached_property
     def increments(self) -> Increments:
@@ -54,7 +54,7 @@ class Problem:
     @cached_property
     def is_surveyed(self) -> bool:
         """Whether every way in which it pays is known."""
-        return self.is_levy and bool(self.regions)
+        return self.is_affine and bool(self.regions)
 
     @property
     def has_no_rare_branch(self) -> bool:
@@ -70,8 +70,13 @@ class Problem:
     @property
     def can_be_fitted(self) -> bool:
         """Whether a pilot must stand in for its hints, and can."""
+        return self.is_affine and self.can_be_regressed
+
+    @property
+    def can_be_regressed(self) -> bool:
+        """The same for controls alone, which need only each asset's own transform."""
         small = self.law.assets <= _MOST_ASSETS_TO_FIT and self.payoff.weights.size <= MOST_TERMS
-        return self.is_levy and not self.regions and small
+        return small and not self.is_surveyed and (self.is_affine or bool(self.law.marginals()))
 
     @property
     def unseen_payment(self) -> float:
@@ -89,11 +94,12 @@ class Problem:
     @cached_property
     def best_tilt(self) -> DominatingPoint | None:
         """θ*, unless its regions are unknown or negligible. The paper's put is solved to full precision."""
-        put = self.payoff
+        put, law = self.payoff, self.law
         if not self.is_surveyed:
             return None
-        if isinstance(put, LinearPayoff) and put.sign < 0 < put.strike and (put.weights > 0).all():
-            best = optimal_put_tilt(self.increments.law, put)
+        is_put = isinstance(put, LinearPayoff) and put.sign < 0 < put.strike and (put.weights > 0).all()
+        if is_put and isinstance(put, LinearPayoff) and isinstance(law, LevyLaw):
+            best = optimal_put_tilt(law, put)
             height = best.log_bound + math.log(put.strike)
             return DominatingPoint(best.tilt, height, height) if best.log_bound > LOG_NEGLIGIBLE else None
         return self.survey.main if self.survey else None

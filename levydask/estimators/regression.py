@@ -21,7 +21,7 @@ class Regression(Fitted):
     method = "regression"
 
     def applies(self, problem: Problem, best: Trial | None) -> bool:
-        return best is not None and best.design.method != "smoothing" and problem.can_be_fitted
+        return best is not None and best.design.method != "smoothing" and problem.can_be_regressed
 
     def fitted(self, problem: Problem, best: Trial | None) -> Trial | None:
         if best is None or best.design.sampling is None or (pilot := _pilot(problem, best)) is None:
@@ -31,7 +31,7 @@ class Regression(Fitted):
         paths = draw(plan, _FIRST_BLOCK, _FIRST_BLOCK + blocks, dates)
         if not 0 < np.ptp(paths.payoffs) < 1e100:
             return None
-        found = regression(problem.payoff, problem.increments, problem.marginals(), dates, paths)
+        found = regression(problem.payoff, problem.marginals(), dates, paths)
         if not np.isfinite(found.fit.mean + found.swing):
             return None
         candidate = fitted_candidate(

@@ -11,7 +11,7 @@ import numpy as np
 
 from levydask.fourier.surface import out_of_the_money_mean
 from levydask.models.increments import LOG_NEGLIGIBLE
-from levydask.models.law import LevyLaw
+from levydask.models.law import AffineLaw, Exponent
 from levydask.numerics.arrays import Floats
 from levydask.products.linear import European
 from levydask.valuation.case import Case
@@ -39,13 +39,13 @@ def vanilla_terms(case: Case) -> European | None:
 def vanilla_design(case: Case, goal: Goal) -> Design | None:
     """None for one that the general planner must look at, such as a certain payoff."""
     law, terms = case.market.law, vanilla_terms(case)
-    if terms is None or not isinstance(law, LevyLaw):
+    if terms is None or not isinstance(law, AffineLaw):
         return None
     years, time, forward, escrow, discount = case.at_expiry
     if not 1e-100 < (strike := (terms.strike - escrow) / forward) < 1e100:
         return None
     sign = terms.sign * math.copysign(1.0, forward)
-    if (tilt := _optimal_tilt(law, time, strike, sign)) is None:
+    if (tilt := _optimal_tilt(*law.at(time), strike, sign)) is None:
         return None
     if (mean := out_of_the_money_mean(law, time, strike)) is None:
         return None
@@ -61,7 +61,7 @@ def vanilla_design(case: Case, goal: Goal) -> Design | None:
     )
 
 
-def _optimal_tilt(law: LevyLaw, time: float, strike: float, sign: float) -> float | None:
+def _optimal_tilt(law: Exponent, time: float, strike: float, sign: float) -> float | None:
     """The root of  time × G'(θ) = log(strike × θ / (θ - 1)),  by a cubic through the four nearest tilts."""
     table, level = _tilts(law, sign), math.log(strike)
     logs = time * table.slopes - table.levels
@@ -80,7 +80,7 @@ def _optimal_tilt(law: LevyLaw, time: float, strike: float, sign: float) -> floa
 
 @functools.lru_cache(maxsize=128)
 @np.errstate(all="ignore")
-def _tilts(law: LevyLaw, sign: float) -> _Tilts:
+def _tilts(law: Exponent, sign: float) -> _Tilts:
     start = np.full((1, 1), max(sign, 0.0))
     room = law.reach(start, np.full((1, 1), sign))[1]
     tilts = np.sort(start[0] + sign * _REACHES / (1 + _REACHES / room))[:, None]

@@ -20,11 +20,12 @@ from levydask.fourier.contour import hyperbola
 from levydask.fourier.control_range import ControlRange, mean_on
 from levydask.fourier.transform import Mean, NoConvergenceError
 from levydask.models.increments import Increments
-from levydask.models.law import LevyLaw
+from levydask.models.law import AffineLaw, Exponent, LevyLaw
 from levydask.numerics.arrays import Floats, Numbers
 from levydask.products.forms import Form
 
 _NARROWINGS = 4
+_LATER = 1e-7  # of a time, for a slope in it
 _NARROWEST_CONE = 2e-3
 _MOST_NODES = 8000
 _FARTHEST_NODE = 1e17  # the integrand falls at least as 1 / u²
@@ -43,8 +44,21 @@ class Surface(NamedTuple):
     changes: Floats  # to first order, as (option, nearby law)
 
 
-def surface(law: LevyLaw, times: Floats, strikes: Floats, nearby: Sequence[LevyLaw] = ()) -> Surface:
+def surface(law: AffineLaw, times: Floats, strikes: Floats, nearby: Sequence[AffineLaw] = ()) -> Surface:
     """Many options at once, each at its own model time, to a small absolute error."""
+    if isinstance(law, LevyLaw):
+        return _surface(law, times, strikes, [other.at(1.0)[0] for other in nearby])
+    found = Surface(np.empty(len(times)), np.empty(len(times)), np.empty((len(times), len(nearby))))
+    for time in np.unique(times).tolist():
+        rows, later = times == time, law.at(time * (1 + _LATER))[0]
+        others = [later, *(other.at(time)[0] for other in nearby)]
+        prices, _, changes = _surface(law.at(time)[0], np.ones(rows.sum()), strikes[rows], others)
+        found.prices[rows], found.changes[rows] = prices, changes[:, 1:]
+        found.by_time[rows] = changes[:, 0] / (time * _LATER)
+    return found
+
+
+def _surface(law: Exponent, times: Floats, strikes: Floats, nearby: Sequence[Exponent]) -> Surface:
     levels, sums = np.log(strikes), np.full((len(strikes), 2 + len(nearby)), np.nan)
     above = levels > times * law.drift[0]
     # A law that is nearly normal can swell along a wide contour before it decays.
@@ -70,7 +84,7 @@ def _nodes(angle: float) -> tuple[Numbers, Numbers]:
 
 @np.errstate(all="ignore")
 def _integrals(
-    law: LevyLaw, nearby: Sequence[LevyLaw], angle: float, times: Floats, levels: Floats
+    law: Exponent, nearby: Sequence[Exponent], angle: float, times: Floats, levels: Floats
 ) -> Floats:
     """The integral with each of these factors in it: 1, G, and every nearby law's change in G."""
     u, log_weights = _nodes(angle)
@@ -96,7 +110,7 @@ def _integrals(
     return np.concatenate(results)
 
 
-def out_of_the_money_prices(law: LevyLaw, times: float | Floats, strikes: Floats) -> Floats:
+def out_of_the_money_prices(law: AffineLaw, times: float | Floats, strikes: Floats) -> Floats:
     """Puts below the forward, and calls from there up, to a small relative error.
 
     NaN where the integral does not converge.
@@ -111,15 +125,15 @@ def out_of_the_money_prices(law: LevyLaw, times: float | Floats, strikes: Floats
     return prices
 
 
-def out_of_the_money_mean(law: LevyLaw, time: float, strike: float) -> Mean | None:
+def out_of_the_money_mean(law: AffineLaw, time: float, strike: float) -> Mean | None:
     """One such price with its error. Unlike a row of a surface, its bits depend on no other option."""
-    level = math.log(strike)
+    level, (exponent, multiple) = math.log(strike), law.at(time)
     if law.cone > _NARROWEST_CONE:
-        angle = math.copysign(law.cone / 2, level - time * law.drift[0])
-        cumulants, slopes, log_weights, revival = _exponents(law, angle)
-        powers = time * cumulants + level * slopes + log_weights
+        angle = math.copysign(law.cone / 2, level - multiple * exponent.drift[0])
+        cumulants, slopes, log_weights, revival = _exponents(exponent, angle)
+        powers = multiple * cumulants + level * slopes + log_weights
         (counted,) = (~(powers.real < _LOG_NEGLIGIBLE)).nonzero()
-        if len(counted) and powers[-1].real + time * revival < _LOG_NEGLIGIBLE:
+        if len(counted) and powers[-1].real + multiple * revival < _LOG_NEGLIGIBLE:
             terms = np.exp(powers[: counted[-1] + 1]).real
             total, size = float(terms.sum()), float(np.abs(terms).sum())
             # Every other node gives an error near the square root of that of them all.
@@ -132,12 +146,12 @@ def out_of_the_money_mean(law: LevyLaw, time: float, strike: float) -> Mean | No
 
 @functools.lru_cache(maxsize=128)
 @np.errstate(all="ignore")
-def _exponents(law: LevyLaw, angle: float) -> tuple[Numbers, Numbers, Numbers, float]:
+def _exponents(law: Exponent, angle: float) -> tuple[Numbers, Numbers, Numbers, float]:
     u, log_weights = _nodes(angle)
     return law.cumulant(u[:, None]), 1 - u, log_weights, float(law.revival(u[-1:]))
 
 
-def _on_its_own_contour(law: LevyLaw, time: float, strike: float) -> Mean | None:
+def _on_its_own_contour(law: AffineLaw, time: float, strike: float) -> Mean | None:
     sign, one = 1.0 if strike >= 1 else -1.0, np.ones((1, 1))
     with contextlib.suppress(NoConvergenceError):
         y_range = ControlRange(sign * one, sign * np.log(strike), np.inf, exact=True)

@@ -66,12 +66,12 @@ class Transform:
         self.coefficients = self._coefficients(form)
         shifts = [increments.origin, *([] if self.powers is None else [self.powers])]
         shifts += list(increments.origin + np.eye(increments.law.assets)[:, None]) if len(self.dated) else []
-        edges = np.array([increments.law.reach(shift, self.psi) for shift in shifts])
+        edges = np.array([increments.reach(self.psi, shift) for shift in shifts])
         self.strip = edges[:, 0].max(), edges[:, 1].min()
         self.deviation = np.sqrt(max(increments.moments(direction, 0.0)[1], 0.0))
         # As the cone closes, the contour becomes a vertical line with equally spaced nodes.
         self.cone = max(increments.law.cone, 1e-4)
-        self.drift = float(increments.dt @ self.psi @ increments.law.drift)
+        self.drift = increments.law.path_drift(increments.dt, self.psi)
         if not self.deviation > 1e-12 * np.abs(self.psi).max():
             raise NoConvergenceError
 
@@ -123,13 +123,12 @@ class Transform:
         """log E[term × exp(u (Y - level))] without its coefficient, as (node, term)."""
         law, dt = self.increments.law, self.increments.dt
         if len(self.dated):
-            plain, shifted = law.cumulant_along(self.psi, u)
-            excess = (dt[:, None] * (shifted - plain[..., None])).cumsum(axis=1).reshape(len(u), -1)
-            columns = [(plain @ dt)[:, None] + np.column_stack([0 * u, excess[:, self.dated]])]
+            plain, dated = law.dated_along(dt, self.psi, u)
+            columns = [plain, dated.reshape(len(u), -1)[:, self.dated]]
         else:
-            columns = [law.cumulant(u[:, None, None] * self.psi) @ dt]
+            columns = [law.path_cumulant(dt, u[:, None, None] * self.psi)]
         if self.powers is not None:
-            columns.append(law.cumulant(u[:, None, None] * self.psi + self.powers) @ dt)
+            columns.append(law.path_cumulant(dt, u[:, None, None] * self.psi + self.powers))
         return np.asarray(np.column_stack(columns) - level * u[:, None])
 
     def _heights(self, u: Floats, level: float) -> Floats:
@@ -201,7 +200,7 @@ class Transform:
             highest = np.maximum.accumulate(np.maximum(sizes, largest))
             # Two in a row, since one may be a zero of the integrand. What follows may be overflow.
             if (small := sizes < tolerance * highest).any():
-                revival = self.increments.law.revival(u[:, None, None] * self.psi) @ self.increments.dt
+                revival = self.increments.law.path_revival(self.increments.dt, u[:, None, None] * self.psi)
                 small &= np.maximum(sizes, 1e-300) < tolerance * highest * np.exp(-revival)
             if len(ends := np.flatnonzero(small[1:] & small[:-1])):
                 return np.concatenate([*pieces, values[: ends[0] + 1]])

@@ -1,14 +1,26 @@
-"""One file for each Lévy family: its parameters, its cumulant and its tilted sampler."""
+"""One file for each family: its parameters, its cumulant and its tilted sampler."""
 
 from levydask.models.black_scholes import BlackScholes
 from levydask.models.cgmy import CGMY
+from levydask.models.heston import Bates, Heston
 from levydask.models.kou import Kou
 from levydask.models.merton import Merton
 from levydask.models.nig import NIG
 from levydask.models.parameters import Model
 from levydask.models.variance_gamma import VarianceGamma
 
-__all__ = ["CGMY", "FAMILIES", "NIG", "BlackScholes", "Kou", "Merton", "Model", "VarianceGamma"]
+__all__ = [
+    "CGMY",
+    "FAMILIES",
+    "NIG",
+    "Bates",
+    "BlackScholes",
+    "Heston",
+    "Kou",
+    "Merton",
+    "Model",
+    "VarianceGamma",
+]
 
 FAMILIES: dict[str, type[Model]] = {
     "black_scholes": BlackScholes,
@@ -17,4 +29,6 @@ FAMILIES: dict[str, type[Model]] = {
     "merton": Merton,
     "kou": Kou,
     "cgmy": CGMY,
+    "heston": Heston,
+    "bates": Bates,
 }

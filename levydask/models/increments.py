@@ -1,4 +1,4 @@
-"""A Lévy law seen on one contract's dates. Tilts here are measures θ on (date, asset), and Y = Σ θ × X."""
+"""A law seen on one contract's dates. Tilts here are measures θ on (date, asset), and Y = Σ θ × X."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from levydask.models.law import Law, LevyLaw
+from levydask.models.law import AffineLaw, Law
 from levydask.numerics.arrays import Floats
 
 # Tilts stop at this share of the way to the edge of the domain, where samplers and weights degenerate.
@@ -18,13 +18,13 @@ LOG_NEGLIGIBLE = -250.0
 
 @dataclass(frozen=True, eq=False)
 class Increments:
-    law: LevyLaw
+    law: AffineLaw
     dt: Floats
 
     @classmethod
     def on(cls, law: Law, times: Floats) -> Self:
-        if not isinstance(law, LevyLaw):
-            raise ArithmeticError("a continuous average needs a model with independent increments")
+        if not isinstance(law, AffineLaw):
+            raise ArithmeticError("this needs a model with a transform")
         return cls(law, step_lengths(times))
 
     @property
@@ -33,25 +33,33 @@ class Increments:
 
     def cumulant(self, tilt: Floats) -> float:
         """log E exp(Y)."""
-        return float(self.dt @ self.law.cumulant(tail_sums(tilt)))
+        return float(self.law.path_cumulant(self.dt, tail_sums(tilt)))
 
     def mean_path(self, tilt: Floats) -> Floats:
         """The mean of X under a tilt, which is also about its most likely path."""
-        return np.asarray((self.dt[:, None] * self.law.derivatives(tail_sums(tilt))[0]).cumsum(axis=0))
+        return np.asarray(self.law.path_derivatives(self.dt, tail_sums(tilt))[0].cumsum(axis=0))
 
     def moments(self, direction: Floats, scale: float) -> tuple[float, float]:
         """The mean and variance of the direction's Y, under `scale` times that direction."""
         psi = tail_sums(direction)
-        slope, curvature = self.law.derivatives(scale * psi)
-        weighted = self.dt[:, None] * psi
-        return float(np.vdot(weighted, slope)), float(np.vdot(weighted, curvature(psi)))
+        means, curvature = self.law.path_derivatives(self.dt, scale * psi)
+        return float(np.vdot(psi, means)), float(np.vdot(psi, curvature(psi)))
+
+    def reach(self, psi: Floats, origin: Floats | None = None) -> tuple[float, float]:
+        """The multiples of these Esscher parameters that may be added to the origin's."""
+        return self.law.path_reach(self.dt, self.origin if origin is None else origin, psi)
+
+    @property
+    def large_jump(self) -> float:
+        """A burst of volatility counts as one."""
+        return self.law.at(float(self.dt.sum()))[0].large_jump
 
     def deviation(self, direction: Floats, scale: float) -> float:
         return math.sqrt(max(self.moments(direction, scale)[1], 1e-200))
 
     def scale_for(self, direction: Floats, level: float) -> float:
         """The multiple of a direction that puts the mean of its Y at `level`, or as near as can be."""
-        low, high = (INSIDE * edge for edge in self.law.reach(self.origin, tail_sums(direction)))
+        low, high = (INSIDE * edge for edge in self.reach(tail_sums(direction)))
         scale = 0.0
         for _ in range(40):
             mean, variance = self.moments(direction, scale)

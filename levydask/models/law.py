@@ -25,6 +25,7 @@ SAMPLER_SIGNATURE = numba.void(WORD_MATRIX, MATRIX, MATRIX, MATRIX, MATRIX, MATR
 SCRATCH_ROWS = TILE_ROWS + 2
 
 Curvature = Callable[[Floats], Floats]
+Substeps = tuple[int, ...]  # how many each step is cut into
 
 
 class Edge(NamedTuple):
@@ -38,6 +39,10 @@ class Law(ABC):
     """The joint law of the assets that one contract uses. This much is enough for plain Monte Carlo."""
 
     initial_state: tuple[float, ...] = ()  # such as today's variance
+    work_rows = 0  # of `scratch`, after those of the state
+    # Whether its state is each asset's variance. Its sampler then fills the second half of a tile that has
+    # one, with their roots on each date.
+    stochastic_volatility = False
     # Whether, over a few days, it often moves by less than a float can show. Digitals then meet ties.
     near_atom = False
     # Whether its sampler branches, on a count, a root or a rejection. A slight change of the law then moves a
@@ -50,11 +55,11 @@ class Law(ABC):
 
     @abstractmethod
     def covariances(self) -> Floats:
-        """Of X over a year. They set the scale of bumps and of tests, so roughly will do."""
+        """Of X over a year. Off the diagonal they only set the scale of bumps, so roughly will do."""
 
     @abstractmethod
-    def finite_moments(self, time: float) -> int:
-        """The highest order, up to 4, of a moment that every price has up to this time."""
+    def log_moments(self, orders: Floats, times: Floats) -> Floats:
+        """log E exp(order × X), as (order, time, asset). It is infinite where that moment is."""
 
     @abstractmethod
     def sampler(self) -> tuple[Sampler, Floats]:
@@ -62,7 +67,7 @@ class Law(ABC):
 
     @abstractmethod
     def step_table(self, dt: Floats, psi: Floats) -> Floats:
-        """The sampler's `steps`: a row for each step, under its own tilt. Only a `LevyLaw` is ever tilted."""
+        """The sampler's `steps`: a row for each step, under its own tilt. Only an `AffineLaw` is tilted."""
 
     @abstractmethod
     def path_cost(self, dt: Floats) -> float:
@@ -72,33 +77,41 @@ class Law(ABC):
         """For Sobol' points and smoothing, if it can have them. `psi` is (part, step, asset)."""
         return None
 
+    def on_grid(self, dt: Floats, psi: Floats, substeps: Substeps) -> "Law":
+        """As it is simulated, if it cannot draw a step exactly. With no `substeps` it takes the fewest."""
+        return self
+
     def log_transform(self, dt: Floats, psi: Floats) -> float:
-        """log E exp(Σ <psi, increment>), which turns a tilt into a likelihood ratio."""
+        """log E exp(Σ <psi, increment>) as it is simulated, which turns a tilt into a likelihood ratio."""
         return math.nan if psi.any() else 0.0
+
+    @property
+    def scratch_rows(self) -> int:
+        return SCRATCH_ROWS + len(self.initial_state) + self.work_rows
 
     def variances(self) -> Floats:
         return np.diagonal(self.covariances())
 
+    def variances_by(self, times: Floats) -> Floats:
+        """Of X, as (time, asset)."""
+        return np.asarray(np.maximum(self.variances(), 0.0) * times[:, None])
 
-class LevyLaw(Law):
-    """Independent increments, whose cumulant generating function over a year is G."""
+    def local_covariances(self) -> Floats:
+        """Of X over a year, at the pace of an instant; with stochastic volatility, for volatilities of 1."""
+        return self.covariances()
+
+    def marginals(self) -> "list[AffineLaw]":
+        """Each asset's own law, if it has one with a transform and this one has none."""
+        return []
+
+
+class Exponent(ABC):
+    """The cumulant generating function G of X at a time of 1."""
 
     # The transform E exp(u X) decays within this angle of the imaginary axis. At 0, a contour cannot bend.
     cone: float = np.pi / 4
-    # Whether G grows without bound towards the edge of its domain, so that no minimum lies on it.
-    infinite_at_edge = False
-    intensity = math.inf  # jumps a year
     # The term of G that is linear far from the origin, one value for each asset.
     drift: Floats
-
-    @property
-    def assets(self) -> int:
-        return len(self.drift)
-
-    @property
-    def edge(self) -> Edge | None:
-        """Where the domain ends, if it does."""
-        return None
 
     @abstractmethod
     def cumulant(self, psi: Numbers) -> Numbers:
@@ -115,13 +128,6 @@ class LevyLaw(Law):
         The origin's rows are in the domain themselves.
         """
 
-    def log_transform(self, dt: Floats, psi: Floats) -> float:
-        return float(dt @ self.cumulant(psi))
-
-    def finite_moments(self, time: float) -> int:
-        cumulants = self.cumulant(np.arange(2.0, 5.0)[:, None, None] * np.eye(self.assets))
-        return 1 + int(np.isfinite(cumulants).all(axis=1).sum())
-
     def revival(self, psi: Numbers) -> Floats:
         """How far the real part of G, at a complex tilt, may rise again further from the real axis.
 
@@ -130,20 +136,11 @@ class LevyLaw(Law):
         """
         return np.zeros(psi.shape[:-1])
 
-    def between_jumps(self) -> "LevyLaw | None":
-        """The law of a path that meets no jump, if there are such paths and they move."""
-        return None
-
-    def cumulant_along(self, psi: Floats, u: Numbers) -> tuple[Numbers, Numbers]:
-        """G(u psi) as (node, step), and G(u psi + e_i) as (node, step, asset)."""
-        scaled = u[:, None, None] * psi
-        return self.cumulant(scaled), np.stack([self.cumulant(scaled + e) for e in np.eye(self.assets)], -1)
-
     @cached_property
     def large_jump(self) -> float:
         """The rough size of a large jump in any asset, or 0: √(κ6 / κ4 / 2), of the cumulants."""
         angles, sizes = np.pi * (np.arange(8) + 0.5) / 8, [0.0]
-        for alone in np.eye(self.assets):
+        for alone in np.eye(len(self.drift)):
             low, high = self.reach(0 * alone[None], alone[None])
             radius = min(-low / 2, high / 2, 2.0)
             # Cauchy's formula on a half circle gives the cumulant's Taylor terms at this radius.
@@ -155,6 +152,115 @@ class LevyLaw(Law):
                 sizes.append(np.sqrt(15 * max(sixth, 0.0) / fourth) / radius)
         return float(max(sizes))
 
+
+class AffineLaw(Law):
+    """Its increments over any steps have a joint transform, which is what tilts and exact means need.
+
+    Below, `dt` is (..., step) and `psi` is (..., step, asset). A path's cumulant is log E exp(Σ <psi, ΔX>).
+    Each `path_` method is like that of an `Exponent`.
+    """
+
+    cone: float = np.pi / 4
+    intensity = math.inf  # jumps a year
+
+    @abstractmethod
+    def at(self, time: float) -> tuple[Exponent, float]:
+        """X at this time, as a G and the multiple of it that is its cumulant."""
+
+    @abstractmethod
+    def path_cumulant(self, dt: Floats, psi: Numbers) -> Numbers: ...
+
+    @abstractmethod
+    def path_derivatives(self, dt: Floats, psi: Floats) -> tuple[Floats, Curvature]:
+        """The gradient is each step's mean increment under the tilt."""
+
+    @abstractmethod
+    def path_reach(self, dt: Floats, origin: Floats, direction: Floats) -> tuple[float, float]: ...
+
+    @abstractmethod
+    def path_revival(self, dt: Floats, psi: Numbers) -> Floats: ...
+
+    @abstractmethod
+    def path_drift(self, dt: Floats, psi: Floats) -> float:
+        """The level of Σ <psi, ΔX> above which a contour should bend right."""
+
+    @abstractmethod
+    def dated_cumulants(self, dt: Floats, psi: Numbers, power: Floats, asset: int) -> Numbers:
+        """For each date, the path's cumulant with `power` × one asset's X on that date added."""
+
+    def dated_along(self, dt: Floats, psi: Floats, u: Numbers) -> tuple[Numbers, Numbers]:
+        """The path's cumulant at u psi, by node; and with a power of 1, as (node, date, asset)."""
+        scaled = u[:, None, None] * psi
+        dated = [self.dated_cumulants(dt, scaled, np.ones(()), asset) for asset in range(self.assets)]
+        return self.path_cumulant(dt, scaled), np.stack(dated, axis=-1)
+
+    def between_jumps(self) -> "AffineLaw | None":
+        """The law of a path that meets no jump, if there are such paths and they move."""
+        return None
+
+    def log_moments(self, orders: Floats, times: Floats) -> Floats:
+        psi = orders[:, None, None, None, None] * np.eye(self.assets)[:, None]
+        return np.asarray(self.path_cumulant(np.maximum(times, 1e-300)[:, None, None], psi))
+
+
+class LevyLaw(AffineLaw, Exponent):
+    """Independent increments, whose cumulant generating function over a year is G."""
+
+    # Whether G grows without bound towards the edge of its domain, so that no minimum lies on it.
+    infinite_at_edge = False
+
+    @property
+    def assets(self) -> int:
+        return len(self.drift)
+
+    @property
+    def edge(self) -> Edge | None:
+        """Where the domain ends, if it does."""
+        return None
+
+    def cumulant_along(self, psi: Floats, u: Numbers) -> tuple[Numbers, Numbers]:
+        """G(u psi) as (node, step), and G(u psi + e_i) as (node, step, asset)."""
+        scaled = u[:, None, None] * psi
+        return self.cumulant(scaled), np.stack([self.cumulant(scaled + e) for e in np.eye(self.assets)], -1)
+
     def covariances(self) -> Floats:
         _, curvature = self.derivatives(np.zeros((self.assets, self.assets)))
         return curvature(np.eye(self.assets))
+
+    def log_transform(self, dt: Floats, psi: Floats) -> float:
+        return float(dt @ self.cumulant(psi))
+
+    def at(self, time: float) -> tuple[Exponent, float]:
+        return self, time
+
+    def path_cumulant(self, dt: Floats, psi: Numbers) -> Numbers:
+        cumulants = self.cumulant(psi)
+        return np.asarray(cumulants @ dt if dt.ndim == 1 else np.vecdot(dt, cumulants))
+
+    def path_derivatives(self, dt: Floats, psi: Floats) -> tuple[Floats, Curvature]:
+        (slope, curvature), lengths = self.derivatives(psi.reshape(-1, self.assets)), dt[..., None]
+        return (
+            lengths * slope.reshape(psi.shape),
+            lambda rows: lengths * curvature(rows.reshape(slope.shape)).reshape(psi.shape),
+        )
+
+    def path_reach(self, dt: Floats, origin: Floats, direction: Floats) -> tuple[float, float]:
+        return self.reach(origin, direction)
+
+    def path_revival(self, dt: Floats, psi: Numbers) -> Floats:
+        return np.asarray(self.revival(psi) @ dt)
+
+    def path_drift(self, dt: Floats, psi: Floats) -> float:
+        return float(dt @ psi @ self.drift)
+
+    def dated_cumulants(self, dt: Floats, psi: Numbers, power: Floats, asset: int) -> Numbers:
+        later = dt * self.cumulant(psi)
+        after = np.zeros_like(later)
+        after[..., :-1] = later[..., :0:-1].cumsum(axis=-1)[..., ::-1]
+        up_to = dt * self.cumulant(psi + power * (np.arange(self.assets) == asset))
+        return np.asarray(up_to.cumsum(axis=-1) + after)
+
+    def dated_along(self, dt: Floats, psi: Floats, u: Numbers) -> tuple[Numbers, Numbers]:
+        plain, shifted = self.cumulant_along(psi, u)
+        whole = plain @ dt
+        return whole, whole[:, None, None] + (dt[:, None] * (shifted - plain[..., None])).cumsum(axis=1)

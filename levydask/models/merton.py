@@ -18,6 +18,7 @@ from levydask.numerics.arrays import LANES, Floats, Numbers, Words
 from levydask.numerics.elementary import sin_cos
 from levydask.numerics.gaussian import fill_scores
 from levydask.numerics.intrinsics import fma
+from levydask.numerics.jit import inline
 from levydask.numerics.normal import fill_correlated, radius_of
 from levydask.numerics.padding import padded
 from levydask.numerics.poisson import COUNT, EVENT_ROWS, SEED, add_to_lanes, list_events
@@ -32,6 +33,9 @@ def _plausible_jump(mean: float) -> float:
     if mean >= _HIGHEST_JUMP:
         raise ValueError(f"that is a jump of {mean:.0%} in the log price; for {mean:g}% write {mean / 100:g}")
     return mean
+
+
+JumpMean = Annotated[Number, AfterValidator(_plausible_jump)]
 
 
 class _Space(SearchSpace):
@@ -51,7 +55,7 @@ class Merton(Model):
     type: Literal["merton"] = "merton"
     sigma: Several[Volatility]
     intensity: NonNegative
-    jump_mean: Several[Annotated[Number, AfterValidator(_plausible_jump)]]
+    jump_mean: Several[JumpMean]
     jump_std: Several[Volatility]
     correlation: Correlation | None = None
     jump_correlation: Correlation | None = None
@@ -170,30 +174,43 @@ def _cone(jump_mean: Floats, jump_factor: Floats) -> float:
 def sample(
     streams: Words, factors: Floats, steps: Floats, tile: Floats, scratch: Floats, queue: Floats
 ) -> None:
-    assets, counts, seeds, noise = factors.shape[1], scratch[COUNT], scratch[SEED], scratch[EVENT_ROWS]
+    assets = factors.shape[1]
     for step in range(len(steps)):
         rows, root_dt = tile[step * assets : (step + 1) * assets], steps[step, 0]
         fill_correlated(streams, factors[:assets], rows)
-        entries = list_events(streams, steps[step, 1], scratch)
         for asset in range(assets):
             row, drift = rows[asset], steps[step, 2 + asset]
             for lane in range(LANES):
                 row[lane] = fma(root_dt, row[lane], drift)
-            add_to_lanes(scratch, entries, steps[step, 2 + assets + asset], counts, row)
-        # A column of the factor at a time, because `scratch` has no room for a row for each asset.
-        for column in range(assets if entries else 0):
-            for entry in range(padded(entries)):
-                radius = radius_of(side_uniform(seeds[entry], 2 * column + 1))
-                cosine = sin_cos(side_uniform(seeds[entry], 2 * column + 2))[1]
-                noise[entry] = math.sqrt(counts[entry]) * radius * cosine
-            for asset in range(column, assets):
-                add_to_lanes(scratch, entries, factors[assets + asset, column], noise, rows[asset])
+        add_jumps(streams, factors[assets:], steps[step], rows, scratch)
+
+
+@inline
+def add_jumps(streams: Words, factor: Floats, step: Floats, rows: Floats, scratch: Floats) -> None:
+    """Those of one step, whose numbers begin as in `step_table`, to each asset's row."""
+    assets, counts, seeds, noise = len(rows), scratch[COUNT], scratch[SEED], scratch[EVENT_ROWS]
+    entries = list_events(streams, step[1], scratch)
+    for asset in range(assets):
+        add_to_lanes(scratch, entries, step[2 + assets + asset], counts, rows[asset])
+    # A column of the factor at a time, because `scratch` has no room for a row for each asset.
+    for column in range(assets if entries else 0):
+        for entry in range(padded(entries)):
+            radius = radius_of(side_uniform(seeds[entry], 2 * column + 1))
+            cosine = sin_cos(side_uniform(seeds[entry], 2 * column + 2))[1]
+            noise[entry] = math.sqrt(counts[entry]) * radius * cosine
+        for asset in range(column, assets):
+            add_to_lanes(scratch, entries, factor[asset, column], noise, rows[asset])
 
 
 def draw_outline(streams: Words, factors: Floats, steps: Floats, table: Floats, canvas: Canvas) -> None:
-    assets, path, scores = factors.shape[1], canvas.path, canvas.scratch[0]
-    places, uniforms = canvas.scratch[STEPS], canvas.scratch[UNIFORMS]
     drift_in_time(steps, 0, 2, canvas)
+    add_path_jumps(streams, factors[factors.shape[1] :], steps, table, canvas)
+
+
+@inline
+def add_path_jumps(streams: Words, factor: Floats, steps: Floats, table: Floats, canvas: Canvas) -> None:
+    assets, path, scores = len(factor), canvas.path, canvas.scratch[0]
+    places, uniforms = canvas.scratch[STEPS], canvas.scratch[UNIFORMS]
     for jump in range(count_jumps(streams, table, 0, canvas)):
         jump_steps(table, 0, jump, canvas)
         for column in range(assets):
@@ -204,4 +221,4 @@ def draw_outline(streams: Words, factors: Floats, steps: Floats, table: Floats, 
                 if step >= 0:
                     path[step * assets + column, lane] += steps[step, 2 + assets + column]
                     for asset in range(column, assets):
-                        path[step * assets + asset, lane] += factors[assets + asset, column] * scores[lane]
+                        path[step * assets + asset, lane] += factor[asset, column] * scores[lane]

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from levydask.errors import InputError
-from levydask.models.law import Law, LevyLaw
+from levydask.models.law import AffineLaw, Law
 from levydask.models.search_space import SearchSpace
 from levydask.numerics.arrays import Floats
 from levydask.schema import AS_IS, NonNegative, Positive, Schema, Several
@@ -126,9 +126,9 @@ def law_of(model: Model, names: Sequence[str]) -> Law:
     return model._law([model.underlyings.index(name) for name in names])
 
 
-def levy_law_of(model: Model, name: str) -> LevyLaw:
+def affine_law_of(model: Model, name: str) -> AffineLaw:
     """Of one underlying, for a Fourier integral."""
-    if not isinstance(law := law_of(model, [name]), LevyLaw):
+    if not isinstance(law := law_of(model, [name]), AffineLaw):
         raise InputError(
             f"the model of {name} has no transform, so it has no implied volatilities to show or fit"
         )

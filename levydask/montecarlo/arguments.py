@@ -7,7 +7,6 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levydask.models.law import SCRATCH_ROWS
 from levydask.montecarlo.plan import Plan
 from levydask.montecarlo.sums import COLUMNS
 from levydask.numerics.arrays import LANES, TILE_ROWS, Floats, Words, aligned
@@ -79,9 +78,9 @@ def inputs_of(plans: Sequence[Plan], constants: Floats, terms: Sequence[Floats])
 
 def workspace_for(plan: Plan, payoffs: int) -> Workspace:
     assets, directions = plan.law.assets, len(plan.sampling.directions)
-    tile, scratch = max(TILE_ROWS // assets, 1) * assets, SCRATCH_ROWS + len(plan.law.initial_state)
+    tile = max(TILE_ROWS // assets, 1) * (assets + len(plan.payoff.volatilities))
     squares, carries = len(plan.sampling.fit.squares), payoffs * plan.integrand.carry_rows
-    rows = [tile, scratch, assets, directions, squares, carries, 4, len(COLUMNS), STATE_WORDS]
+    rows = [tile, plan.law.scratch_rows, assets, directions, squares, carries, 4, len(COLUMNS), STATE_WORDS]
     buffer = aligned(sum(rows) + QUEUE_ROWS * (TILE_ROWS + 1), LANES)
     *parts, streams, queue = np.split(buffer, np.cumsum(rows))
     work = Workspace._make([*parts, queue.reshape(QUEUE_ROWS, -1), streams.view(np.uint64)])

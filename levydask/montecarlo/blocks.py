@@ -59,4 +59,4 @@ def kernel_for(plans: Sequence[Plan]) -> Callable[[int, kernel.Blocks], None]:
 def _bridged(plans: Sequence[Plan], outline: Outline, work: Workspace) -> tuple[Bridge, line.Smoothing]:
     sampling, (smoothing, lines) = plans[0].sampling, line.smoothing_for(plans, outline.factor)
     common, key = sampling.on_a_common_line, plans[0].stream if sampling.sobol else None
-    return bridge_for(outline, sampling.knots, lines, common, key, work.queue), smoothing
+    return bridge_for(outline, sampling.knots, lines, common, key, (work.scratch, work.queue)), smoothing

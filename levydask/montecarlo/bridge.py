@@ -12,7 +12,6 @@ import numba
 import numpy as np
 
 from levydask.models.clock_bridges import add_rows
-from levydask.models.law import SCRATCH_ROWS
 from levydask.models.outline import CANVAS, Canvas, Knots, Outline, splits_of, stretches_of
 from levydask.numerics.arrays import LANES, Floats, Integers, Words, aligned
 from levydask.numerics.extrema import larger
@@ -69,35 +68,36 @@ def knots_for(times: Floats, assets: int, telling: Integers, early: Knots = ()) 
     return tuple(knots)
 
 
-def bridge_cost(dates: int, assets: int, knots: Knots, outline: Outline) -> float:
+def bridge_cost(dates: int, knots: Knots, outline: Outline) -> float:
     """Rough nanoseconds a path."""
+    assets, factors = len(outline.factor), len(outline.factor.T)
     between = dates - sum(end - first == 1 for first, end in stretches_of(knots))
-    at_knots = 0.6 * len(outline.ranks) + len(knots) * (1.0 + 2.2 * assets)
-    return outline.cost + at_knots + 1.3 * between * assets + dates * (0.5 + 0.08 * assets * (assets + 1))
+    at_knots = 0.6 * len(outline.ranks) + len(knots) * (1.0 + 2.2 * factors)
+    return outline.cost + at_knots + 1.3 * between * factors + dates * (0.5 + 0.08 * assets * (factors + 1))
 
 
 def bridge_for(
-    outline: Outline, knots: Knots, lines: Floats, common: bool, key: int | None, queue: Floats
+    outline: Outline, knots: Knots, lines: Floats, common: bool, key: int | None, room: tuple[Floats, Floats]
 ) -> Bridge:
     """`lines` has directions among the factors; one that is `common` moves all assets, and comes alone.
 
-    With no `key` for the scrambles, the points are pseudo-random.
+    With no `key` for the scrambles, the points are pseudo-random. `room` is a scratch and a queue.
     """
-    factor, dates, assets = outline.factor, knots[0], len(outline.factor)
+    factor, dates, (assets, factors) = outline.factor, knots[0], outline.factor.shape
     turn = _rotation_to(lines[0] if common else factor.sum(axis=0))
     factor = np.vstack([factor, lines]) @ turn
     factor[np.abs(factor) < 1e-15 * np.abs(factor).max(axis=1, keepdims=True)] = 0.0
     firsts = [0, *knots[1:]]
     parents = [0, *(firsts.index(first) for first, _, _ in splits_of(knots))]
     # The motion along a common line is integrated, so the coordinate that mostly makes it comes last.
-    ranks = np.concatenate([outline.ranks, np.arange(len(knots)).repeat(assets)])
+    ranks = np.concatenate([outline.ranks, np.arange(len(knots)).repeat(factors)])
     ranks[len(outline.ranks)] += min(len(knots) - 0.5, 1.5) * common
     dimensions = ranks.argsort(kind="stable").argsort().astype(np.float64)
     dimensions[(dimensions >= DIMENSIONS) | (key is None)] = -1.0
-    rows = [len(ranks), dates, SCRATCH_ROWS, dates * (2 * assets + 2) + 1, dates * len(lines)]
-    rows += [len(knots) * assets, 4 * len(knots)]
+    rows = [len(ranks), dates, dates * (2 * assets + 2) + 1, dates * len(lines)]
+    rows += [len(knots) * factors, 4 * len(knots)]
     parts = np.split(aligned(sum(rows), LANES), np.cumsum(rows)[:-1])
-    points, clocks, scratch, buffer, along, scores, turns = parts
+    points, clocks, buffer, along, scores, turns = parts
     return Bridge(
         np.ascontiguousarray(outline.tables, np.float64),
         factor,
@@ -105,7 +105,7 @@ def bridge_for(
         dimensions,
         direction_numbers(),
         scrambles(key or 0, len(outline.tables) * (key is not None)),
-        Canvas(points, buffer[: dates * assets], clocks, scratch, queue),
+        Canvas(points, buffer[: dates * assets], clocks, *room),
         buffer,
         along,
         scores,
@@ -136,15 +136,15 @@ def fill_points(streams: Words, bridge: Bridge, part: int, group: int) -> None:
 def add_brownian(streams: Words, bridge: Bridge) -> None:
     """To the path. Each step's motion along each line is kept too."""
     _score_stretches(bridge)
-    path, clocks, assets = bridge.canvas.path, bridge.canvas.clocks, bridge.factor.shape[1]
-    moves = bridge.buffer[len(path) :]
+    path, clocks, factors = bridge.canvas.path, bridge.canvas.clocks, bridge.factor.shape[1]
+    moves, assets = bridge.buffer[len(path) :], len(path) // len(clocks)
     for knot in range(len(bridge.stretches)):
         first, end = int(bridge.stretches[knot, _FIRST]), int(bridge.stretches[knot, _END])
-        wholes, length = bridge.scores[knot * assets : (knot + 1) * assets], bridge.turns[_LENGTH, knot]
+        wholes, length = bridge.scores[knot * factors : (knot + 1) * factors], bridge.turns[_LENGTH, knot]
         if end - first > 1:
-            _fill_between(streams, clocks[first:end], wholes, length, moves[first * assets :], bridge.canvas)
+            _fill_between(streams, clocks[first:end], wholes, length, moves[first * factors :], bridge.canvas)
         for step in range(first, end):
-            rows = moves[step * assets : (step + 1) * assets] if end - first > 1 else wholes
+            rows = moves[step * factors : (step + 1) * factors] if end - first > 1 else wholes
             for asset in range(assets):
                 _add_product(bridge.factor[asset], rows, path[step * assets + asset])
             for line in range(len(bridge.factor) - assets):
@@ -156,7 +156,7 @@ def add_brownian(streams: Words, bridge: Bridge) -> None:
 @inline
 def _score_stretches(bridge: Bridge) -> None:
     """Leave in `scores` how far each factor moves over each stretch."""
-    stretches, turns, scores, assets = bridge.stretches, bridge.turns, bridge.scores, bridge.factor.shape[1]
+    stretches, turns, scores, factors = bridge.stretches, bridge.turns, bridge.scores, bridge.factor.shape[1]
     clocks, points, knots = bridge.canvas.clocks, bridge.canvas.points, len(bridge.stretches)
     for step in range(len(clocks)):
         clock = clocks[step]
@@ -178,10 +178,10 @@ def _score_stretches(bridge: Bridge) -> None:
     whole = turns[_ROOT, 0]
     for lane in range(LANES):
         whole[lane] = math.sqrt(whole[lane])
-    for row in range(knots * assets):
-        knot, score = row // assets, scores[row]
+    for row in range(knots * factors):
+        knot, score = row // factors, scores[row]
         fill_scores(points[len(points) - len(scores) + row], score)
-        parent, root = scores[int(stretches[knot, _PARENT]) * assets + row % assets], turns[_ROOT, knot]
+        parent, root = scores[int(stretches[knot, _PARENT]) * factors + row % factors], turns[_ROOT, knot]
         left, right = turns[_LEFT, knot], turns[_RIGHT, knot]
         for lane in range(0 if knot else LANES):
             score[lane] *= root[lane]
@@ -195,23 +195,23 @@ def _fill_between(
     streams: Words, clocks: Floats, wholes: Floats, length: Floats, moves: Floats, canvas: Canvas
 ) -> None:
     """Draw each step freely, and share among them what their sum lacks of the stretch's own move."""
-    assets, root = len(wholes), canvas.scratch[0]
+    factors, root = len(wholes), canvas.scratch[0]
     for step in range(len(clocks)):
         clock = clocks[step]
         for lane in range(LANES):
             root[lane] = math.sqrt(clock[lane])
-        for asset in range(assets):
-            move, lack = moves[step * assets + asset], wholes[asset]
+        for factor in range(factors):
+            move, lack = moves[step * factors + factor], wholes[factor]
             fill_normal(streams, move)
             for lane in range(LANES):
                 move[lane] *= root[lane]
                 lack[lane] -= move[lane]
-    for asset in range(assets):
-        lack = wholes[asset]
+    for factor in range(factors):
+        lack = wholes[factor]
         for lane in range(LANES):
             lack[lane] /= length[lane]
-    for row in range(len(clocks) * assets):
-        move, lack, clock = moves[row], wholes[row % assets], clocks[row // assets]
+    for row in range(len(clocks) * factors):
+        move, lack, clock = moves[row], wholes[row % factors], clocks[row // factors]
         for lane in range(LANES):
             move[lane] = fma(clock[lane], lack[lane], move[lane])
 

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from numba.types import FunctionType
 
-from levydask.models.law import SAMPLER_SIGNATURE, Sampler
+from levydask.models.law import SAMPLER_SIGNATURE, SCRATCH_ROWS, Sampler
 from levydask.montecarlo.arguments import INPUTS, WORKSPACE, KernelInputs, Workspace, inputs_of, workspace_for
 from levydask.montecarlo.exercise_rule import described
 from levydask.montecarlo.kernel import advance
@@ -34,7 +34,7 @@ def gaps(plan: Plan, moves: Floats, noise: float, first: int) -> tuple[Floats, f
 
     Each C is found to `noise` where that matters. `first` counts the paths before these, for their streams.
     """
-    payoff, table, (dates, assets, paths) = plan.payoff, plan.table, moves.shape
+    payoff, table, assets, (dates, width, paths) = plan.payoff, plan.table, plan.law.assets, moves.shape
     assert isinstance(payoff, StoppingPayoff)
     pays, stops = np.zeros((dates, paths)), np.zeros((dates, paths), bool)
     for date, row in enumerate(table[:-1]):
@@ -44,7 +44,7 @@ def gaps(plan: Plan, moves: Floats, noise: float, first: int) -> tuple[Floats, f
         pays[date] = row[WORTH] * np.maximum(rows[PAYS], 0.0)
         stops[date] = pays[date] > np.maximum(fitted, 0.0)
     places = np.nonzero(pays)
-    states = np.zeros((len(places[0]), _MOVES + assets))
+    states = np.zeros((len(places[0]), _MOVES + width))
     states[:, _DATE], states[:, _PAYS], states[:, _NOISE] = places[0], pays[places], noise
     states[:, _MOVES:] = moves[places[0], :, places[1]]
     (sample, constants), (fold, terms) = plan.law.sampler(), payoff.fold()
@@ -93,7 +93,12 @@ def go_on(
 def _from_state(sample: Sampler, fold: Fold, inputs: KernelInputs, work: Workspace, state: Floats) -> None:
     """One path in each lane, which may not stop on the state's own date."""
     table, terms, carry, date = inputs.tables[0], inputs.terms[0], work.carries[0], int(state[_DATE])
-    for asset in range(len(work.position)):
+    assets = len(work.position)
+    for asset in range(len(state) - _MOVES - assets):
+        volatility = state[_MOVES + assets + asset]
+        work.tile[len(work.tile) // 2 + asset][:] = volatility
+        work.scratch[SCRATCH_ROWS + asset][:] = volatility * volatility
+    for asset in range(assets):
         work.tile[asset][:], work.position[asset][:] = (
             state[_MOVES + asset],
             log(max(state[_MOVES + asset], 1e-300)),

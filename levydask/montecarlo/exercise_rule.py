@@ -4,19 +4,19 @@ A hedge is fitted beside it (Potters, Bouchaud and Sestovic, 2001). What the hed
 path's payment, so each regression sees far less noise.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from levydask.models.law import Law
+from levydask.models.law import Law, Substeps
 from levydask.montecarlo.paths import draw
 from levydask.montecarlo.plan import Plan, Sampling
 from levydask.numerics.arrays import LANES, Floats
 from levydask.numerics.jit import CUBE, MATRIX, VECTOR, compiled
 from levydask.products.payoff import RUNNING, Fold, Payoff
-from levydask.products.stopping import GAIN, KNOTS, PAYS, SHARES, StoppingPayoff, describe
+from levydask.products.stopping import ASSETS, GAIN, KNOTS, PAYS, SHARES, StoppingPayoff, describe
 
 # Knots are at these quantiles of all paths, and of those in the money, where the rule decides.
 _OF_ALL, _OF_PAYING = (0.002, 0.15, 0.5, 0.85), (0.0, 0.1, 0.25, 0.42, 0.6, 0.77, 0.92, 0.997)
@@ -31,43 +31,56 @@ class Trained(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Recorder(Payoff):
-    """It leaves exp(X) on every date in its carry."""
+    """It leaves exp(X) on every date in its carry, each followed by any volatilities."""
+
+    usual: Floats
+
+    @property
+    def volatilities(self) -> Floats:
+        return self.usual
 
     @property
     def table(self) -> Floats:
-        return np.arange(self.weights.size, dtype=np.float64).reshape(self.weights.shape)
+        places = np.arange(self.carry_rows - RUNNING, dtype=np.float64)
+        return places.reshape(len(self.times), -1)
 
     @property
     def carry_rows(self) -> int:
-        return RUNNING + self.weights.size
+        return RUNNING + self.weights.size + len(self.times) * len(self.usual)
 
     def fold(self) -> tuple[Fold, Floats]:
-        return record, np.zeros(0)
+        return record, np.array([float(self.weights.shape[1])])
 
 
 def record(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, carry: Floats) -> None:
-    for place in range(table.size):
-        row, out = tile[place], carry[RUNNING + int(table[0, 0]) + place]
-        for lane in range(LANES):
-            out[lane] = row[lane]
+    assets = int(terms[0])
+    for step in range(len(table)):
+        for column in range(table.shape[1]):
+            row = tile[step * assets + column % assets + column // assets * (len(tile) // 2)]
+            out = carry[RUNNING + int(table[step, column])]
+            for lane in range(LANES):
+                out[lane] = row[lane]
 
 
-def plain_paths(payoff: Payoff, law: Law, stream: int, start: int, stop: int) -> Floats:
-    """exp(X), as (date, asset, path)."""
-    plan = Plan(stream, law, _Recorder(payoff.times, payoff.weights), Sampling.tilted(0 * payoff.weights))
-    return draw(plan, start, stop, rows=payoff.weights.size).rows.reshape(*payoff.weights.shape, -1)
+def plain_paths(
+    payoff: Payoff, law: Law, stream: int, start: int, stop: int, substeps: Substeps = ()
+) -> Floats:
+    """As (date, row, path): exp(X) for each asset, and then any volatilities that the payoff reads."""
+    recorder = _Recorder(payoff.times, payoff.weights, payoff.volatilities)
+    plan = Plan(stream, law, recorder, replace(Sampling.tilted(0 * payoff.weights), substeps=substeps))
+    return draw(plan, start, stop, rows=recorder.table.size).rows.reshape(*recorder.table.shape, -1)
 
 
 def train(payoff: StoppingPayoff, moves: Floats, worths: Floats) -> Trained:
     """`worths` stand in for the payoff's, to leave out some of its dates."""
-    (dates, assets, _), table = moves.shape, payoff.table
+    (dates, assets), table = payoff.weights.shape, payoff.table
     payments = worths[-1] * np.maximum(described(payoff, moves[-1], table[-1])[PAYS], 0.0)
     rules: list[Floats] = []
     for date in range(dates - 2, -1, -1):
         knots = _unit_and_knots(payoff, moves[date], table[date])
         rows = described(payoff, moves[date], np.append(table[date], knots))
         features, pays = rows[SHARES + 2 * assets : -assets], worths[date] * rows[PAYS]
-        changes = payoff.weights[date][:, None] * (moves[date + 1] - moves[date])
+        changes = payoff.weights[date][:, None] * (moves[date + 1, :assets] - moves[date, :assets])
         shares = rows[SHARES : SHARES + 2 * assets].reshape(2, assets, -1)[: 1 + (assets > 1)]
         gains = (features[: -KNOTS - 1] * (shares * changes).sum(axis=1)[:, None]).reshape(-1, len(pays))
         values = features[KNOTS:]
@@ -93,9 +106,10 @@ _SIGNATURE = numba.void(CUBE, VECTOR, VECTOR, MATRIX, CUBE)
 
 
 def describe_all(groups: Floats, date: Floats, terms: Floats, carry: Floats, out: Floats) -> None:
-    ruled = len(date) > 2 + 2 * groups.shape[1]
+    assets = int(terms[ASSETS])
+    ruled = len(date) > 2 + 2 * assets
     for group in range(len(groups)):
-        describe(groups[group], date, terms, carry)
+        describe(groups[group], groups[group][assets:], date, terms, carry)
         for row in range(len(carry) if ruled else GAIN):
             source, target = carry[row], out[row, group]
             for lane in range(LANES):

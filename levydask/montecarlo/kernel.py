@@ -20,7 +20,7 @@ from levydask.montecarlo.sums import (
     SQUARES,
     WEIGHTS,
 )
-from levydask.numerics.arrays import LANES, Floats, Words
+from levydask.numerics.arrays import LANES, TILE_ROWS, Floats, Words
 from levydask.numerics.elementary import EXP_LOWEST, exp, flushed_exp
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import CUBE, MATRIX, WORD_MATRIX, inline, routine
@@ -61,7 +61,7 @@ def draw_group(
     sample: Sampler, fold: Fold, inputs: KernelInputs, given: Conditioning, work: Workspace, part: int
 ) -> None:
     """One path in each lane. It leaves its Y, its likelihood ratio and each payoff's carry."""
-    dates, tile_steps = inputs.tables.shape[1], len(work.tile) // len(work.position)
+    dates, tile_steps = inputs.tables.shape[1], max(TILE_ROWS // len(work.position), 1)
     begin_group(inputs, work)
     for start in range(0, dates, tile_steps):
         stop = min(start + tile_steps, dates)
@@ -99,7 +99,8 @@ def take_tile(
         add_squares(tile, stop - start, work.squares)
     advance(tile, start, stop, inputs.directions, work.position, work.projections)
     if len(inputs.options):
-        add_options(tile, start * len(work.position), inputs.options, work.spare[3])
+        assets = len(work.position)
+        add_options(tile[: (stop - start) * assets], start * assets, inputs.options, work.spare[3])
     for payoff in range(len(inputs.tables)):
         table, terms = inputs.tables[payoff][start:stop], inputs.terms[payoff]
         fold(tile, table, terms, start == 0, stop == inputs.tables.shape[1], work.carries[payoff])

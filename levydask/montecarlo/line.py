@@ -44,7 +44,7 @@ def direction_of(factor: Floats, asset: int) -> tuple[Floats, Floats]:
     moves = np.ones(len(factor)) if asset == EVERY_ASSET else np.eye(len(factor))[asset]
     along = np.linalg.lstsq(factor, moves)[0]
     if not np.abs(factor @ along - moves).max() < 1e-12:
-        return np.eye(len(factor))[0], 0 * moves
+        return np.eye(factor.shape[1])[0], 0 * moves
     length = float(np.linalg.norm(along))
     return along / length, moves / length
 
@@ -60,7 +60,7 @@ def smoothing_for(plans: Sequence[Plan], factor: Floats) -> tuple[Smoothing, Flo
     """With each line's direction. The plans' lines differ only in the asset that moves."""
     line, payoff = plans[0].sampling.line, plans[0].integrand
     if line is None:
-        return NONE, np.zeros((0, len(factor)))
+        return NONE, np.zeros((0, factor.shape[1]))
     assert isinstance(payoff, LinePayoff)
     runs = [(each.asset, len(list(run))) for each, run in groupby(p.sampling.line for p in plans) if each]
     directions, loadings = zip(*(direction_of(factor, asset) for asset, _ in runs), strict=True)

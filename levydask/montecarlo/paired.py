@@ -78,6 +78,7 @@ def _batches(plans: Sequence[Plan]) -> list[list[int]]:
             sampling.line and sampling.line.ends,
             sampling.on_a_common_line,
             sampling.knots,
+            sampling.substeps,
         )
         fold = type(payoff), payoff.table.shape, payoff.fold()[1].shape, payoff.carry_rows
         batches.setdefault((id(plan.law), payoff.times.tobytes(), tilts, bridge, fold), []).append(index)

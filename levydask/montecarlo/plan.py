@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from levydask.models.increments import step_lengths, tail_sums
-from levydask.models.law import Law
+from levydask.models.law import Law, Substeps
 from levydask.models.outline import Knots, Outline
 from levydask.montecarlo.bridge import bridge_cost
 from levydask.numerics.arrays import LANES, Floats
@@ -69,6 +69,7 @@ class Sampling:
     sobol: bool = False
     line: Line | None = None
     knots: Knots = ()  # of the bridge, which those two need
+    substeps: Substeps = ()  # of a law that needs a time grid; a pilot leaves them to the law
 
     @classmethod
     def tilted(cls, tilt: Floats, sample_scale: float = 1.0) -> Self:
@@ -82,6 +83,11 @@ class Sampling:
     @property
     def block_paths(self) -> int:
         return self.groups * LANES
+
+    @property
+    def psi(self) -> Floats:
+        """The Esscher parameters, as (part, step, asset)."""
+        return np.array([part.scale * tail_sums(self.directions[part.direction]) for part in self.parts])
 
     @property
     def on_a_common_line(self) -> bool:
@@ -98,7 +104,7 @@ class Sampling:
         return replace(self, parts=(*others, last._replace(groups=last.groups + groups - self.groups)))
 
     def same_as(self, other: "Sampling") -> bool:
-        names = "parts", "y_range", "sample_scale", "conditioned", "sobol", "line", "knots"
+        names = "parts", "y_range", "sample_scale", "conditioned", "sobol", "line", "knots", "substeps"
         settings = all(getattr(self, name) == getattr(other, name) for name in names)
         arrays = [
             np.array_equal(getattr(self, name), getattr(other, name)) for name in ("directions", "rule")
@@ -129,15 +135,20 @@ class Plan:
         return self.integrand.table if rule is None else np.hstack([self.payoff.table, rule])
 
     @cached_property
+    def scheme(self) -> Law:
+        """The law as it is simulated."""
+        return self.law.on_grid(step_lengths(self.payoff.times), self._psi, self.sampling.substeps)
+
+    @cached_property
+    def _psi(self) -> Floats:
+        return self.sampling.psi
+
+    @cached_property
     def outline(self) -> Outline | None:
-        """If it has knots, and its law has outlines."""
-        sampling = self.sampling
-        if not sampling.knots:
+        """If it has knots, and its law has outlines. They keep no volatilities."""
+        if not self.sampling.knots or len(self.payoff.volatilities):
             return None
-        psi = np.array(
-            [part.scale * tail_sums(sampling.directions[part.direction]) for part in sampling.parts]
-        )
-        return self.law.outline(step_lengths(self.payoff.times), psi, sampling.knots)
+        return self.scheme.outline(step_lengths(self.payoff.times), self._psi, self.sampling.knots)
 
     @cached_property
     def tables(self) -> tuple[Floats, Floats]:
@@ -147,11 +158,10 @@ class Plan:
         """
         dt, sampling = step_lengths(self.payoff.times), self.sampling
         steps, mixture = [], []
-        for part in sampling.parts:
-            psi = part.scale * tail_sums(sampling.directions[part.direction])
-            steps.append(self.law.step_table(dt, psi))
+        for part, psi in zip(sampling.parts, self._psi, strict=True):
+            steps.append(self.scheme.step_table(dt, psi))
             share = sampling.sample_scale * part.groups / sampling.groups
-            offset = np.log(share) - self.law.log_transform(dt, psi)
+            offset = np.log(share) - self.scheme.log_transform(dt, psi)
             mixture.append((part.direction, part.scale, offset))
         tables = np.ascontiguousarray(steps, np.float64), np.array(mixture)
         # The kernel has no checks, and a rejection sampler would loop for ever on a NaN.
@@ -170,7 +180,7 @@ class Plan:
             len(fit.options) + len(fit.squares) * len(self.payoff.times)
         )
         if self.outline:
-            path += bridge_cost(len(self.payoff.times), self.law.assets, self.sampling.knots, self.outline)
+            path += bridge_cost(len(self.payoff.times), self.sampling.knots, self.outline)
         else:
-            path += self.law.path_cost(step_lengths(self.payoff.times))
+            path += self.scheme.path_cost(step_lengths(self.payoff.times))
         return float(path * 1e-9 * self.sampling.block_paths)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from levydask.fourier.surface import surface
-from levydask.models.increments import Increments
-from levydask.models.law import LevyLaw
+from levydask.models.increments import step_lengths
+from levydask.models.law import AffineLaw
 from levydask.montecarlo.paths import Paths
 from levydask.montecarlo.plan import Fit
 from levydask.numerics.arrays import Floats, Integers
@@ -45,9 +45,7 @@ def terms_a_date(payoff: Payoff) -> int:
     return int(payoff.weights.shape[1]) * (len(_QUANTILES) + 1 + 2 * strikes)
 
 
-def regression(
-    payoff: Payoff, increments: Increments, marginals: Sequence[LevyLaw], dates: Integers, paths: Paths
-) -> Regression:
+def regression(payoff: Payoff, marginals: Sequence[AffineLaw], dates: Integers, paths: Paths) -> Regression:
     """`paths` has X on these dates."""
     lines = [
         line
@@ -74,16 +72,22 @@ def regression(
         mean += counts @ puts[1:] + beyond.sum() * (puts[-1] + 1 - knots[-1])
         bias += _SURFACE_ERROR * max(knots[-1], 1.0) * (np.abs(counts).sum() + np.abs(beyond).sum())
         swing += np.ptp(np.append(0.0, steps.cumsum())) + np.abs(beyond).sum()
-    law, dt = increments.law, increments.dt
-    drifts = law.derivatives(np.zeros((1, law.assets)))[0][0]
     by_squares = rounded(by_squares / np.maximum(spreads, 1e-12))
-    mean += by_squares @ (dt.sum() * law.variances() + dt @ dt * drifts**2)
+    mean += float(by_squares @ [_mean_squares(law, payoff.times) for law in marginals])
     held = np.concatenate(options)
-    fit = Fit(float(constant), float(constant + mean), held, by_squares[: law.assets * by_squares.any()])
+    fit = Fit(float(constant), float(constant + mean), held, by_squares[: len(marginals) * by_squares.any()])
     return Regression(fit, float(bias), float(swing), not by_squares.any() and (held[:, 2] < 0).all().item())
 
 
-def _lines(payoff: Payoff, law: LevyLaw, asset: int, dates: Integers, logs: Floats) -> list[_Line]:
+def _mean_squares(law: AffineLaw, times: Floats) -> float:
+    """Each step is the second of a path of two."""
+    dt = np.column_stack([np.append(0.0, times[:-1]), step_lengths(times)])
+    second = np.broadcast_to([[0.0], [1.0]], (*dt.shape, 1))
+    means, curvature = law.path_derivatives(dt, 0 * second)
+    return float((means**2 + curvature(second))[:, 1].sum())
+
+
+def _lines(payoff: Payoff, law: AffineLaw, asset: int, dates: Integers, logs: Floats) -> list[_Line]:
     """One asset's. A knot whose put has no Fourier price is left out."""
     found = []
     for date, row in zip(dates, logs, strict=True):

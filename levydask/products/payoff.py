@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 # fold(tile, table, terms, first, last, carry) takes exp(X) on the dates whose rows of the table it is
 # given. `first` and `last` mark the tiles that begin and end the path. After the last, `carry` holds the
 # payoff in row PAYOFF, and in row CONTROL what its controls pay. From RUNNING on, the rows are its state.
+# For a payoff that has `volatilities`, the second half of the tile has those on the same dates.
 Fold = Callable[[Floats, Floats, Floats, bool, bool, Floats], None]
 FOLD_SIGNATURE = numba.void(MATRIX, MATRIX, VECTOR, numba.boolean, numba.boolean, MATRIX)
 PAYOFF, CONTROL, RUNNING = range(3)
@@ -54,6 +55,11 @@ class Payoff(ABC):
     def table(self) -> Floats:
         """What the fold needs for each date."""
         return self.weights
+
+    @property
+    def volatilities(self) -> Floats:
+        """Each asset's usual one, if its fold reads a stochastic volatility; otherwise none."""
+        return np.zeros(0)
 
     @property
     def carry_rows(self) -> int:
@@ -139,6 +145,8 @@ class Payoff(ABC):
         paths = np.broadcast_to(moves, (*self.weights.shape, LANES))
         for start in range(0, len(table), step):
             tile, last = paths[start : start + step].copy().reshape(-1, LANES), start + step >= len(table)
+            if len(usual := self.volatilities):
+                tile = np.vstack([tile, np.resize(usual, len(tile))[:, None].repeat(LANES, axis=1)])
             compiled(fold, FOLD_SIGNATURE)(tile, table[start : start + step], terms, start == 0, last, carry)
         if checked:
             self.check(terms)

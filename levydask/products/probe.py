@@ -26,6 +26,10 @@ class WithoutHints(Payoff):
         return self.inner.table
 
     @property
+    def volatilities(self) -> Floats:
+        return self.inner.volatilities
+
+    @property
     def carry_rows(self) -> int:
         return self.inner.carry_rows
 

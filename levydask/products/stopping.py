@@ -16,7 +16,9 @@ from levydask.products.payoff import PAYOFF, RUNNING, Fold, Payoff
 from levydask.products.scripts.events import Events
 from levydask.products.scripts.machine import EACH, END
 
-STRIKE, SIGN, SIDE, ASSETS, MOST_HELD = range(5)  # the terms
+STRIKE, SIGN, SIDE, ASSETS, MOST_HELD, _PER_USUAL = range(
+    6
+)  # the terms; the last is 0, or one for each asset
 # A date's row has these, each leg's forward and escrow, and then the rule. WORTH is what 1 from exercise is
 # worth at expiry, or 0 if there is none that day. FIXED is the level, if a fixing has set it.
 WORTH, FIXED, PRICES = range(3)
@@ -24,12 +26,13 @@ WORTH, FIXED, PRICES = range(3)
 KNOTS, _MOST_NAMED = 12, 10  # the second is of legs that have features of their own
 # The rows that `describe` writes begin with these. Then come each leg's two shares, and the features.
 ALIVE, PAYS, GAIN, CLIPPED, _SECOND, _THIRD, _TOTAL, _SPARE, SHARES = range(RUNNING, RUNNING + 9)
+_OF_VOLATILITY, _HIGHEST_VOLATILITY = 9, 4.0  # features; and over the usual one
 _FIRST_STEP = 1e-12  # of the model's time, to the date that stands for now
 
 
-def feature_count(assets: int) -> int:
+def feature_count(assets: int, volatile: bool) -> int:
     """A value uses all but the first KNOTS, and a hedge all but the last KNOTS + 1, which are unbounded."""
-    return 2 * KNOTS + 2 + (10 + 2 * min(assets, _MOST_NAMED)) * (assets > 1)
+    return 2 * KNOTS + 2 + (10 + 2 * min(assets, _MOST_NAMED)) * (assets > 1) + _OF_VOLATILITY * volatile
 
 
 _feature_count = inline(feature_count)
@@ -41,6 +44,7 @@ class StoppingPayoff(Payoff):
     worths: Floats
     fixed: float  # the level on the first date, or NaN
     terms: tuple[float, float, float]
+    usual: Floats  # volatilities
 
     @classmethod
     def of(cls, events: Events, strike: float, sign: float, legs_now: tuple[Floats, Floats]) -> Self:
@@ -54,11 +58,17 @@ class StoppingPayoff(Payoff):
         )
         times = np.append(0.0, events.times) + _FIRST_STEP
         fixed = level if now and not np.allclose(legs, forwards[0] + escrows[0], 1e-12, 0) else np.nan
-        return cls(times, forwards, escrows, np.append(now, worths[first:]), fixed, (strike, sign, side))
+        worths, terms = np.append(now, worths[first:]), (strike, sign, side)
+        return cls(times, forwards, escrows, worths, fixed, terms, events.volatilities)
+
+    @property
+    def volatilities(self) -> Floats:
+        return self.usual
 
     def fold(self) -> tuple[Fold, Floats]:
         # No true hedge holds more than all of a leg. A fitted one may, in a state unlike those that it saw.
-        return fold, np.array([*self.terms, self.weights.shape[1], 1.5 * self.worths.max()])
+        per_usual = 1 / self.usual if len(self.usual) else [0.0]
+        return fold, np.array([*self.terms, self.weights.shape[1], 1.5 * self.worths.max(), *per_usual])
 
     @property
     def table(self) -> Floats:
@@ -68,7 +78,7 @@ class StoppingPayoff(Payoff):
     @property
     def carry_rows(self) -> int:
         assets = self.weights.shape[1]
-        return int(SHARES + 3 * assets + feature_count(assets))
+        return int(SHARES + 3 * assets + feature_count(assets, bool(len(self.usual))))
 
     @property
     def fold_cost(self) -> float:
@@ -77,7 +87,7 @@ class StoppingPayoff(Payoff):
 
 def fold(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, carry: Floats) -> None:
     assets, paid, alive, pays = int(terms[ASSETS]), carry[PAYOFF], carry[ALIVE], carry[PAYS]
-    count, held = _feature_count(assets), carry[len(carry) - assets :]
+    count, held = _feature_count(assets, terms[_PER_USUAL] > 0), carry[len(carry) - assets :]
     features, on_leader, on_others = carry[SHARES + 2 * assets :], carry[_SECOND], carry[_THIRD]
     if first:
         paid[:], alive[:], held[:] = 0.0, 1.0, 0.0
@@ -85,7 +95,7 @@ def fold(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, ca
         moves, date, ends = tile[step * assets :], table[step], last and step == len(table) - 1
         rule, worth = date[PRICES + 2 * assets :], date[WORTH]
         _add_hedge(moves, held, -1.0, paid)
-        describe(moves, date, terms, carry)
+        describe(moves, moves[len(tile) // 2 :], date, terms, carry)
         going_on, hedging = carry[_SPARE], count - KNOTS - 1
         going_on[:] = 0.0 if ends else np.inf
         if len(rule) and not ends:
@@ -125,7 +135,7 @@ def _combine(features: Floats, coefficients: Floats, out: Floats) -> None:
 
 
 @routine
-def describe(moves: Floats, date: Floats, terms: Floats, carry: Floats) -> None:
+def describe(moves: Floats, volatilities: Floats, date: Floats, terms: Floats, carry: Floats) -> None:
     """What exercise pays; and if the date has a rule's unit and knots, the features of the state.
 
     They are a quadratic spline in the gain, and on several assets bounded measures of how the legs stand.
@@ -138,7 +148,7 @@ def describe(moves: Floats, date: Floats, terms: Floats, carry: Floats) -> None:
         pays[lane] = sign * ((level[lane] if fixed != fixed else fixed) - strike)
     if not len(rule):
         return
-    count, scale, low, high = _feature_count(assets), 1 / rule[0], rule[1], rule[KNOTS]
+    count, scale, low, high = _feature_count(assets, terms[_PER_USUAL] > 0), 1 / rule[0], rule[1], rule[KNOTS]
     ones, linear = features[KNOTS], features[count - KNOTS - 1]
     for lane in range(LANES):
         gain[lane] = sign * (level[lane] - strike) * scale
@@ -154,6 +164,29 @@ def describe(moves: Floats, date: Floats, terms: Floats, carry: Floats) -> None:
         _describe_legs(assets, side, scale, (low + high) / 2, carry)
     else:
         carry[SHARES][:], carry[SHARES + 1][:] = 1.0, 0.0
+    if terms[_PER_USUAL] > 0:
+        _describe_volatility(volatilities, terms[_PER_USUAL:], carry, features[: count - KNOTS - 1])
+
+
+@routine
+def _describe_volatility(volatilities: Floats, per_usual: Floats, carry: Floats, features: Floats) -> None:
+    """The last of these features: that of the legs that count most, and its square, times some ramps."""
+    assets, rows, total = len(per_usual), features[len(features) - _OF_VOLATILITY :], carry[_TOTAL]
+    excess, square = rows[0], rows[1]
+    excess[:], total[:] = 0.0, 0.0
+    for asset in range(assets):
+        own, share, scale = volatilities[asset], carry[SHARES + assets + asset], per_usual[asset]
+        for lane in range(LANES):
+            weight = share[lane] + 1e-9
+            excess[lane] = fma(weight, min(scale * own[lane], _HIGHEST_VOLATILITY), excess[lane])
+            total[lane] += weight
+    for lane in range(LANES):
+        excess[lane] = excess[lane] / total[lane] - 1
+        square[lane] = excess[lane] * excess[lane]
+    for index, power, knot in ((2, 0, 0), (3, 0, 3), (4, 0, 5), (5, 0, 7), (6, 0, 9), (7, 1, 0), (8, 1, 6)):
+        product, left, ramp = rows[index], rows[power], features[knot]
+        for lane in range(LANES):
+            product[lane] = left[lane] * ramp[lane]
 
 
 @inline

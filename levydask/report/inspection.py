@@ -6,7 +6,7 @@ from levydask.errors import InputError
 from levydask.fourier.black import implied_volatilities
 from levydask.fourier.surface import out_of_the_money_prices
 from levydask.inputs.market import MarketData
-from levydask.models.parameters import law_of, levy_law_of
+from levydask.models.parameters import affine_law_of, law_of
 from levydask.report.text import counted, inert, table
 from levydask.schema import unknown_name
 from levydask.valuation.book import Book
@@ -38,7 +38,7 @@ def model_behaviour(market: MarketData, name: str) -> list[str]:
         return [inert(f"{name}: none of its underlyings can be priced")]
     lines = []
     for asset in assets:
-        law, rows = levy_law_of(asset.model, asset.name), []
+        law, rows = affine_law_of(asset.model, asset.name), []
         for tenor, years in _EXPIRIES.items():
             prices = out_of_the_money_prices(
                 law, float(asset.activity.model_time(np.array(years))), _MONEYNESS

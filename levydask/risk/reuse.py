@@ -84,7 +84,7 @@ class ReusedDesign:
 
     def sampling_for(self, case: Case, payoff: Payoff, follow: bool) -> Sampling:
         """An approximate half-space stays where it is, or with `follow` moves with the control's region."""
-        if self.design.method in ("plain", "least_squares"):
+        if self.design.method != "control" and not self.sampling.directions.any():
             return self.sampling
         increments, sampling = Increments.on(case.market.law, payoff.times), self.sampling
         if increments.law is not self._increments.law:
@@ -124,6 +124,6 @@ class ReusedDesign:
         psi = part.scale * tail_sums(self.sampling.directions[part.direction])
         if not psi.any():
             return part
-        before, after = (each.law.reach(each.origin, psi)[1] for each in (self._increments, increments))
+        before, after = (each.reach(psi)[1] for each in (self._increments, increments))
         factor = after / before if max(before, after) < 3 else min(1.0, 0.9 * after)
         return part._replace(scale=float(part.scale * factor))

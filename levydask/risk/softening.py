@@ -10,7 +10,7 @@ from functools import cache, partial
 import numpy as np
 
 from levydask.estimators.lines import distances_of, first_reach
-from levydask.models.law import LevyLaw
+from levydask.models.law import Law
 from levydask.numerics.arrays import Floats
 from levydask.products.crossings import LinePayoff
 from levydask.risk.differences import Difference
@@ -30,7 +30,7 @@ def softened(
     """A change of law may still move a path far, unless it only scales an untilted X."""
     law, sampling, payoff = case.market.law, design.sampling, case.payoff(design.steps)
     smoothed = payoff.on_a_line(sampling.line.asset) if sampling and sampling.line else None
-    if not (sampling and sampling.line and smoothed and isinstance(law, LevyLaw)):
+    if not (sampling and sampling.line and smoothed):
         return list(asked)
     reach_of, end = cache(partial(first_reach, law, payoff)), sampling.line.ends[0] - 1
     tilt = max(abs(p.scale) * np.abs(sampling.directions[p.direction]).sum() for p in sampling.parts)
@@ -57,7 +57,7 @@ def softened(
 
 
 @np.errstate(all="ignore")
-def _early_thresholds(law: LevyLaw, smoothed: LinePayoff, end: int, tilt: float) -> Floats:
+def _early_thresholds(law: Law, smoothed: LinePayoff, end: int, tilt: float) -> Floats:
     """Of the nearest threshold on some dates before `end`: their times, its distance, a bound on the chance
     that a tilted path passes it, and how fast that chance falls with the distance.
     """
@@ -69,10 +69,10 @@ def _early_thresholds(law: LevyLaw, smoothed: LinePayoff, end: int, tilt: float)
     times, gaps = times[dates], np.maximum(gaps[dates], 1e-6)
     # Markov's inequality for exp(θX) - 1 - θ(exp(X) - 1). Chernoff's would not vanish at short times.
     tilts = np.array([_TILTS, -_TILTS])[..., None]
-    cumulants = np.nan_to_num(law.cumulant(tilts[..., None] * np.eye(law.assets)), nan=np.inf, posinf=np.inf)
+    logs = np.nan_to_num(law.log_moments(tilts.ravel(), times), nan=np.inf, posinf=np.inf)
     moves = np.sign(tilts) * gaps
     heights = np.expm1(np.minimum(tilts * moves, 600.0)) - tilts * np.expm1(moves)
-    bounds = np.expm1(cumulants[..., None] * times).sum(axis=2) / heights
+    bounds = np.expm1(logs).sum(axis=2).reshape(heights.shape) / heights
     chances, slopes = bounds.min(axis=1), _TILTS[bounds.argmin(axis=1)]
     likelier, columns = chances.argmax(axis=0), np.arange(len(dates))
     steepness = np.maximum(slopes[likelier, columns], 1 / (_OF_THE_DISTANCE * gaps))

@@ -31,7 +31,7 @@ def events_of(case: Outlook, fineness: int = 0, stride: int = 1) -> Events:
     days, runs, prices, paid_on, overshoots = rows
     runs[0] |= START | FIXES * (case.starts_later and not case.origin)
     coming, past = days[len(prices) :], case.known(prices) * case.weights
-    forwards, escrows = case.legs_ahead(coming)
+    law, (forwards, escrows) = case.market.law, case.legs_ahead(coming)
     discounts = np.exp(-case.market.rate.accrued(case.years(paid_on)))
     return Events(
         days=days,
@@ -48,7 +48,8 @@ def events_of(case: Outlook, fineness: int = 0, stride: int = 1) -> Events:
         side=contract.side,
         near_atom=bool(len(coming)) and case.has_near_atom(forwards[-1]),
         overshoots=overshoots,
-        covariances=None if overshoots is None else case.market.law.covariances(),
+        covariances=None if overshoots is None else law.local_covariances(),
+        volatilities=np.sqrt(law.variances()[: law.assets * law.stochastic_volatility]),
     )
 
 

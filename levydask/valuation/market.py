@@ -15,8 +15,8 @@ from levydask.market.calendars import Trading
 from levydask.market.curve import Activity, Curve
 from levydask.market.dates import DAYS_IN_YEAR
 from levydask.market.timestamps import Doubt
-from levydask.models.law import Law, LevyLaw
-from levydask.models.parameters import Model, law_of, levy_law_of
+from levydask.models.law import AffineLaw, Law
+from levydask.models.parameters import Model, affine_law_of, law_of
 from levydask.numerics.arrays import Floats
 
 CashDividends = tuple[tuple[float, float], ...]  # each ex-date to come, in days, with its amount
@@ -117,8 +117,8 @@ class MarketSlice:
     def law(self) -> Law:
         return law_of(self.model, self.model.underlyings)
 
-    def marginals(self) -> list[LevyLaw]:
-        return [levy_law_of(self.model, name) for name in self.model.underlyings]
+    def marginals(self) -> list[AffineLaw]:
+        return [affine_law_of(self.model, name) for name in self.model.underlyings]
 
     @cached_property
     def digest(self) -> bytes:
@@ -164,7 +164,7 @@ class MarketSlice:
     def growth(self, times: Floats) -> Floats:
         carry = self._carry(times)
         if self.foreign:
-            variances = np.maximum(self.law.variances(), 0.0) * self.activity.model_time(times)[:, None]
+            variances = self.law.variances_by(self.activity.model_time(times))
             covariances = [each.fx_covariance if each else 0.0 for each in self.foreign]
             carry = carry - covariances * np.sqrt(times[:, None] * variances)
         return np.asarray(np.exp(carry))

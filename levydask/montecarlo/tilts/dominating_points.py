@@ -170,14 +170,14 @@ def _climb(
         dual = Dual.of(increments.law, dt, log_tangent(own[0].gains, paths), tangents, pays_first)
         multipliers, height = dual.minimise(multipliers, np.where(rounds == _ROUNDS, 1e-7, 1e-2))
         psi, (path_steps, variance) = dual.psi(multipliers), dual.point(multipliers)
-        cumulant, point = np.vecdot(dt, increments.law.cumulant(psi)), path_steps.cumsum(axis=1)
+        cumulant, point = increments.law.path_cumulant(dt, psi), path_steps.cumsum(axis=1)
         margins = np.array([boundary(form, point).at(point) for form in conditions]).reshape(-1, len(ways))
 
         possible = (height > dual.floor) & np.isfinite(point).all(axis=(1, 2))
         possible &= np.abs(psi).max(axis=(1, 2)) < _LARGEST_TILT
         last = linear | (round_ + 1 >= rounds)
         if previous is not None:
-            middle, other = np.vecdot(dt, increments.law.cumulant(np.array([(psi + previous) / 2, previous])))
+            middle, other = increments.law.path_cumulant(dt, np.array([(psi + previous) / 2, previous]))
             last |= (cumulant + other) / 2 - middle < np.where(rounds == _ROUNDS, 2e-4, 2e-2)
             last |= height < best - 25
         # A tangent to several costs holds more than the region, so its point may be outside.

@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 
 from levydask.models.increments import INSIDE, LOG_NEGLIGIBLE, tail_sums
-from levydask.models.law import LevyLaw
+from levydask.models.law import AffineLaw
 from levydask.numerics.arrays import Floats, Numbers
 from levydask.products.tangents import Tangent
 
@@ -25,7 +25,7 @@ _HALVINGS, _CHEAP_NUMBERS = 24, 500
 class Dual:
     """Every array has a row for each way. Slopes are kept as Esscher parameters of the steps."""
 
-    law: LevyLaw
+    law: AffineLaw
     dt: Floats  # (way, step)
     level: Floats  # g at the origin
     base: Floats  # (way, step, asset)
@@ -35,7 +35,7 @@ class Dual:
 
     @classmethod
     def of(
-        cls, law: LevyLaw, dt: Floats, gains: Tangent, conditions: list[Tangent], pays_first: bool
+        cls, law: AffineLaw, dt: Floats, gains: Tangent, conditions: list[Tangent], pays_first: bool
     ) -> Self:
         intercepts = np.empty((len(dt), len(conditions)))
         slopes = np.empty((*intercepts.shape, *gains.slope.shape[1:]))
@@ -78,12 +78,11 @@ class Dual:
         They are the tilt's means after one more Newton step, taken as linear. So the path meets the
         conditions even where the edge of the domain stopped the tilt short.
         """
-        psi, dt = self.psi(m), self.dt[..., None]
+        psi = self.psi(m)
         further = self._shift(m * self._newton_step(m)[0]) if m.size else 0 * psi
-        slope, curvature = self.law.derivatives(psi.reshape(-1, self.law.assets))
-        along, spread = (dt * curvature(p.reshape(slope.shape)).reshape(psi.shape) for p in (further, psi))
-        variance = np.einsum("wsa,wsa->w", psi, spread)
-        return dt * slope.reshape(psi.shape) + np.nan_to_num(along), np.maximum(variance, 0.0)
+        means, curvature = self.law.path_derivatives(self.dt, psi)
+        variance = np.einsum("wsa,wsa->w", psi, curvature(psi))
+        return means + np.nan_to_num(curvature(further)), np.maximum(variance, 0.0)
 
     @property
     def _barrier(self) -> Floats:
@@ -103,7 +102,7 @@ class Dual:
 
     def _value(self, m: Floats) -> Floats:
         shift = self._shift(m)
-        here, beyond = np.vecdot(self.law.cumulant(self.base + np.array([shift, shift / INSIDE])), self.dt)
+        here, beyond = self.law.path_cumulant(self.dt, self.base + np.array([shift, shift / INSIDE]))
         value = self.level + here + np.vecdot(m, self.intercepts) - np.log(m) @ self._barrier
         if self.pays_first:
             value -= m[:, 0] * np.log1p(1 / m[:, 0]) + np.log1p(m[:, 0])
@@ -121,12 +120,12 @@ class Dual:
 
     def _newton_step(self, m: Floats) -> tuple[Floats, Floats]:
         """The relative change in the multipliers, and the Newton decrement."""
-        slope, curvature = self.law.derivatives(self.psi(m).reshape(-1, self.law.assets))
+        means, curvature = self.law.path_derivatives(self.dt, self.psi(m))
         scaled = m[..., None, None] * self.psis
-        weighted = (self.dt[:, None, :, None] * scaled).reshape(*m.shape, -1)
-        gradient = np.vecdot(weighted, slope.reshape(len(m), 1, -1)) + m * self.intercepts - self._barrier
-        bent = [curvature(psi.reshape(slope.shape)).reshape(len(m), -1) for psi in scaled.swapaxes(0, 1)]
-        hessian = weighted @ np.stack(bent, axis=-1)
+        flat = scaled.reshape(*m.shape, -1)
+        gradient = np.vecdot(flat, means.reshape(len(m), 1, -1)) + m * self.intercepts - self._barrier
+        bent = [curvature(psi).reshape(len(m), -1) for psi in scaled.swapaxes(0, 1)]
+        hessian = flat @ np.stack(bent, axis=-1)
         diagonal = np.einsum("wcc->wc", hessian)
         diagonal += self._barrier + 1e-12 * np.abs(diagonal)
         if self.pays_first:

@@ -19,6 +19,7 @@ from levydask.numerics.arrays import Floats, Integers
 from levydask.numerics.rounding import rounded
 
 _INSIDE = 0.9  # of the way to the edge of the domain, near which a tilted jump would overflow a script
+_TURN_INSIDE = 0.91
 _FARTHEST = 30.0  # of a tilt held to expiry: its relative entropy, and what it adds to the mean of X
 _REACHES = (2.0, 4.0)  # of the explorers, in deviations at expiry
 _MOST_TO_EXPLORE_ALONE, _MOST_PARAMETERS, _MOST_PERIODS = 6, 12, 4
@@ -92,7 +93,7 @@ class TiltFit:
     def density(self, logs: Floats, aims: list[Aim]) -> Floats:
         """Of a mixture of tilts over that of the model, on paths with this X at the periods' ends."""
         moves, periods = np.diff(logs, axis=0, prepend=0.0), self.periods
-        ratios = [np.tensordot(tilt, moves) - periods.dt @ periods.law.cumulant(tilt) for tilt, _ in aims]
+        ratios = [np.tensordot(tilt, moves) - periods.law.path_cumulant(periods.dt, tilt) for tilt, _ in aims]
         return np.asarray([aim.share for aim in aims] @ np.exp(np.minimum(ratios, 600.0)))
 
     def _least(self, moves: Floats, heights: Floats) -> Floats:
@@ -105,14 +106,16 @@ class TiltFit:
         def objective(tilt: Floats) -> tuple[float, Floats]:
             logs = heights - tilt.ravel() @ flat
             shares = np.exp(logs - logs.max())
-            return float(logs.max() + np.log(shares.sum()) + dt @ law.cumulant(tilt)), shares / shares.sum()
+            return float(
+                logs.max() + np.log(shares.sum()) + law.path_cumulant(dt, tilt)
+            ), shares / shares.sum()
 
         value, shares = objective(tilt)
         units = [unit.reshape(tilt.shape) for unit in np.vsplit(np.eye(tilt.size), tilt.size)]
         for _ in range(_NEWTON_STEPS):
-            mean, (slope, curvature) = flat @ shares, law.derivatives(tilt)
-            gradient = (dt[:, None] * slope).ravel() - mean
-            hessian = np.array([(dt[:, None] * curvature(unit)).ravel() for unit in units])
+            mean, (slope, curvature) = flat @ shares, law.path_derivatives(dt, tilt)
+            gradient = slope.ravel() - mean
+            hessian = np.array([curvature(unit).ravel() for unit in units])
             hessian += (flat * shares) @ flat.T - np.outer(mean, mean)
             if not np.isfinite(hessian.sum() + gradient.sum()):
                 break
@@ -130,18 +133,21 @@ class TiltFit:
 
     def _inside(self, tilt: Floats) -> Floats:
         """Well inside the domain; and where that has no edge, short of jumps that would overflow a price."""
-        law, time = self.increments.law, self.increments.dt.sum()
-        rooms = [law.reach(0 * row[None], row[None])[1] if row.any() else np.inf for row in tilt]
+        law, dt = self.increments.law, self.increments.dt.sum(keepdims=True)
+        rooms = [law.path_reach(dt, 0 * row[None], row[None])[1] if row.any() else np.inf for row in tilt]
         tilt = tilt * np.minimum(_INSIDE * np.array(rooms), 1.0)[:, None]
         for _ in range(200):
-            slopes = law.derivatives(tilt)[0]
-            divergences = time * ((tilt * slopes).sum(axis=1) - law.cumulant(tilt))
-            shifts = time * np.abs(slopes - self._drifts).max(axis=1)
-            if (near := np.maximum(divergences, shifts) < _FARTHEST).all():
+            held = tilt[:, None]
+            means = law.path_derivatives(dt, held)[0][:, 0]
+            divergences = (tilt * means).sum(axis=1) - law.path_cumulant(dt, held)
+            near = np.maximum(divergences, np.abs(means - self._mean).max(axis=1)) < _FARTHEST
+            # Where the variance moves, a turn from one period's tilt to the next can itself explode.
+            near &= len(tilt) == 1 or np.isfinite(law.path_cumulant(self.periods.dt, tilt / _TURN_INSIDE))
+            if near.all():
                 return np.asarray(tilt)
             tilt = tilt * np.where(near, 1.0, 0.8)[:, None]
         raise ArithmeticError("no tilt is near the model")
 
     @cached_property
-    def _drifts(self) -> Floats:
-        return np.asarray(self.increments.law.derivatives(self.increments.origin[:1])[0])
+    def _mean(self) -> Floats:
+        return self.periods.mean_path(self.periods.origin)[-1:]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from levydask.models.increments import Increments, tail_sums
-from levydask.models.law import Law, LevyLaw
+from levydask.models.law import Law
 from levydask.montecarlo.arguments import HIGHEST_X
 from levydask.numerics.arrays import Floats
 from levydask.products.payoff import Payoff, Powers
@@ -39,35 +39,28 @@ BEYOND_THE_KERNEL = Tail(moments=1)
 
 def tail_of(law: Law, payoff: Payoff, tilts: Sequence[Floats] = (), growth: Floats | None = None) -> Tail:
     """Under a mixture of these tilts and an untilted part. `growth` replaces the payoff's own."""
-    growth, time = payoff.growth if growth is None else growth, float(payoff.times[-1])
-    if isinstance(law, LevyLaw):
-        linear = _summary(_best_moments(Increments.on(law, payoff.times), growth, tilts))
-        steep = _steep_tail(law, time, payoff.powers)
-        return Tail(min(linear.moments, steep.moments), max(linear.spread, steep.spread))
-    growing = (growth > 0).any(axis=0)
-    spread = time * float(law.variances()[growing].max(initial=0.0))
-    return Tail(law.finite_moments(time), spread) if growing.any() else Tail()
+    growth = payoff.growth if growth is None else growth
+    linear = _summary(_best_moments(law, payoff.times, growth, tilts))
+    steep = _steep_tail(law, payoff.times[-1:], payoff.powers)
+    return Tail(min(linear.moments, steep.moments), max(linear.spread, steep.spread))
 
 
-def _steep_tail(law: LevyLaw, time: float, powers: Powers) -> Tail:
+def _steep_tail(law: Law, expiry: Floats, powers: Powers) -> Tail:
     """Of what grows faster than a price, or as one falls. It counts on the untilted paths alone."""
     steep = [power for power in (powers.up * (powers.up > 1), -powers.down) if power]
     if not steep:
         return Tail()
     if not np.isfinite(steep).all():
         return Tail(moments=1)
-    tilts = np.multiply.outer(np.outer([1, *_ORDERS], steep), np.eye(law.assets))
     with np.errstate(all="ignore"):
-        logs = time * law.cumulant(tilts).reshape(len(tilts), -1)
+        logs = law.log_moments(np.outer([1, *_ORDERS], steep).ravel(), expiry).reshape(1 + len(_ORDERS), -1)
         return _summary(np.nan_to_num(logs[1:] - _ORDERS[:, None] * logs[0], nan=np.inf, posinf=np.inf))
 
 
 def beyond_the_kernel(law: Law, payoff: Payoff) -> bool:
     """Whether paths that the kernel caps could carry a part of an asset's forward, by Chernoff's bound."""
-    if not isinstance(law, LevyLaw):
-        return False
-    excess = np.array([0.03, 0.1, 1.0])[:, None]
-    logs = payoff.times[-1] * law.cumulant((1 + excess[..., None]) * np.eye(law.assets)) - excess * HIGHEST_X
+    excess = np.array([0.03, 0.1, 1.0])
+    logs = law.log_moments(1 + excess, payoff.times[-1:])[:, 0] - excess[:, None] * HIGHEST_X
     return bool((logs.min(axis=0) > -16)[(payoff.growth > 0).any(axis=0)].any())
 
 
@@ -75,7 +68,7 @@ def tail_tilts_for(
     increments: Increments, growth: Floats, tilts: Sequence[Floats]
 ) -> tuple[list[Floats], Tail]:
     """Further tilts, each towards one asset on one date, that lighten a heavy tail; and the tail then."""
-    best = _best_moments(increments, growth, tilts)
+    best = _best_moments(increments.law, increments.dt.cumsum(), growth, tilts)
     tail_tilts: list[Floats] = []
     dates, assets = np.nonzero(growth > 0)
     while not _summary(best).light and len(tail_tilts) < increments.law.assets + 5:
@@ -106,15 +99,12 @@ def _summary(log_moments: Floats) -> Tail:
     return Tail(1 + int(np.isfinite(log_moments).all(axis=1).sum()), float(log_moments[0].max()))
 
 
-def _best_moments(increments: Increments, growth: Floats, tilts: Sequence[Floats]) -> Floats:
-    growing = growth > 0
-    untilted = increments.law.cumulant(_ORDERS[:, None, None] * np.eye(increments.law.assets))
-    times = np.maximum(increments.dt.cumsum(), 1e-300)
-    best = np.asarray((untilted[:, None, :] * times[:, None])[:, growing])
-    for tilt in tilts:
+def _best_moments(law: Law, times: Floats, growth: Floats, tilts: Sequence[Floats]) -> Floats:
+    best = law.log_moments(_ORDERS, times)[:, growth > 0]
+    for tilt in filter(np.any, tilts):
         if _summary(best).light:
             break
-        best = np.minimum(best, _log_moments(increments, growth, tilt))
+        best = np.minimum(best, _log_moments(Increments.on(law, times), growth, tilt))
     return best
 
 
@@ -122,12 +112,7 @@ def _log_moments(increments: Increments, growth: Floats, tilt: Floats) -> Floats
     """log E[exp(X)^p × weight^(p - 1)] under one tilt, as (order, growing term)."""
     orders = _ORDERS[:, None, None]
     against = (1 - orders) * tail_sums(tilt)
-    later = increments.dt * increments.law.cumulant(against)
-    after = np.zeros_like(later)
-    after[:, :-1] = later[:, :0:-1].cumsum(axis=1)[:, ::-1]
     moments = np.zeros((len(_ORDERS), *growth.shape))
-    for asset in np.flatnonzero((growth > 0).any(axis=0)):
-        alone = np.arange(increments.law.assets) == asset
-        up_to = increments.dt * increments.law.cumulant(against + orders * alone)
-        moments[..., asset] = up_to.cumsum(axis=1) + after
+    for asset in np.flatnonzero((growth > 0).any(axis=0)).tolist():
+        moments[..., asset] = increments.law.dated_cumulants(increments.dt, against, orders, asset)
     return np.asarray(moments[:, growth > 0] + (_ORDERS[:, None] - 1) * increments.cumulant(tilt))

@@ -1,6 +1,6 @@
 """A contract's dates as a script sees them: what runs on each, and the prices or forwards there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,6 +31,9 @@ class Events:
     # deviation; or if the legs are summed, the same for the sum in every column. And the covariances of X.
     overshoots: Floats | None = None
     covariances: Floats | None = None
+    # If volatility is stochastic, the usual one of each asset. The covariances are then for volatilities of
+    # 1.
+    volatilities: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
     def past(self) -> int:

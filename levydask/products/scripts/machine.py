@@ -18,8 +18,9 @@ from levydask.products.scripts import program as op
 from levydask.products.scripts.program import ALIVE, DEFERRED, LARGEST, LEVEL
 
 # `terms` begins with these. FAULT is written by the fold: the first line that gave no number. SIDE is 0 for
-# a sum, 1 for the best leg and -1 for the worst. The rest are rows, or 0 if there are none.
-FAULT, ASSETS, SIDE, SCALES, RECORDS, OVERSHOOT, MOVING, BOUNDS = range(8)
+# a sum, 1 for the best leg and -1 for the worst. The next four are rows, or 0 if there are none. VOLATILE
+# says that the tile has volatilities.
+FAULT, ASSETS, SIDE, SCALES, RECORDS, OVERSHOOT, MOVING, VOLATILE, BOUNDS = range(9)
 # From BOUNDS on are the places in `terms` at which these begin, and the last ends: the first values of the
 # rows from ALIVE on; the weights and any covariances; pairs of row and asset for legs; the rows of dated
 # inputs; each section.
@@ -42,7 +43,7 @@ def fold(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, ca
         date, runs = table[step], int(table[step, RUNS])
         _set_prices(tile[step * assets :], date, terms, carry)
         if terms[OVERSHOOT]:
-            _set_overshoot(tile[step * assets :], date, terms, carry)
+            _set_overshoot(tile[step * assets :], len(tile) // 2, date, terms, carry)
         dated = int(terms[_DATED])
         for column in range(int(terms[_SECTIONS]) - dated if runs != WATCH else 0):
             _fill(carry[int(terms[dated + column])], date[PRICES + 2 * assets + column])
@@ -102,7 +103,7 @@ def _set_prices(moves: Floats, date: Floats, terms: Floats, carry: Floats) -> No
 
 
 @routine
-def _set_overshoot(moves: Floats, date: Floats, terms: Floats, carry: Floats) -> None:
+def _set_overshoot(moves: Floats, half: int, date: Floats, terms: Floats, carry: Floats) -> None:
     """In proportion to the deviation of the level: that of the sum, or of the leg that leads."""
     assets, side, scales, level = int(terms[ASSETS]), terms[SIDE], int(terms[SCALES]), carry[LEVEL]
     out, moving = carry[int(terms[OVERSHOOT])], carry[int(terms[MOVING]) :]
@@ -120,6 +121,8 @@ def _set_overshoot(moves: Floats, date: Floats, terms: Floats, carry: Floats) ->
             _fill(scale, 1.0)
         for lane in range(LANES):
             leg[lane] = scale[lane] * forward * row[lane]
+        for lane in range(LANES if terms[VOLATILE] else 0):
+            leg[lane] *= moves[half + asset, lane]
         reach = shares[asset] * math.sqrt(covariances[asset * assets + asset])
         for lane in range(LANES if side else 0):
             leads = scale[lane] * fma(forward, row[lane], escrow) == level[lane]

@@ -90,6 +90,10 @@ class ScriptPayoff(Payoff):
         return np.column_stack([*columns, records, self.weights, events.escrows[self.dates], *dated])
 
     @property
+    def volatilities(self) -> Floats:
+        return self.events.volatilities[: 0 if self.events.overshoots is None else None]
+
+    @property
     def carry_rows(self) -> int:
         return self._records_row + 2 * len(self.recorded_dates) * self.recorded
 
@@ -211,5 +215,5 @@ class ScriptPayoff(Payoff):
         rows = [program.rows * self._rebases, self._records_row * self.recorded, 0, 0]
         if self._moving_rows:
             rows[2:] = program.inputs["overshoot"], self._records_row - self._moving_rows
-        header = 0.0, len(events.weights), events.side, *rows, *bounds, *(bounds[-1] + program.ends)
-        return np.concatenate([header, *parts, program.code])
+        header = 0.0, len(events.weights), events.side, *rows, len(self.volatilities)
+        return np.concatenate([header, bounds, bounds[-1] + program.ends, *parts, program.code])

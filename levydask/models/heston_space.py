@@ -1,0 +1,37 @@
+"""Where a fit of Heston or Bates may go, and where it starts."""
+
+from typing import ClassVar
+
+from levydask.models.search_space import INTENSITY, Axis, SearchSpace, Shape, Values
+
+
+class HestonSpace(SearchSpace):
+    axes: tuple[Axis, ...] = (
+        Axis("v0", 1e-6, 24.0),
+        Axis("kappa", 1e-3, 200.0),
+        Axis("theta", 1e-6, 24.0),
+        Axis("xi", 1e-3, 20.0),
+        Axis("rho", -0.999, 0.999, logarithmic=False),
+    )
+    typical: ClassVar[Values] = {"v0": 0.04, "kappa": 2.0, "theta": 0.04, "xi": 0.6, "rho": -0.6}
+
+    def starts(self, shape: Shape) -> list[Values]:
+        variance, xi = shape.volatility**2, 2 * shape.volatility / shape.time**0.5
+        return [
+            {"v0": variance, "kappa": 1 / shape.time, "theta": variance, "xi": xi, "rho": 0.7 * shape.lean}
+        ]
+
+
+class BatesSpace(HestonSpace):
+    axes = (
+        *HestonSpace.axes,
+        INTENSITY,
+        Axis("jump_mean", -3.0, 1.5, logarithmic=False),
+        Axis("jump_std", 5e-3, 2.0),
+    )
+    typical: ClassVar[Values] = HestonSpace.typical | {"intensity": 0.3, "jump_mean": -0.1, "jump_std": 0.1}
+
+    def starts(self, shape: Shape) -> list[Values]:
+        size = shape.volatility * shape.time**0.5
+        jumps = {"intensity": 0.2 / shape.time, "jump_mean": 0.7 * shape.lean * size, "jump_std": 0.7 * size}
+        return [start | jumps for start in super().starts(shape)]
