@@ -61,9 +61,8 @@ def exercised_design(case: Case, problem_on: Callable[[int], Problem]) -> Design
         trial = other
     design = sized(problem, trial)
     # The hedge's noise could take a price below nothing.
-    return replace(
-        design, estimator=LeastSquares.__name__, floor=0.0, bias=of_dates + _dual_gap(problem, design)
-    )
+    bias = design.grid_bias + of_dates + _dual_gap(problem, design)
+    return replace(design, estimator=LeastSquares.__name__, floor=0.0, bias=bias)
 
 
 def beyond_regression(case: Case, goal: Goal) -> bool:

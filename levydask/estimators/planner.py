@@ -73,8 +73,15 @@ def problem_for(case: Case, request: Request, steps: int = 0, price: Design | No
         tilt=np.zeros_like(payoff.weights),
         goal=request.goal,
     )
-    marginals, bumped, jumps = case.market.marginals, price is not None, case.contract.product.discontinuous
-    return Problem(law, payoff, regions, request, stream, base, largest, hidden, marginals, bumped, jumps)
+    product, start = case.contract.product, np.array(case.contract.start or 0.0)
+    return Problem(
+        *(law, payoff, regions, request, stream, base, largest, hidden, case.market.marginals),
+        bumped=price is not None,
+        discontinuous=product.discontinuous,
+        start=float(case.model_times(start)) if case.starts_later else 0.0,
+        reads_returns=product.reads_returns,
+        substeps=price.sampling.substeps if price and price.sampling else (),
+    )
 
 
 def _cancelled(payoff: Payoff, law: Law, stream: int) -> float:

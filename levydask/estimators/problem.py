@@ -8,7 +8,7 @@ from functools import cached_property
 from levydask.estimators.lines import line_for
 from levydask.models.brownian import ClockedBrownian
 from levydask.models.increments import LOG_NEGLIGIBLE, Increments
-from levydask.models.law import AffineLaw, Law, LevyLaw
+from levydask.models.law import AffineLaw, Law, LevyLaw, Substeps
 from levydask.montecarlo.plan import Line
 from levydask.montecarlo.tilts.put_tilt import optimal_put_tilt
 from levydask.montecarlo.tilts.survey import DominatingPoint, Survey
@@ -40,6 +40,9 @@ class Problem:
     marginals: Callable[[], Sequence[AffineLaw]]  # each asset's own law
     bumped: bool = False  # it is for a Greek or a scenario, which reports no θ* and cannot be conditioned
     discontinuous: bool = True
+    start: float = 0.0  # the model's time at an initial fixing that is to come
+    reads_returns: bool = False  # it pays on moves from one date to the next
+    substeps: Substeps = ()  # the fewest, for a bumped case to share its price's paths
     notes: list[str] = field(default_factory=list)  # for the user, on what was tried and failed
 
     @property

@@ -28,7 +28,12 @@ def quick_design(problem: Problem) -> Design | None:
         return None
     if goal.target(_USUAL_PRICE * base.size, base.size) < _LOOSE * base.size:
         return None
-    if problem.bumped or not problem.is_surveyed or payoff.weights.size > _MOST_TERMS:
+    if (
+        problem.bumped
+        or law.stochastic_volatility
+        or not problem.is_surveyed
+        or payoff.weights.size > _MOST_TERMS
+    ):
         return None
     variances, axes = np.linalg.eigh(law.covariances())
     steps = (axes * np.sqrt(np.maximum(variances, 0.0))) @ _normals(*payoff.weights.shape)

@@ -7,6 +7,7 @@ from levydask.estimators.esscher import Esscher
 from levydask.estimators.estimator import Estimator
 from levydask.estimators.plain import Plain
 from levydask.estimators.problem import Problem
+from levydask.estimators.substeps import on_fine_enough_substeps
 from levydask.estimators.trial import Trial, bridged, retried, spare_seconds, worth_a_bridge
 from levydask.montecarlo.plan import NO_FIT, Line, Plan
 from levydask.numerics.gaussian import PROBABILITY_ERROR
@@ -99,4 +100,9 @@ def smoothed_for_greeks(problem: Problem, price: Design, line: Line) -> Design |
         return None
     level = start.expected - start.certain if start.method == "regression" else start.sampling.fit.constant
     sampling = replace(start.sampling, fit=replace(NO_FIT, constant=level, mean=level))
-    return on_a_line(problem, replace(start, sampling=sampling, known=start.certain + level), line)
+    design = on_a_line(problem, replace(start, sampling=sampling, known=start.certain + level), line)
+    if design is None or not price.grid_bias:
+        return design
+    # Without its controls, more of the payoff feels the grid.
+    asked = replace(design, blocks=price.blocks, expected=price.expected, deviation=price.deviation)
+    return on_fine_enough_substeps(problem, asked)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from levydask.estimators.problem import Problem
+from levydask.estimators.substeps import on_fine_enough_substeps
 from levydask.models.increments import step_lengths
 from levydask.models.outline import Knots
 from levydask.montecarlo.blocks import simulate
@@ -184,4 +185,4 @@ def sized(problem: Problem, trial: Trial) -> Design:
         pilot = replace(pilot, order=2 * pilot.order - 1)
     deviation = pilot.deviation_at(blocks * design.block_paths)
     design = replace(design, expected=expected, deviation=deviation, order=pilot.order)
-    return replace(design, notes=notes, blocks=blocks, bias=bias)
+    return on_fine_enough_substeps(problem, replace(design, notes=notes, blocks=blocks, bias=bias))

@@ -9,6 +9,7 @@ import numpy as np
 from levydask.models import quadratic_exponential as scheme
 from levydask.models.brownian import triangular_factor
 from levydask.models.drivers import driven_outline
+from levydask.models.grid_error import joint_error, marginal_error
 from levydask.models.heston_single import HestonLaw
 from levydask.models.law import AffineLaw, Sampler
 from levydask.models.merton import MertonLaw
@@ -33,6 +34,15 @@ class JointHestonLaw(StochasticVolatility):
                 own = MertonLaw(0 * std, jumps.intensity, jumps.jump_mean[[asset]], std)
             laws.append(HestonLaw([variance], np.ones((1, 1)), own))
         return laws
+
+    def grid_error(self, begin: float, length: float, substep: float) -> float:
+        """The scheme of one asset stands in for each marginal, since both take the same integral."""
+        closest = np.abs(self.correlation - np.eye(self.assets)).max(axis=1).tolist()
+        return max(
+            marginal_error(variance, begin, length, substep)
+            + joint_error(variance, correlation, begin, length, substep)
+            for variance, correlation in zip(self.each, closest, strict=True)
+        )
 
     def sampler(self) -> tuple[Sampler, Floats]:
         factors = [self.jumps.jump_factor if self.jumps else 0 * self._factor, self._factor, self._lifts]

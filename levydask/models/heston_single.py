@@ -11,6 +11,7 @@ import numpy as np
 from levydask.models import exact_variance, riccati
 from levydask.models.black_scholes import BlackScholesLaw
 from levydask.models.drivers import driven_outline
+from levydask.models.grid_error import marginal_error
 from levydask.models.law import AffineLaw, Curvature, Exponent, LevyLaw, Sampler, Substeps
 from levydask.models.merton import MertonLaw
 from levydask.models.outline import Knots, Outline
@@ -79,12 +80,15 @@ class HestonLaw(StochasticVolatility, AffineLaw):
         """A far tilt drives the variance up, and then needs more of them."""
         law = super().on_grid(dt, psi, substeps)
         while not substeps and psi.any() and 2 * sum(law.substeps) < MOST_SUBSTEPS + len(dt):
-            if np.abs(law.strays(dt, psi)).max() < _FAITHFUL:
+            if np.abs(law._strays(dt, psi)).max() < _FAITHFUL:
                 break
             law.substeps = tuple(2 * count for count in law.substeps)
         return law
 
-    def strays(self, dt: Floats, psi: Floats) -> Floats:
+    def grid_error(self, begin: float, length: float, substep: float) -> float:
+        return marginal_error(self.variance, begin, length, substep)
+
+    def _strays(self, dt: Floats, psi: Floats) -> Floats:
         """The grid's cumulant less the model's, at each of some tilts."""
         variance = self.variance
         exact = folded(exact_step(variance, dt, psi[..., 0]), variance.shape).total(variance.v0)

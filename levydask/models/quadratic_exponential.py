@@ -38,7 +38,7 @@ _MOTION, _SHOCK, _MEAN, _SPREAD, _END, _SURPRISE, _EXCESS, _FACTOR, _SCORE, _NOR
 _V0, _XI, _RHO, _APART = range(4)
 _JUMPS, _PER_USUAL = range(2)
 # A row of `steps` has Merton's columns, the count of substeps, and then these for each asset.
-_DECAY, _PULL, _FADED, _BY_ENDS, _FIXED, _LEVER, _SHARE, _LUMPED, _COLUMNS = range(9)
+_DECAY, _PULL, _FADED, _BY_ENDS, _FIXED, _LEVER, _SHARE, _COLUMNS = range(8)
 _SWITCH = 1.5  # of the variance's own variance over its squared mean: Andersen's choice
 _TINY = 1e-100
 
@@ -50,13 +50,10 @@ def constants_of(variances: list[Variance], factors: list[Floats], jumps: bool, 
 
 
 def columns_of(variance: Variance, lengths: Floats) -> Floats:
-    each, apart = Substep.of(variance, lengths), 1 - variance.rho**2
-    share, pull = apart + each.unexplained, variance.kappa * variance.theta * each.faded
+    each = Substep.of(variance, lengths)
+    share, pull = 1 - variance.rho**2 + each.unexplained, variance.kappa * variance.theta * each.faded
     lever = each.lever + (share - 1) / 2 * each.by_ends * variance.xi
-    # The unexplained part is as correlated as the variances are, which the prices' motions mimic in this
-    # share.
-    lumped = variance.rho**2 * each.unexplained
-    return np.column_stack([each.decay, pull, each.faded, each.by_ends, each.fixed, lever, share, lumped])
+    return np.column_stack([each.decay, pull, each.faded, each.by_ends, each.fixed, lever, share])
 
 
 def sample(
@@ -146,7 +143,7 @@ def _move(constants: Floats, row: Floats, scratch: Floats, out: Floats) -> None:
             shock[lane], motion[lane] = fma(rho, price, apart * other), fma(apart, price, -rho * other)
         if _quadratic(numbers, xi, own[_VARIANCES * assets], scratch):
             _exponential(numbers[_LEVER], xi, scratch)
-        _move_price(numbers, apart * apart, own, assets, scratch, out[asset])
+        _move_price(numbers, own, assets, scratch, out[asset])
 
 
 @inline
@@ -221,14 +218,12 @@ def _exponential(lever: float, xi: float, scratch: Floats) -> None:
 
 
 @routine
-def _move_price(
-    numbers: Floats, apart: float, own: Floats, assets: int, scratch: Floats, out: Floats
-) -> None:
+def _move_price(numbers: Floats, own: Floats, assets: int, scratch: Floats, out: Floats) -> None:
     variances, roots, growths = own[_VARIANCES * assets], own[_ROOTS * assets], own[_GROWTHS * assets]
     areas, weights, integrals = own[_AREAS * assets], own[_WEIGHTS * assets], scratch[_MEAN]
     motion, ends, surprises, excesses = scratch[_MOTION], scratch[_END], scratch[_SURPRISE], scratch[_EXCESS]
     by_ends, fixed, lever, share = numbers[_BY_ENDS : _SHARE + 1]
-    lumped, factors = numbers[_LUMPED], scratch[_FACTOR]
+    factors = scratch[_FACTOR]
     for lane in range(LANES):
         root = math.sqrt(ends[lane])
         weights[lane], roots[lane] = roots[lane] + root, root
@@ -237,7 +232,7 @@ def _move_price(
         variances[lane] = ends[lane]
     for lane in range(LANES):
         both, integral = weights[lane], integrals[lane]
-        shared = fma(apart, fma(0.5 * by_ends * both, both, fixed), lumped * integral)
+        shared = share * fma(0.5 * by_ends * both, both, fixed)
         areas[lane] += fma(share, integral, -shared)
         weights[lane] = math.sqrt(shared)
     for lane in range(LANES):

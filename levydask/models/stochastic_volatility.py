@@ -5,6 +5,7 @@ of the price's motion that drove the variance is known, and the rest of the incr
 """
 
 import copy
+from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -80,6 +81,10 @@ class StochasticVolatility(Law):
         own = [exact_step(variance, times, orders[:, None]).total(variance.v0) for variance in self.each]
         jumps = self.jumps.log_moments(orders, times) if self.jumps else 0.0
         return np.asarray(np.stack(own, axis=-1) + jumps)
+
+    @abstractmethod
+    def grid_error(self, begin: float, length: float, substep: float) -> float:
+        """The rough bias of a payoff on the return over this time, over that payoff's deviation."""
 
     def usual_variances(self, time: float) -> Floats:
         """The mean of each over this long."""

@@ -112,6 +112,11 @@ class Product:
         return self.barriers
 
     @property
+    def reads_returns(self) -> bool:
+        """Whether its script keeps a price for a later date. A time grid must then be right over each step."""
+        return self.program.keeps_a_price
+
+    @property
     def program(self) -> Program:
         return compile_script(self.script, (*self.numbers(), "tie", "overshoot"))
 

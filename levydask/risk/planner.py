@@ -95,6 +95,8 @@ class RiskPlanner:
             )
         elif plan.steps and not cases[0].contract.continuous:
             plan = replace(plan, bias=discount * self.design.bias)
+        elif self.design.grid_bias:
+            plan = replace(plan, bias=discount * self.design.grid_bias)
         return replace(plan, block_cost=paired_block_cost(list(plan.kernel_plans(cases, 0).values())))
 
     def _is_too_short_for_sobol(self, asked: Sequence[Difference]) -> bool:

@@ -28,6 +28,7 @@ class Design:
     certain: float = 0.0  # the part of `known` that is paid whatever happens
     floor: float = -np.inf  # the least that it can be worth, undiscounted
     bias: float = 0.0  # of any integral or grid, and of what is bounded and not sampled; undiscounted
+    grid_bias: float = 0.0  # the part of that which is from the time grid of a stochastic volatility
     bound: float = np.inf  # on the size of a weighted sample
     unseen_sample: float = 0.0  # the size of the largest weighted samples, which may be too rare to be seen
     unseen_by_sobol: float = np.inf  # the same under Sobol' points, if less

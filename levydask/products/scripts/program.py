@@ -46,3 +46,14 @@ class Program:
     branches: bool
     ends_early: bool  # it can pay or stop before expiry
     digest: str  # the same for scripts that differ only in comments and layout
+
+    @property
+    def keeps_a_price(self) -> bool:
+        """Whether it sets a variable to one, or to its logarithm, on each observation."""
+        prices = {LEVEL, *self.legs.values()}
+        for operation, out, source, *_ in self.code[self.ends[1] : self.ends[2]].reshape(-1, INSTRUCTION):
+            if operation in (SET, LOG) and source in prices:
+                if operation == SET:
+                    return True
+                prices.add(int(out))
+        return False
