@@ -41,7 +41,7 @@ class Problem:
     bumped: bool = False  # it is for a Greek or a scenario, which reports no θ* and cannot be conditioned
     discontinuous: bool = True
     start: float = 0.0  # the model's time at an initial fixing that is to come
-    reads_returns: bool = False  # it pays on moves from one date to the next
+    feels_steps: float = 0.0  # as its product says
     substeps: Substeps = ()  # the fewest, for a bumped case to share its price's paths
     notes: list[str] = field(default_factory=list)  # for the user, on what was tried and failed
 

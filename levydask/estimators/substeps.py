@@ -94,8 +94,8 @@ def _returns(problem: Problem) -> list[_Return]:
     weights = (since[ends] / max(since[-1], 1e-300)) ** (0.25 if problem.discontinuous else 0.5)
     found = [_Return(first, first + 1 + int(end), weight) for end, weight in zip(ends, weights, strict=True)]
     found += [_Return(0, first, 0.5)] * (first > 0)
-    if problem.reads_returns:
-        found += [_Return(step, step + 1, math.sqrt(len(since))) for step in range(first, len(times) - 1)]
+    if problem.feels_steps:
+        found += [_Return(step, step + 1, problem.feels_steps) for step in range(first, len(times) - 1)]
     return [each for each in found if times[each.end] - times[each.first] > 1e-9]
 
 

@@ -15,7 +15,7 @@ from levydask.numerics.arrays import Floats
 
 _PER_OCTAVE = 2
 _WAVES = 2.0 ** (np.arange(-2 * _PER_OCTAVE, 14 * _PER_OCTAVE) / _PER_OCTAVE)  # over the return's deviation
-_OF_DISTANCE, _OF_NEAR_ZERO, _OF_LOST = 4.0, 0.1, 0.8
+_OF_DISTANCE, _OF_NEAR_ZERO, _OF_LOST = 5.5, 0.22, 0.5
 _NEAR_ZERO = 0.25  # of xi² × the substep
 _PLACES = (np.arange(8) + 0.5) / 8  # in a return's time
 
@@ -55,7 +55,7 @@ def joint_error(variance: Variance, correlation: float, begin: float, length: fl
     # Volatilities that wander apart keep even perfectly correlated prices apart.
     wandering = (1 - rho**2 * correlation) * float(np.mean(spreads / (means + spreads))) / 4
     leverage = correlation / (1 - correlation * (1 - wandering) + 1e-9)
-    return leverage * (_OF_NEAR_ZERO * float(near_zero) + _OF_LOST * abs(lost))
+    return (correlation + leverage / 20) * _OF_NEAR_ZERO * float(near_zero) + leverage * _OF_LOST * abs(lost)
 
 
 def _mean_below(variance: Variance, times: Floats, spreads: Floats, scale: float) -> Floats:

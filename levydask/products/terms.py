@@ -111,10 +111,9 @@ class Product:
         """The levels at which an observation changes the payoff. A Greek's first bump keeps clear of them."""
         return self.barriers
 
-    @property
-    def reads_returns(self) -> bool:
-        """Whether its script keeps a price for a later date. A time grid must then be right over each step."""
-        return self.program.keeps_a_price
+    def feels_steps(self, count: int) -> float:
+        """How much it feels an error in the law of each of so many steps, beside one in that of their sum."""
+        return count**0.5 * self.program.keeps_a_price
 
     @property
     def program(self) -> Program:

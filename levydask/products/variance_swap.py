@@ -48,6 +48,10 @@ class VarianceSwap(Product):
             "least": 0.0 if self.option else -LARGEST,
         }
 
+    def feels_steps(self, count: int) -> float:
+        """A step's variance is right on any grid, and many steps hide the rest of its law."""
+        return min(8 / count, 1.0) * bool(self.option or self.cap)
+
     def limits(self, events: Events) -> tuple[float, float]:
         fixed, most = self.strike**2, np.inf if self.cap is None else self.cap**2
         return (0.0, fixed) if self.option == "put" else (0.0 if self.option else -fixed, most - fixed)

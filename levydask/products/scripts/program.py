@@ -1,6 +1,7 @@
 """A script as text, and as instructions over rows of lanes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from levydask.numerics.arrays import Floats
@@ -47,13 +48,18 @@ class Program:
     ends_early: bool  # it can pay or stop before expiry
     digest: str  # the same for scripts that differ only in comments and layout
 
-    @property
+    @cached_property
     def keeps_a_price(self) -> bool:
-        """Whether it sets a variable to one, or to its logarithm, on each observation."""
-        prices = {LEVEL, *self.legs.values()}
-        for operation, out, source, *_ in self.code[self.ends[1] : self.ends[2]].reshape(-1, INSTRUCTION):
-            if operation in (SET, LOG) and source in prices:
-                if operation == SET:
-                    return True
-                prices.add(int(out))
+        """Whether an observation sets a variable to one, perhaps floored or as a logarithm."""
+        prices, constants = {LEVEL, *self.legs.values()}, set(self.constants.values())
+        for operation, out, a, b, _ in (
+            self.code[self.ends[1] : self.ends[2]].reshape(-1, INSTRUCTION).tolist()
+        ):
+            if operation == SET and a in prices:
+                return True
+            floored = operation == MAX and {a, b} & prices and {a, b} & constants
+            if floored or (operation == LOG and a in prices):
+                prices.add(out)
+            elif operation < SET:
+                prices.discard(out)
         return False
