@@ -100,6 +100,10 @@ class Law(ABC):
         """Of X over a year, at the pace of an instant; with stochastic volatility, for volatilities of 1."""
         return self.covariances()
 
+    def reversions(self, dt: Floats) -> Floats:
+        """For each step: every stochastic variance's factor in its own mean at the end, and then the rest."""
+        return np.zeros((len(dt), 0))
+
     def marginals(self) -> "list[AffineLaw]":
         """Each asset's own law, if it has one with a transform and this one has none."""
         return []

@@ -77,6 +77,10 @@ class StochasticVolatility(Law):
     def local_covariances(self) -> Floats:
         return self.correlation
 
+    def reversions(self, dt: Floats) -> Floats:
+        decays = [np.exp(-each.kappa * dt) for each in self.each]
+        return np.column_stack([*decays, *(each.kappa * each.theta * each.faded(dt) for each in self.each)])
+
     def log_moments(self, orders: Floats, times: Floats) -> Floats:
         own = [exact_step(variance, times, orders[:, None]).total(variance.v0) for variance in self.each]
         jumps = self.jumps.log_moments(orders, times) if self.jumps else 0.0

@@ -24,9 +24,10 @@ from levydask.products.payoff import FOLD_SIGNATURE, PAYOFF, Fold
 from levydask.products.stopping import ALIVE, FIXED, KNOTS, PAYS, SHARES, WORTH, StoppingPayoff
 
 # A state's row. The kernel adds what going on is worth, and the steps that it took to find that.
-_DATE, _PAYS, _NOISE, _GOING_ON, _STEPS, _MOVES = range(6)
+_DATE, _PAYS, _NOISE, _SPARE_STEPS, _GOING_ON, _STEPS, _MOVES = range(7)
 _CLEAR = 3.0  # standard errors between h and C, beyond which more paths would change nothing
 _MOST_GROUPS = 128
+_LONGEST = 4.0  # modelled seconds for one call, after which each C has only its first paths
 
 
 def gaps(plan: Plan, moves: Floats, noise: float, first: int) -> tuple[Floats, float]:
@@ -39,7 +40,7 @@ def gaps(plan: Plan, moves: Floats, noise: float, first: int) -> tuple[Floats, f
     pays, stops = np.zeros((dates, paths)), np.zeros((dates, paths), bool)
     for date, row in enumerate(table[:-1]):
         rows = described(payoff, moves[date], row)
-        values = rows[SHARES + 2 * assets + KNOTS : -assets]
+        values = rows[SHARES + 2 * assets + KNOTS : -width]
         fitted = row[payoff.table.shape[1] + 1 + KNOTS :][: len(values)] @ values
         pays[date] = row[WORTH] * np.maximum(rows[PAYS], 0.0)
         stops[date] = pays[date] > np.maximum(fitted, 0.0)
@@ -47,6 +48,8 @@ def gaps(plan: Plan, moves: Floats, noise: float, first: int) -> tuple[Floats, f
     states = np.zeros((len(places[0]), _MOVES + width))
     states[:, _DATE], states[:, _PAYS], states[:, _NOISE] = places[0], pays[places], noise
     states[:, _MOVES:] = moves[places[0], :, places[1]]
+    step_cost, left = plan.block_cost / plan.sampling.groups / dates, dates - places[0]
+    states[:, _SPARE_STEPS] = _LONGEST / step_cost * left / max(left.sum(), 1)
     (sample, constants), (fold, terms) = plan.law.sampler(), payoff.fold()
     pointers = pointer_to(sample, SAMPLER_SIGNATURE), pointer_to(fold, FOLD_SIGNATURE)
     inputs, seeds = (
@@ -62,7 +65,7 @@ def gaps(plan: Plan, moves: Floats, noise: float, first: int) -> tuple[Floats, f
     # Where exercise pays nothing it is never best, so only expiry among such dates can set the gap.
     counted = (pays > 0) | (np.arange(dates) == dates - 1)[:, None]
     found = np.where(counted, margins * ~stops - taken, -np.inf).max(axis=0)
-    return found, float(states[:, _STEPS].sum()) * plan.block_cost / plan.sampling.groups / dates
+    return found, float(states[:, _STEPS].sum()) * step_cost
 
 
 _SIGNATURE = numba.void(
@@ -73,7 +76,7 @@ _SIGNATURE = numba.void(
 def go_on(
     sample: Sampler, fold: Fold, inputs: KernelInputs, work: Workspace, seeds: Words, states: Floats
 ) -> None:
-    paid = work.carries[0, PAYOFF]
+    paid, spare = work.carries[0, PAYOFF], 0.0
     for index in range(len(states)):
         state, total, squares = states[index], 0.0, 0.0
         start_lanes(seeds[index], work.streams)
@@ -85,8 +88,9 @@ def go_on(
             mean = total / (group * LANES)
             error = math.sqrt(max(squares / (group * LANES) - mean * mean, 0.0) / (group * LANES))
             state[_GOING_ON] = state[_PAYS] + mean
-            if error <= max(abs(mean) / _CLEAR, state[_NOISE]):
+            if error <= max(abs(mean) / _CLEAR, state[_NOISE]) or state[_STEPS] > spare + state[_SPARE_STEPS]:
                 break
+        spare = max(spare + state[_SPARE_STEPS] - state[_STEPS], 0.0)
 
 
 @routine

@@ -16,7 +16,16 @@ from levydask.montecarlo.plan import Plan, Sampling
 from levydask.numerics.arrays import LANES, Floats
 from levydask.numerics.jit import CUBE, MATRIX, VECTOR, compiled
 from levydask.products.payoff import RUNNING, Fold, Payoff
-from levydask.products.stopping import ASSETS, GAIN, KNOTS, PAYS, SHARES, StoppingPayoff, describe
+from levydask.products.stopping import (
+    ASSETS,
+    GAIN,
+    KNOTS,
+    PAYS,
+    SHARES,
+    StoppingPayoff,
+    describe,
+    rule_column,
+)
 
 # Knots are at these quantiles of all paths, and of those in the money, where the rule decides.
 _OF_ALL, _OF_PAYING = (0.002, 0.15, 0.5, 0.85), (0.0, 0.1, 0.25, 0.42, 0.6, 0.77, 0.92, 0.997)
@@ -79,10 +88,13 @@ def train(payoff: StoppingPayoff, moves: Floats, worths: Floats) -> Trained:
     for date in range(dates - 2, -1, -1):
         knots = _unit_and_knots(payoff, moves[date], table[date])
         rows = described(payoff, moves[date], np.append(table[date], knots))
-        features, pays = rows[SHARES + 2 * assets : -assets], worths[date] * rows[PAYS]
+        features, pays = rows[SHARES + 2 * assets : -moves.shape[1]], worths[date] * rows[PAYS]
         changes = payoff.weights[date][:, None] * (moves[date + 1, :assets] - moves[date, :assets])
         shares = rows[SHARES : SHARES + 2 * assets].reshape(2, assets, -1)[: 1 + (assets > 1)]
-        gains = (features[: -KNOTS - 1] * (shares * changes).sum(axis=1)[:, None]).reshape(-1, len(pays))
+        held = (shares * changes).sum(axis=1)
+        if len(payoff.usual):
+            held = np.vstack([held, (shares[-1] * _surprises(payoff, moves[:, assets:], date)).sum(axis=0)])
+        gains = (features[: -KNOTS - 1] * held[:, None]).reshape(-1, len(pays))
         values = features[KNOTS:]
         hedge = _least_squares(np.vstack([values, gains]), payments)[len(values) :]
         payments = payments - hedge @ gains
@@ -92,6 +104,15 @@ def train(payoff: StoppingPayoff, moves: Floats, worths: Floats) -> Trained:
         payments = np.where(pays > np.maximum(going_on @ values, 0.0), pays, payments)
         rules.append(np.concatenate([knots, going_on, hedge]))
     return Trained(np.array([*rules[::-1], rules[0]]), payments)
+
+
+def _surprises(payoff: StoppingPayoff, volatilities: Floats, date: int) -> Floats:
+    """Of each variance on the next date, over its usual level."""
+    (decays, pulls), (before, after) = (
+        payoff.reversions[date].reshape(2, -1, 1),
+        volatilities[date : date + 2],
+    )
+    return np.asarray((after**2 - decays * before**2 - pulls) / payoff.usual[:, None] ** 2)
 
 
 def described(payoff: StoppingPayoff, moves: Floats, date: Floats) -> Floats:
@@ -107,7 +128,7 @@ _SIGNATURE = numba.void(CUBE, VECTOR, VECTOR, MATRIX, CUBE)
 
 def describe_all(groups: Floats, date: Floats, terms: Floats, carry: Floats, out: Floats) -> None:
     assets = int(terms[ASSETS])
-    ruled = len(date) > 2 + 2 * assets
+    ruled = len(date) > rule_column(terms)
     for group in range(len(groups)):
         describe(groups[group], groups[group][assets:], date, terms, carry)
         for row in range(len(carry) if ruled else GAIN):

@@ -1,7 +1,8 @@
 """An option that is exercised by a rule: when what it pays beats a fitted value of going on.
 
-The rule is columns that the estimator adds to the table. It also holds a hedge in the assets, whose gains
-have a mean of 0 and take most of the noise out of the payoff. With no rule, the option waits for expiry.
+The rule is columns that the estimator adds to the table. It also holds a hedge in the assets and in any
+stochastic variances, whose gains have a mean of 0 and take most of the noise out of the payoff. With no rule,
+the option waits for expiry.
 """
 
 from dataclasses import dataclass
@@ -19,10 +20,11 @@ from levydask.products.scripts.machine import EACH, END
 STRIKE, SIGN, SIDE, ASSETS, MOST_HELD, _PER_USUAL = range(
     6
 )  # the terms; the last is 0, or one for each asset
-# A date's row has these, each leg's forward and escrow, and then the rule. WORTH is what 1 from exercise is
-# worth at expiry, or 0 if there is none that day. FIXED is the level, if a fixing has set it.
+# A date's row has these, each leg's forward and escrow, any `reversions`, and then the rule. WORTH is what 1
+# from exercise is worth at expiry, or 0 if there is none that day. FIXED is the level, if a fixing has set
+# it.
 WORTH, FIXED, PRICES = range(3)
-# The rule has the unit of a level, the knots, and then coefficients: of the value, and of the two hedges.
+# The rule has the unit of a level, the knots, and then coefficients: of the value, and of the three hedges.
 KNOTS, _MOST_NAMED = 12, 10  # the second is of legs that have features of their own
 # The rows that `describe` writes begin with these. Then come each leg's two shares, and the features.
 ALIVE, PAYS, GAIN, CLIPPED, _SECOND, _THIRD, _TOTAL, _SPARE, SHARES = range(RUNNING, RUNNING + 9)
@@ -45,9 +47,13 @@ class StoppingPayoff(Payoff):
     fixed: float  # the level on the first date, or NaN
     terms: tuple[float, float, float]
     usual: Floats  # volatilities
+    # For each date, the next one's mean variances are the first half of these × its own, plus the second.
+    reversions: Floats
 
     @classmethod
-    def of(cls, events: Events, strike: float, sign: float, legs_now: tuple[Floats, Floats]) -> Self:
+    def of(
+        cls, events: Events, strike: float, sign: float, legs_now: tuple[Floats, Floats], reversions: Floats
+    ) -> Self:
         """Its first date is now, so that the hedge starts at once."""
         worths, first = events.to_expiry * (events.runs & (EACH | END) > 0), events.past
         now, legs, side = worths[first - 1] if first else 0.0, events.forwards[first - 1], events.side
@@ -59,7 +65,7 @@ class StoppingPayoff(Payoff):
         times = np.append(0.0, events.times) + _FIRST_STEP
         fixed = level if now and not np.allclose(legs, forwards[0] + escrows[0], 1e-12, 0) else np.nan
         worths, terms = np.append(now, worths[first:]), (strike, sign, side)
-        return cls(times, forwards, escrows, worths, fixed, terms, events.volatilities)
+        return cls(times, forwards, escrows, worths, fixed, terms, events.volatilities, reversions)
 
     @property
     def volatilities(self) -> Floats:
@@ -73,12 +79,12 @@ class StoppingPayoff(Payoff):
     @property
     def table(self) -> Floats:
         fixed = np.append(self.fixed, np.full(len(self.times) - 1, np.nan))
-        return np.column_stack([self.worths, fixed, self.weights, self.escrows])
+        return np.column_stack([self.worths, fixed, self.weights, self.escrows, self.reversions])
 
     @property
     def carry_rows(self) -> int:
         assets = self.weights.shape[1]
-        return int(SHARES + 3 * assets + feature_count(assets, bool(len(self.usual))))
+        return int(SHARES + 3 * assets + len(self.usual) + feature_count(assets, bool(len(self.usual))))
 
     @property
     def fold_cost(self) -> float:
@@ -87,15 +93,19 @@ class StoppingPayoff(Payoff):
 
 def fold(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, carry: Floats) -> None:
     assets, paid, alive, pays = int(terms[ASSETS]), carry[PAYOFF], carry[ALIVE], carry[PAYS]
-    count, held = _feature_count(assets, terms[_PER_USUAL] > 0), carry[len(carry) - assets :]
+    volatile = terms[_PER_USUAL] > 0
+    count, held = _feature_count(assets, volatile), carry[len(carry) - assets :]
+    variances_held = carry[len(carry) - assets * (1 + volatile) : len(carry) - assets]
     features, on_leader, on_others = carry[SHARES + 2 * assets :], carry[_SECOND], carry[_THIRD]
     if first:
-        paid[:], alive[:], held[:] = 0.0, 1.0, 0.0
+        paid[:], alive[:], held[:], variances_held[:] = 0.0, 1.0, 0.0, 0.0
     for step in range(len(table)):
         moves, date, ends = tile[step * assets :], table[step], last and step == len(table) - 1
-        rule, worth = date[PRICES + 2 * assets :], date[WORTH]
+        rule, worth, volatilities = date[rule_column(terms) :], date[WORTH], moves[len(tile) // 2 :]
         _add_hedge(moves, held, -1.0, paid)
-        describe(moves, moves[len(tile) // 2 :], date, terms, carry)
+        for asset in range(len(variances_held)):
+            _add_variance_hedge(volatilities[asset], variances_held[asset], -1.0, 0.0, paid)
+        describe(moves, volatilities, date, terms, carry)
         going_on, hedging = carry[_SPARE], count - KNOTS - 1
         going_on[:] = 0.0 if ends else np.inf
         if len(rule) and not ends:
@@ -114,6 +124,27 @@ def fold(tile: Floats, table: Floats, terms: Floats, first: bool, last: bool, ca
                 amount[lane] = alive[lane] * forward * min(max(position, -most), most)
         if not ends:
             _add_hedge(moves, held, 1.0, paid)
+        if volatile and len(rule) and not ends:
+            _combine(features[:hedging], rule[len(rule) - hedging :], on_leader)
+            for asset in range(assets):
+                share, amount = carry[SHARES + assets + asset], variances_held[asset]
+                scale, reversion = terms[_PER_USUAL + asset] ** 2, date[PRICES + 2 * assets + asset :]
+                for lane in range(LANES):
+                    amount[lane] = (
+                        alive[lane] * scale * (share[lane] if assets > 1 else 1.0) * on_leader[lane]
+                    )
+                _add_variance_hedge(volatilities[asset], amount, reversion[0], reversion[assets], paid)
+
+
+@inline
+def rule_column(terms: Floats) -> int:
+    return PRICES + int(terms[ASSETS]) * (4 if terms[_PER_USUAL] > 0 else 2)
+
+
+@inline
+def _add_variance_hedge(roots: Floats, held: Floats, factor: float, constant: float, paid: Floats) -> None:
+    for lane in range(LANES):
+        paid[lane] = fma(held[lane], fma(factor * roots[lane], roots[lane], constant), paid[lane])
 
 
 @inline
@@ -141,7 +172,7 @@ def describe(moves: Floats, volatilities: Floats, date: Floats, terms: Floats, c
     They are a quadratic spline in the gain, and on several assets bounded measures of how the legs stand.
     """
     assets, side, pays, gain = int(terms[ASSETS]), terms[SIDE], carry[PAYS], carry[GAIN]
-    rule, features, clipped = date[PRICES + 2 * assets :], carry[SHARES + 2 * assets :], carry[CLIPPED]
+    rule, features, clipped = date[rule_column(terms) :], carry[SHARES + 2 * assets :], carry[CLIPPED]
     _rank(moves, date, assets, side, carry)
     level, fixed, strike, sign = carry[_SPARE], date[FIXED], terms[STRIKE], terms[SIGN]
     for lane in range(LANES):

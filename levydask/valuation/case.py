@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from levydask.market.dates import DAYS_IN_YEAR
+from levydask.models.increments import step_lengths
 from levydask.numerics.streams import stream_key
 from levydask.products.exercise import Exercisable
 from levydask.products.linear import LinearPayoff
@@ -85,7 +86,9 @@ class Case(Outlook):
     def stopping_payoff(self, steps: int = 0, stride: int = 1) -> StoppingPayoff:
         product, now = self.contract.product, self.legs_ahead(np.array([self.origin or self.elapsed]))
         assert isinstance(product, Exercisable)
-        return StoppingPayoff.of(events_of(self, steps, stride), product.strike, product.sign, now)
+        events = events_of(self, steps, stride)
+        reversions = self.market.law.reversions(np.append(step_lengths(events.times), 0.0))
+        return StoppingPayoff.of(events, product.strike, product.sign, now, reversions)
 
     def payoff(self, steps: int = 0) -> Payoff:
         """`steps` is the grid of a continuous average, or the fineness of continuous monitoring."""
