@@ -9,7 +9,11 @@ import numpy as np
 
 from levydask.fourier.control_range import control_range_of, mean_on
 from levydask.fourier.transform import NoConvergenceError, whole_mean
+from levydask.models.black_scholes import BlackScholesLaw
+from levydask.models.brownian import triangular_factor
 from levydask.models.increments import Increments, tail_sums
+from levydask.models.law import AffineLaw
+from levydask.products.payoff import Payoff
 from levydask.valuation.case import Case
 from levydask.valuation.design import Design
 from levydask.valuation.request import Goal
@@ -42,7 +46,7 @@ class GridBias:
         need not fall at all. It is at most the jumps' rate × their size / 8 steps².
         """
         payoff = self._case.payoff(steps)
-        increments, size = Increments.on(self._case.market.law, payoff.times), np.abs(payoff.weights).sum()
+        increments, size = _increments(self._case, payoff), np.abs(payoff.weights).sum()
         if not (jump := increments.large_jump):
             return 0.0
         waves = 1j * np.pi * steps / jump * tail_sums(payoff.weights) / size
@@ -62,14 +66,14 @@ class GridBias:
 
     def _forward(self, steps: int) -> float:
         payoff = self._case.payoff(steps)
-        return whole_mean(Increments.on(self._case.market.law, payoff.times), payoff.grid_proxy.pays)
+        return whole_mean(_increments(self._case, payoff), payoff.grid_proxy.pays)
 
 
 def on_fine_enough_grid(
     case: Case, on_grid: Callable[[int], Design], goal: Goal, extrapolate: bool
 ) -> Design:
     """Keep the trapezoid rule's bias under a quarter of the error that the run will have."""
-    grid_bias = GridBias(case)
+    grid_bias, extrapolate = GridBias(case), extrapolate and can_extrapolate(case)
 
     def correction_and_bias(steps: int) -> tuple[float, float]:
         try:
@@ -103,8 +107,23 @@ def on_fine_enough_grid(
             return replace(design, known=design.known + correction, bias=design.bias + bias)
 
 
+def can_extrapolate(case: Case) -> bool:
+    """Otherwise the proxy is in Black-Scholes, and shows only the size of the bias."""
+    return isinstance(case.market.law, AffineLaw)
+
+
+def _increments(case: Case, payoff: Payoff) -> Increments:
+    law, expiry = case.market.law, np.maximum(payoff.times[-1:], 1e-9)
+    if not can_extrapolate(case):
+        deviations = np.sqrt(law.variances())
+        correlation = law.covariances() / deviations / deviations[:, None]
+        factor = triangular_factor(np.sqrt(law.variances_by(expiry)[0] / expiry), correlation)
+        law = BlackScholesLaw(np.zeros(law.assets), factor)
+    return Increments.on(law, payoff.times)
+
+
 def _proxy_mean(case: Case, steps: int) -> float:
     payoff = case.payoff(steps)
-    increments, control = Increments.on(case.market.law, payoff.times), payoff.grid_proxy
+    increments, control = _increments(case, payoff), payoff.grid_proxy
     y_range = control_range_of(increments, control)
     return mean_on(increments, control.pays, y_range).value if y_range else 0.0

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from levydask.estimators.choice import choose
-from levydask.estimators.grid import GridBias
+from levydask.estimators.grid import GridBias, can_extrapolate
 from levydask.estimators.planner import problem_for, simulated_design
 from levydask.estimators.smoothing import smoothed_for_greeks
 from levydask.fourier.transform import NoConvergenceError
@@ -150,7 +150,7 @@ class RiskPlanner:
 
         def corrected(variant: Variant) -> Variant:
             grid_bias = GridBias(cases[variant.source])
-            if not extrapolate:
+            if not (extrapolate and can_extrapolate(cases[0])):
                 return variant._replace(grid_errors=(grid_bias(steps),))
             return variant._replace(
                 known=variant.known + grid_bias(steps), grid_errors=(grid_bias.change(steps),)

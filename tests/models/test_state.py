@@ -42,8 +42,9 @@ class RegimesLaw(Law):
     def covariances(self):
         return np.mean(self.volatilities**2, keepdims=True)
 
-    def finite_moments(self, time):
-        return 4
+    def log_moments(self, orders, times):
+        exponents = np.multiply.outer(np.outer(orders * (orders - 1) / 2, times), self.volatilities**2)
+        return np.log(np.exp(exponents).mean(axis=-1))
 
     def sampler(self):
         return sample, self.volatilities
@@ -108,10 +109,10 @@ def test_a_vanilla_is_simulated_and_a_forward_is_not():
     assert (results["price"][1], results["stderr"][1]) == (-20, 0)
 
 
-def test_what_needs_a_transform_is_refused():
-    result = price(MARKET, ASIAN | {"observations": "continuous"})
+def test_what_needs_more_of_a_law_is_refused():
+    result = price(MARKET, {"product": "american", "option": "put", "strike": 100, "expiry": 1.0})
     assert result["status"] == "failed"
-    assert "independent increments" in result["message"].item()
+    assert "no state but its volatility" in result["message"].item()
     quotes = [{"underlying": "A", "expiry": 1.0, "strike": k, "implied_vol": 0.3} for k in (90, 100, 110)]
     with pytest.raises(levydask.InputError, match="cannot calibrate a regimes model"):
         levydask.calibrate(quotes, levydask.Market(**MARKET), "m")
