@@ -16,7 +16,7 @@ from levydask.models.increments import step_lengths
 from levydask.models.law import AffineLaw, Law
 from levydask.models.stochastic_volatility import MOST_SUBSTEPS, StochasticVolatility
 from levydask.montecarlo.blocks import simulate
-from levydask.montecarlo.plan import Plan, Sampling
+from levydask.montecarlo.plan import NO_FIT, Plan, Sampling
 from levydask.montecarlo.sums import RAW_SQUARES, SQUARES
 from levydask.numerics.arrays import Floats, Integers
 from levydask.valuation.design import Design
@@ -62,7 +62,19 @@ def on_fine_enough_substeps(problem: Problem, design: Design) -> Design:
         counts = counts.astype(np.intp)
     sampling = replace(sampling, substeps=tuple(counts.tolist()))
     bias, cost = float(errors.max(initial=0.0) + of_tilts), replace(plan, sampling=sampling).block_cost
-    return replace(design, sampling=sampling, block_cost=cost, bias=design.bias + bias, grid_bias=bias)
+    return replace(
+        design, sampling=sampling, block_cost=cost, grid_bias=bias, bias=design.bias - design.grid_bias + bias
+    )
+
+
+def without_its_regression(problem: Problem, design: Design) -> Design:
+    """On a grid that is fine enough for the whole payoff, which is what a difference of prices samples."""
+    assert design.sampling is not None
+    bare = replace(design, method="plain", sampling=replace(design.sampling, fit=NO_FIT))
+    bare = on_fine_enough_substeps(problem, bare)
+    assert bare.sampling is not None
+    sampling = replace(design.sampling, substeps=bare.sampling.substeps)
+    return replace(design, sampling=sampling, bias=bare.bias, grid_bias=bare.grid_bias)
 
 
 def _allowed(design: Design) -> float:

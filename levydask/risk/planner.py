@@ -11,6 +11,7 @@ from levydask.estimators.choice import choose
 from levydask.estimators.grid import GridBias, can_extrapolate
 from levydask.estimators.planner import problem_for, simulated_design
 from levydask.estimators.smoothing import smoothed_for_greeks
+from levydask.estimators.substeps import without_its_regression
 from levydask.fourier.transform import NoConvergenceError
 from levydask.montecarlo.paired import paired_block_cost, simulate_paired
 from levydask.montecarlo.plan import Fit, Line, Plan
@@ -54,10 +55,19 @@ class RiskPlanner:
             return RiskPlanner(design, design.blocks, self.request).plan(differences, small)
         if self.line and (smoothed := self._smoothed(cases[0], self.line)):
             return self._within_budget(smoothed.plan(differences, small), smoothed.design)
+        if small and self.design.grid_bias and self.design.method == "regression":
+            problem = problem_for(cases[0], self.request, self.design.steps, self.design)
+            return replace(self, design=without_its_regression(problem, self.design))._simulated(
+                differences, small
+            )
+        return self._simulated(differences, small)
+
+    def _simulated(self, differences: Differences, small: bool) -> RiskPlan:
+        cases = differences.variants
         asked = [_with_its_effect(difference, cases) for difference in differences.asked]
         if self.design.sampling and self._is_too_short_for_sobol(asked):
             stepwise = replace(self.design, sampling=self.design.sampling.stepwise)
-            return replace(self, design=stepwise).plan(differences, small)
+            return replace(self, design=stepwise)._simulated(differences, small)
         variants = self._kept(self.design, 0, differences, range(len(cases)) if small else [0])
         greeks = asked[0].measure != "pnl"
         if variants and has_a_mismatch(cases[0], self.design):
