@@ -104,5 +104,7 @@ def smoothed_for_greeks(problem: Problem, price: Design, line: Line) -> Design |
     if design is None or not price.grid_bias:
         return design
     # Without its controls, more of the payoff feels the grid.
-    asked = replace(design, blocks=price.blocks, expected=price.expected, deviation=price.deviation)
+    asked = replace(
+        design, blocks=price.blocks, expected=price.expected, deviation=price.deviation, order=price.order
+    )
     return on_fine_enough_substeps(problem, asked)

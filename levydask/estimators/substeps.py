@@ -78,13 +78,20 @@ def without_its_regression(problem: Problem, design: Design) -> Design:
 
 
 def _allowed(design: Design) -> float:
-    """Undiscounted. A job that fixes its paths asks for the error that they give."""
-    goal, paths = design.goal, design.blocks * design.block_paths
+    """Undiscounted. If `paths` or `max_paths` leaves a larger error than is asked, that one counts."""
+    goal = design.goal
+    paths = design.block_paths * (design.most_blocks(goal) if goal.has_target else design.blocks)
+    noise = (
+        design.deviation
+        / math.sqrt(paths)
+        * (design.blocks * design.block_paths / paths) ** (design.order / 2 - 0.5)
+    )
+    error = _OF_ERROR * math.hypot(noise, design.discount * design.unseen_sample / paths)
     if goal.portfolio_error:
-        return _OF_GUIDE * goal.guide / design.discount
-    error = math.hypot(design.deviation / math.sqrt(paths), design.discount * design.unseen_sample / paths)
-    target = goal.target(design.discount * design.expected, design.size) if goal.has_target else error
-    return max(_OF_ERROR * target / design.discount, 1e-12 * design.size)
+        error = max(error, _OF_GUIDE * goal.guide)
+    elif goal.has_target:
+        error = max(error, _OF_ERROR * goal.target(design.discount * design.expected, design.size))
+    return max(error / design.discount, 1e-12 * design.size)
 
 
 def _spread(plan: Plan, design: Design) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """A product is a set of typed terms, and a script. Its columns, checks and key follow from those."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields, replace
 from enum import Enum
@@ -113,7 +114,7 @@ class Product:
 
     def feels_steps(self, count: int) -> float:
         """How much it feels an error in the law of each of so many steps, beside one in that of their sum."""
-        return count**0.5 * self.program.keeps_a_price
+        return math.sqrt(count) * self.program.keeps_a_price
 
     @property
     def program(self) -> Program:

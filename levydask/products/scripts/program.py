@@ -53,7 +53,7 @@ class Program:
         """Whether an observation sets a variable to one, perhaps floored or as a logarithm."""
         prices, constants = {LEVEL, *self.legs.values()}, set(self.constants.values())
         for operation, out, a, b, _ in (
-            self.code[self.ends[1] : self.ends[2]].reshape(-1, INSTRUCTION).tolist()
+            self.code[self.ends[1] : self.ends[2]].astype(int).reshape(-1, INSTRUCTION).tolist()
         ):
             if operation == SET and a in prices:
                 return True
