@@ -28,24 +28,34 @@ ASIAN = {"product": "asian", "option": "call", "strike": SPOT, "expiry": f"{DAYS
 BLOCKS, BATCH = 16, 8192
 
 
-def numpy_asian(model, paths):
-    """Andersen's quadratic-exponential scheme, with no martingale correction, in batches that stay in cache."""
+def exact_end(rng, v, decay, spread, shape):
+    """As the kernel draws it."""
+    return spread / 2 * rng.noncentral_chisquare(2 * shape, 2 * decay * v / spread)
+
+
+def andersen_end(rng, v, decay, spread, shape):
+    """The quadratic-exponential approximation, with no martingale correction."""
+    mean, normals = decay * v + shape * spread, rng.standard_normal(BATCH)
+    ratio = spread * (mean + decay * v) / mean**2
+    inverse = 2 / np.minimum(ratio, 1.5)
+    square = inverse - 1 + np.sqrt(inverse * (inverse - 1))
+    end, low = mean / (1 + square) * (np.sqrt(square) + normals) ** 2, np.flatnonzero(ratio > 1.5)
+    alive = 2 / (ratio[low] + 1)
+    end[low] = mean[low] / alive * np.log(np.maximum(alive / ndtr(-normals[low]), 1.0))
+    return end
+
+
+def numpy_asian(model, paths, end_of):
+    """In batches that stay in cache, on NumPy's quickest generator."""
     v0, kappa, theta, xi, rho = (model[key] for key in ("v0", "kappa", "theta", "xi", "rho"))
     rng, dt, paid = np.random.Generator(np.random.SFC64(1)), DAYS / 365 / DATES, []
     decay, half = math.exp(-kappa * dt), dt / 2 * (kappa * rho / xi - 0.5)
     for _ in range(paths // BATCH):
         v, x, total = np.full(BATCH, v0), np.zeros(BATCH), np.zeros(BATCH)
         for _ in range(DATES):
-            mean, normals = theta + (v - theta) * decay, rng.standard_normal((2, BATCH))
-            ratio = xi**2 * (1 - decay) / kappa * (v * decay + theta * (1 - decay) / 2) / mean**2
-            inverse = 2 / np.minimum(ratio, 1.5)
-            square = inverse - 1 + np.sqrt(inverse * (inverse - 1))
-            end = mean / (1 + square) * (np.sqrt(square) + normals[0]) ** 2
-            low = np.flatnonzero(ratio > 1.5)
-            alive = 2 / (ratio[low] + 1)
-            end[low] = mean[low] / alive * np.log(np.maximum(alive / ndtr(-normals[0, low]), 1.0))
+            end = end_of(rng, v, decay, xi**2 * (1 - decay) / kappa / 2, 2 * kappa * theta / xi**2)
             x += (RATE - rho * kappa * theta / xi) * dt + (half - rho / xi) * v + (half + rho / xi) * end
-            x += np.sqrt(dt / 2 * (1 - rho**2) * (v + end)) * normals[1]
+            x += np.sqrt(dt / 2 * (1 - rho**2) * (v + end)) * rng.standard_normal(BATCH)
             v, total = end, total + np.exp(x)
         paid.append(np.maximum(SPOT * total / DATES - SPOT, 0.0))
     return np.mean(paid), np.std(paid) / math.sqrt(paths)
@@ -58,13 +68,14 @@ def step_rows():
         paths = BLOCKS * sampling.block_paths
         runs = {
             "kernel": partial(simulate, Plan(1, case.market.law, case.payoff(), sampling), 0, BLOCKS),
-            "numpy": partial(numpy_asian, model, paths),
+            **{end: partial(numpy_asian, model, paths, end) for end in (exact_end, andersen_end)},
         }
-        price, (reference, error) = runs["kernel"]().total()[SAMPLES] / paths, runs["numpy"]()
-        if not abs(price - reference) < 5 * math.sqrt(2) * error:
-            raise SystemExit(f"The kernel's price {price} is not NumPy's {reference}.")
-        ours, theirs = (1e9 * seconds / paths / DATES for seconds in best_times(runs, 7).values())
-        yield name, f"{theirs:.0f}", f"{ours:.1f}", f"{theirs / ours:.1f}"
+        price = runs["kernel"]().total()[SAMPLES] / paths
+        for reference, error in (runs[exact_end](), runs[andersen_end]()):
+            if not abs(price - reference) < 5 * math.sqrt(2) * error:
+                raise SystemExit(f"The kernel's price {price} is not NumPy's {reference}.")
+        ours, *others = (1e9 * seconds / paths / DATES for seconds in best_times(runs, 7).values())
+        yield name, f"{ours:.1f}", *(f"{theirs:.0f} ({theirs / ours:.1f} times)" for theirs in others)
 
 
 def quantlib(model, samples, **options):
@@ -149,7 +160,7 @@ def main():
     arguments = parser.parse_args()
     with threadpool_limits(1):
         if "step" in arguments.only:
-            print_table(("ns a step", "NumPy", "levydask", "ratio"), step_rows())
+            print_table(("ns a step", "levydask", "NumPy, the same scheme", "NumPy, Andersen's"), step_rows())
         if "peer" in arguments.only:
             header = "seconds", "levydask", "QuantLib", "antithetic, with its control"
             print_table(header, list(peer_rows()))

@@ -21,8 +21,8 @@ from levydask.models.outline import Canvas
 from levydask.models.riccati import Step, Variance, tilts_on_variance
 from levydask.models.stochastic_volatility import Substep
 from levydask.numerics.arrays import LANES, TILE_ROWS, Floats, Integers, Numbers, Words
-from levydask.numerics.elementary import log
-from levydask.numerics.gamma import fill_gamma
+from levydask.numerics.elementary import flushed_exp, log
+from levydask.numerics.gamma import LOG_SMALLEST, fill_gamma
 from levydask.numerics.intrinsics import fma
 from levydask.numerics.jit import inline, routine
 from levydask.numerics.logarithm import log1p
@@ -30,11 +30,11 @@ from levydask.numerics.normal import fill_normal
 from levydask.numerics.rows import fill
 from levydask.numerics.streams import next_word, uniform
 
-WORK_ROWS = 3
-_VARIANCE, _FIRST, _TOTAL, _REST = range(SCRATCH_ROWS, SCRATCH_ROWS + 1 + WORK_ROWS)  # rows of scratch
-_NORMAL, _GAMMA, _OTHER, _LEFT, _CLOCK, _SPARE = range(6)
-# The constants are the jumps' factor, and a row of these.
-_JUMPS, _V0, _SHAPE, _BY_ARRIVAL, _PER_USUAL = range(5)
+WORK_ROWS = 3 + TILE_ROWS
+_VARIANCE, _FIRST, _TOTAL, _REST, _GAMMAS = range(SCRATCH_ROWS, SCRATCH_ROWS + 5)  # rows of scratch
+_NORMAL, _OTHER, _LEFT, _CLOCK, _SPARE = range(5)
+# The constants are a row of the jumps' factor, one of these, and one of the shape of the gammas.
+_JUMPS, _V0, _PER_SHAPE, _PER_USUAL = range(4)
 # A row of `steps` has Merton's columns, these, and then the gain that the tilt gives each substep's scale.
 _DRIFT = 2
 _COUNT, _DECAY, _SCALE, _CONSTANT, _ON_START, _ON_END, _FIXED, _BY_ENDS, _GAINS = range(4, 13)
@@ -87,20 +87,17 @@ def substeps_of(variance: Variance, dt: Floats, u: Floats, counts: Integers) -> 
 
 
 def constants_of(variance: Variance, jump_factor: Floats | None, usual: float) -> Floats:
-    shape = simulated(variance).shape
+    """By arrival, a gamma of one more shape splits into the one that is wanted and the exponential."""
+    shape, constants = max(simulated(variance).shape, 1e-12), np.zeros((3, TILE_ROWS))
     by_arrival = shape < _SPARE_SHAPE
-    own = (
-        jump_factor is not None,
-        variance.v0,
-        max(shape - 0.5 * (not by_arrival), 1e-12),
-        by_arrival,
-        1 / usual,
-    )
-    return np.array([np.full(len(own), 0.0 if jump_factor is None else jump_factor.item()), own])
+    constants[0] = 0.0 if jump_factor is None else jump_factor.item()
+    constants[1, :4] = jump_factor is not None, variance.v0, by_arrival / shape, 1 / usual
+    constants[2] = shape + 1 if by_arrival else shape - 0.5
+    return constants
 
 
 def substep_cost(variance: Variance) -> float:
-    return 6.5 if simulated(variance).shape < _SPARE_SHAPE else 4.5
+    return 7.5 if simulated(variance).shape < _SPARE_SHAPE else 5.0
 
 
 @np.errstate(all="ignore")
@@ -122,12 +119,15 @@ def sample(
     streams: Words, constants: Floats, steps: Floats, tile: Floats, scratch: Floats, queue: Floats
 ) -> None:
     normals, clock, variances = scratch[_NORMAL], scratch[_CLOCK], scratch[_VARIANCE]
+    left, done = _substeps_in(steps), 0
     for step in range(len(steps)):
         row, out = steps[step], tile[step]
         _begin(scratch)
         for substep in range(int(row[_COUNT])):
+            _stock_gammas(streams, constants, done, left - done, scratch, queue)
             fill_normal(streams, normals)
-            _move_variance(streams, constants[1], row, row[_GAINS + substep], scratch, queue)
+            _move_variance(streams, constants[1, _PER_SHAPE], row, substep, scratch, done)
+            done += 1
         _end(row, scratch, out, clock)
         fill_normal(streams, normals)
         for lane in range(LANES):
@@ -141,7 +141,7 @@ def sample(
 
 
 def draw_outline(streams: Words, constants: Floats, steps: Floats, table: Floats, canvas: Canvas) -> None:
-    own, scratch, done = constants[1], canvas.scratch, 0
+    own, scratch, left, done = constants[1], canvas.scratch, _substeps_in(steps), 0
     rest, normals, per_usual = scratch[_REST : _REST + 1], scratch[_NORMAL : _NORMAL + 1], own[_PER_USUAL]
     score_points(table, canvas, 1)
     fill(scratch[_VARIANCE], own[_V0])
@@ -149,10 +149,11 @@ def draw_outline(streams: Words, constants: Floats, steps: Floats, table: Floats
         row, clock = steps[step], canvas.clocks[step]
         _begin(scratch)
         for substep in range(int(row[_COUNT])):
-            next_normals(streams, table, canvas.points, done + substep, rest, normals)
-            _move_variance(streams, own, row, row[_GAINS + substep], scratch, canvas.queue)
+            _stock_gammas(streams, constants, done, left - done, scratch, canvas.queue)
+            next_normals(streams, table, canvas.points, done, rest, normals)
+            _move_variance(streams, own[_PER_SHAPE], row, substep, scratch, done)
+            done += 1
         _end(row, scratch, canvas.path[step], clock)
-        done += int(row[_COUNT])
         for lane in range(LANES):
             clock[lane] *= per_usual
     if own[_JUMPS]:
@@ -166,31 +167,55 @@ def _begin(scratch: Floats) -> None:
         first[lane], total[lane] = variances[lane], 0.0
 
 
+@inline
+def _substeps_in(steps: Floats) -> int:
+    count = 0
+    for step in range(len(steps)):
+        count += int(steps[step, _COUNT])
+    return count
+
+
+@inline
+def _stock_gammas(
+    streams: Words, constants: Floats, done: int, left: int, scratch: Floats, queue: Floats
+) -> None:
+    """A tile at a time, so that their retries share vectors."""
+    if not done % TILE_ROWS:
+        fill_gamma(streams, constants[2][: min(left, TILE_ROWS)], scratch[_GAMMAS:], queue, scratch[_SPARE:])
+
+
 @routine
 def _move_variance(
-    streams: Words, own: Floats, row: Floats, gain: float, scratch: Floats, queue: Floats
+    streams: Words, per_shape: float, row: Floats, substep: int, scratch: Floats, done: int
 ) -> None:
-    variances, total, normals, gammas = scratch[_VARIANCE], scratch[_TOTAL], scratch[_NORMAL], scratch[_GAMMA]
+    variances, total, normals = scratch[_VARIANCE], scratch[_TOTAL], scratch[_NORMAL]
+    gammas, gain = scratch[_GAMMAS + done % TILE_ROWS], row[_GAINS + substep]
     scale, decay = row[_SCALE] * gain, row[_DECAY] * gain * gain
     root = math.sqrt(scale)
-    fill_gamma(streams, own[_SHAPE : _SHAPE + 1], scratch[_GAMMA : _GAMMA + 1], queue, scratch[_SPARE:])
-    if own[_BY_ARRIVAL]:
-        others, left = scratch[_OTHER], scratch[_LEFT]
-        fill_normal(streams, others)
-        for lane in range(LANES):
-            left[lane] = 2 * scale * log(uniform(next_word(streams, lane)))
-        for lane in range(LANES):
-            square = fma(decay, variances[lane], left[lane])
-            shifted, other = fma(root, normals[lane], math.sqrt(max(square, 0.0))), root * others[lane]
-            left[lane] = fma(shifted, shifted, other * other) * (1.0 if square > 0.0 else 0.0)
-        for lane in range(LANES):
-            variances[lane] = end = fma(2 * scale, gammas[lane], left[lane])
-            total[lane] += end
-    else:
+    if not per_shape:
         for lane in range(LANES):
             shifted = fma(root, normals[lane], math.sqrt(decay * variances[lane]))
             variances[lane] = end = fma(shifted, shifted, 2 * scale * gammas[lane])
             total[lane] += end
+        return
+    others, shares = scratch[_OTHER], scratch[_LEFT]
+    fill_normal(streams, others)
+    for lane in range(LANES):
+        shares[lane] = per_shape * log(uniform(next_word(streams, lane)))
+    for lane in range(LANES):
+        shares[lane] = flushed_exp(max(shares[lane], 2 * LOG_SMALLEST), LOG_SMALLEST)
+    for lane in range(LANES):
+        both = 2 * scale * gammas[lane]
+        gammas[lane] = kept = both * shares[lane]
+        shares[lane] = fma(decay, variances[lane], kept - both)
+    for lane in range(LANES):
+        square = shares[lane]
+        shifted, other = fma(root, normals[lane], math.sqrt(max(square, 0.0))), root * others[lane]
+        variances[lane] = fma(
+            fma(shifted, shifted, other * other), 1.0 if square > 0.0 else 0.0, gammas[lane]
+        )
+    for lane in range(LANES):
+        total[lane] += variances[lane]
 
 
 @inline
