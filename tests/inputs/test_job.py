@@ -104,11 +104,11 @@ def test_the_paper_job_has_a_book_for_each_table():
     assert books == {"european": 11, "basket": 17, "asian": 6}
 
 
-def test_the_overnight_job_has_every_model_and_option():
+def test_the_overnight_job_has_every_levy_model_and_option():
     book = faultless(ROOT / "jobs/overnight")
     assert len(book.positions) == 1000
     assert {case.contract.name for case in book.cases} == {*PRODUCTS, "accumulator"} - {"forward", "stock"}
-    assert {case.market.model.type for case in book.cases} == set(FAMILIES)
+    assert {case.market.model.type for case in book.cases} == set(FAMILIES) - {"heston", "bates"}
     assert sum(len(case.history.days) > 0 for case in book.cases) > 100
 
 

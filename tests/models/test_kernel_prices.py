@@ -86,7 +86,7 @@ def test_simulated_prices_are_martingales(spec):
     assert abs(price - 1) < LIMIT * error
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", sorted(set(FAMILIES) - {"heston", "bates"}))
 def test_asian_put_matches_the_numpy_reference(family):
     spec = MODELS.get(family, MODELS["cgmy heavy"])
     law, put = law_from(spec), LinearPayoff(np.arange(1, 13) / 12, np.full((12, 1), 1 / 12), 0.95, -1.0)

@@ -9,7 +9,7 @@ from numba.extending import is_jitted
 
 from levydask.inputs.load import load
 from levydask.inputs.resolve import resolve
-from levydask.models import FAMILIES, cgmy, merton, variance_gamma
+from levydask.models import FAMILIES, cgmy, exact_variance, merton, quadratic_exponential, variance_gamma
 from levydask.models.law import SAMPLER_SIGNATURE
 from levydask.montecarlo import conditioning, kernel
 from levydask.numerics import erlang, gamma, jit, poisson, sparse_gamma, tempered_short, tempered_stable
@@ -39,7 +39,7 @@ def routines_in(function):
     return found
 
 
-SAMPLERS = [sampler_of(family) for family in FAMILIES]
+SAMPLERS = [sampler_of(family) for family in FAMILIES] + [quadratic_exponential.sample]
 FOLDS = [fold for product in OPTIONS for fold in dict.fromkeys(folds_of(product))] + [machine.fold]
 # Each entry point with its signature, and the routines in it that hold loops over lanes.
 ENTRY_POINTS = {
@@ -65,6 +65,7 @@ ENTRY_POINTS = {
 HOT_ROUTINES = {routine: entry for entry, (_, routines) in ENTRY_POINTS.items() for routine in routines}
 # Serial by nature: closing the gaps in the queue of retries, and adding rare events to their lanes.
 SERIAL_LOOPS = {gamma._retry: 1, merton.sample: 1, erlang.add_erlang: 1, variance_gamma._sample_sparsely: 1}
+SERIAL_LOOPS |= {exact_variance.sample: 1, quadratic_exponential.sample: 1}
 # One loop here only hashes, which needs a 64-bit multiply that AVX2 lacks.
 SERIAL_LOOPS[tempered_stable._propose_angle] = 1
 # Rare retries are queued, read the envelope of their own step, and are added to their lanes.

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from levydask.models import FAMILIES
 from tests.pricing import market_of, price
 
-MANY_ASSETS = ["black_scholes", "variance_gamma", "nig", "merton"]
+MANY_ASSETS = ["black_scholes", "variance_gamma", "nig", "merton", "heston", "bates"]
 ESTIMATORS = ["auto", "esscher", "plain"]
 every_family = pytest.mark.parametrize("family", FAMILIES)
 # Shrinking a statistical failure takes minutes and explains nothing.
@@ -42,11 +42,14 @@ def models(draw, family, assets):
     model = {"type": family, "sigma": each(0.12, 0.35)}
     if family in ("variance_gamma", "nig"):
         model |= {"theta": each(-0.3, 0.02), "nu": one(0.02, 0.4)}
-    if family == "merton":
+    if family in ("heston", "bates"):
+        model = {"type": family, "v0": each(0.02, 0.1), "theta": each(0.03, 0.1), "kappa": each(1.5, 4)}
+        model |= {"xi": each(0.1, 0.5), "rho": each(-0.9, 0.0)}
+    if family in ("merton", "bates"):
         model |= {"intensity": one(0.1, 3), "jump_mean": each(-0.2, 0.05), "jump_std": each(0.02, 0.2)}
     if family == "kou":
         model |= {"intensity": one(0.1, 5), "p_up": one(0, 1), "eta_up": one(10, 40), "eta_down": one(4, 30)}
-    keys = ["correlation", "jump_correlation"] if family == "merton" else ["correlation"]
+    keys = ["correlation", "jump_correlation"] if "intensity" in model else ["correlation"]
     return model | {key: one(-0.6, 0.95) for key in keys if assets > 1}
 
 

@@ -15,6 +15,13 @@ MODELS = {
     "cgmy": {"type": "cgmy", "C": 0.5, "G": 8.0, "M": 15.0, "Y": 0.7},
 }
 ONE_ASSET = ("kou", "cgmy")
+# Feller's condition fails in these, as in fits to indices. They are apart since nothing steps them.
+HESTON = {"type": "heston", "v0": 0.04, "kappa": 1.5, "theta": 0.05, "xi": 0.8, "rho": -0.7}
+BATES = HESTON | {"type": "bates", "intensity": 0.4, "jump_mean": -0.12, "jump_std": 0.1}
+STOCHASTIC = {
+    "heston": HESTON | {"correlation": 0.5},
+    "bates": BATES | {"correlation": 0.5, "jump_correlation": 0.6},
+}
 
 _MONTHLY = {"observations": 12}
 _BARRIER = {"product": "barrier", **_MONTHLY}
@@ -55,7 +62,11 @@ def contract(model, trade, **changes):
     assets, terms = (TRADES | EXACT_TRADES)[trade]
     if assets > 1 and model in ONE_ASSET:
         return None
-    return market_of(MODELS[model], [100.0] * assets, 0.01, 0.03), {"expiry": 1.0, **terms, **changes}
+    return market_of((MODELS | STOCHASTIC)[model], [100.0] * assets, 0.01, 0.03), {
+        "expiry": 1.0,
+        **terms,
+        **changes,
+    }
 
 
 def paper_basket(strike, expiry=1.0):
