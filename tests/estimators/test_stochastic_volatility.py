@@ -46,7 +46,7 @@ def test_the_grids_bias_is_reported_and_under_a_quarter_of_the_error_asked(estim
 def test_a_tilt_reaches_far_out_of_the_money():
     put = PUT | {"strike": 45, "expiry": 0.1}
     result = price(market_of(HESTON), put, estimator="esscher", accuracy={"rel_error": 1e-2, "abs_error": 0})
-    assert_near(result, 100 * heston.put(HESTON, [0.1], [1.0], 0.45))
+    assert_near(result, 100 * heston.put(HESTON, [0.1], [1.0], 0.45, line=-20))
     assert result["variance_ratio"] > 1000
 
 

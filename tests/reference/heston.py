@@ -4,7 +4,6 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 _NODES, _SHARES = np.polynomial.legendre.leggauss(24)
-_EDGES = np.append(0.0, np.geomspace(0.5, 1500, 24))
 
 
 def log_transform(model, lengths, tilts):
@@ -27,12 +26,20 @@ def log_transform(model, lengths, tilts):
     return state[0] + v0 * state[1]
 
 
-def put(model, lengths, loads, strike, cash=False):
-    """E (strike - exp(Y))+ for Y = Σ load × increment; or with `cash`, the chance that it pays."""
-    halves = np.diff(_EDGES)[:, None] / 2
-    u, weights = 0.5 + 1j * (_EDGES[:-1, None] + halves * (1 + _NODES)).ravel(), (halves * _SHARES).ravel()
+def put(model, lengths, loads, strike, cash=False, *, line=0.5):
+    """E (strike - exp(Y))+ for Y = Σ load × increment; or with `cash`, the chance that it pays.
+
+    The integral is up the line of this real part. One below 0 keeps the digits of a far put.
+    """
+    edges = np.append(0.0, np.geomspace(0.5, 1500 / max(sum(lengths), 1) ** 0.6, 30))
+    halves = np.diff(edges)[:, None] / 2
+    u, weights = line + 1j * (edges[:-1, None] + halves * (1 + _NODES)).ravel(), (halves * _SHARES).ravel()
     terms = np.exp(log_transform(model, lengths, np.outer(loads, u)) - u * np.log(strike)) / u / np.pi
-    return 1 - weights @ terms.real if cash else strike * (1 + weights @ (terms / (u - 1)).real)
+    return (
+        (line > 0) - weights @ terms.real
+        if cash
+        else strike * ((line > 0) + weights @ (terms / (u - 1)).real)
+    )
 
 
 def explosion_time(model, order):
