@@ -1,7 +1,7 @@
 """On one core, in Heston: a step against NumPy, an Asian against QuantLib, and the bias of the grid.
 
-QuantLib would take minutes, so it is timed on fewer paths, and that time is scaled by the square of the errors'
-ratio. Install the `peers` extra.
+QuantLib would take minutes, so it is timed on fewer paths, and that time is scaled by the square of the
+errors' ratio. Install the `peers` extra.
 """
 
 import argparse
@@ -122,7 +122,7 @@ def peer_rows():
 
 
 def bias_rows(count):
-    """Coarse grids, where the bias stands out. The reference is a grid 16 times as fine."""
+    """On grids so coarse that the bias stands out, against one 8 times as fine. Noisy ones are left out."""
     rng, ratios = np.random.default_rng(1), {1: [], 2: []}
     for number in range(count):
         assets, years = 1 + number % 2, math.exp(rng.uniform(-2, 1.1))
@@ -137,8 +137,11 @@ def bias_rows(count):
             market_of(model, [SPOT] * assets), trade | {"strike": level + 15 * years**0.5 * rng.normal()}
         )
         law, payoff = case.market.law, case.payoff()
-        coarse, plain = int(law.counts(payoff.times)[0]), Sampling.tilted(0 * payoff.weights)
-        samplings = (replace(plain, sobol=True, knots=(1,), substeps=(n,)) for n in (coarse, 16 * coarse))
+        coarse, plain = (
+            int(law.counts(payoff.times)[0]) * int(rng.choice([1, 4])),
+            Sampling.tilted(0 * payoff.weights),
+        )
+        samplings = (replace(plain, sobol=True, knots=(1,), substeps=(n,)) for n in (coarse, 8 * coarse))
         sums = simulate_paired(
             [Plan(number, law, payoff, each) for each in samplings], [[(0, 1.0), (1, -1.0)]], 0, 64
         )
@@ -147,7 +150,7 @@ def bias_rows(count):
         if estimate := deviation * law.grid_error(0.0, years, years / coarse):
             ratios[assets].append((abs(row[0]) / paths / estimate, error_of(row) / paths / estimate))
     for assets, found in ratios.items():
-        seen, noise = np.array(found).T
+        seen, noise = np.array([each for each in found if each[1] < 0.25]).T
         yield assets, len(seen), f"{np.median(seen):.2f}", f"{seen.max():.2f}", np.sum(seen - 2 * noise > 1)
 
 

@@ -15,8 +15,9 @@ from levydask.numerics.arrays import Floats
 
 _PER_OCTAVE = 2
 _WAVES = 2.0 ** (np.arange(-2 * _PER_OCTAVE, 14 * _PER_OCTAVE) / _PER_OCTAVE)  # over the return's deviation
-_OF_DISTANCE, _OF_NEAR_ZERO, _OF_LOST = 5.5, 0.22, 0.5
+_OF_DISTANCE, _OF_NEAR_ZERO, _OF_LOST = 5.5, 0.09, 0.5
 _NEAR_ZERO = 0.25  # of xi² × the substep
+_MOST_SKEW = 40.0
 _PLACES = (np.arange(8) + 0.5) / 8  # in a return's time
 
 
@@ -50,6 +51,11 @@ def joint_error(variance: Variance, correlation: float, begin: float, length: fl
     means, spreads = variance.mean(times), variance.xi**2 * variance.faded(times) / 2
     scale = _NEAR_ZERO * variance.xi**2 * substep
     near_zero = _mean_below(variance, times, spreads, scale).mean() / math.sqrt(scale * means.mean())
+    # A skewed variance gives X a narrow peak, in which a payoff feels the same loss more.
+    skew = float(
+        np.mean(spreads * (means + variance.v0 * np.exp(-variance.kappa * times))) / means.mean() ** 2
+    )
+    near_zero *= min(max(skew, 1.0), _MOST_SKEW) ** 0.75
     hidden = 1 - 2 * float(Substep.of(variance, np.array(substep)).by_ends) / substep
     lost = 1 - rho**2 * math.sqrt(1 - hidden) - math.sqrt((1 - rho**2) * (1 - rho**2 + rho**2 * hidden))
     # Volatilities that wander apart keep even perfectly correlated prices apart.

@@ -1,4 +1,4 @@
-"""Heston and Bates in plain NumPy: the Riccati equations by Runge and Kutta, and prices by Lewis's integral."""
+"""Heston and Bates in plain NumPy: the Riccati equations by Runge and Kutta, prices, and Euler's paths."""
 
 import numpy as np
 from scipy.integrate import solve_ivp
