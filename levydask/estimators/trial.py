@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from levydask.estimators.problem import Problem
 from levydask.estimators.substeps import on_fine_enough_substeps
 from levydask.models.increments import step_lengths
@@ -160,6 +162,14 @@ def with_pilot(design: Design, sums: PartialSums, price: float | None = None) ->
     return Trial(design, sums, pilot, blocks_wanted(design, pilot, design.goal))
 
 
+def _explosion(problem: Problem, design: Design) -> list[str]:
+    if design.tail.moments >= 2 or not problem.law.stochastic_volatility:
+        return []
+    time, times = problem.law.explosion_times().min(), problem.payoff.times
+    years = np.interp(time, np.append(0.0, times), np.append(0.0, design.times))
+    return [f"the variance of a price explodes after about {years:.2f} years"] * bool(time <= times[-1])
+
+
 def sized(problem: Problem, trial: Trial) -> Design:
     """A long run can afford a longer pilot. It then needs a smaller margin, and seldom has to grow."""
     design, goal = trial.design, trial.design.goal
@@ -175,7 +185,10 @@ def sized(problem: Problem, trial: Trial) -> Design:
             trial.sums.merge(simulate(plan, trial.sums.blocks, blocks))
             trial = with_pilot(design, trial.sums)
     refused = [_NO_SOBOL] * (problem.request.sampling == "sobol" and not design.sobol)
-    pilot, notes = trial.pilot, tuple(dict.fromkeys((*design.notes, *problem.notes, *refused)))
+    pilot, notes = (
+        trial.pilot,
+        tuple(dict.fromkeys((*design.notes, *problem.notes, *refused, *_explosion(problem, design)))),
+    )
     blocks, expected = min(blocks_to_start(design, pilot, goal), most), pilot.price / design.discount
     # What the tables of whole paths, and the normal distribution function, may misplace.
     scale = design.size if design.sampling.line else abs(expected - design.known)

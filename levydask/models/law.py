@@ -92,6 +92,12 @@ class Law(ABC):
     def variances(self) -> Floats:
         return np.diagonal(self.covariances())
 
+    def explosion_times(self) -> Floats:
+        """After which each price has no variance, to 1%. It is infinite if that is beyond 100 years."""
+        times = np.geomspace(1e-3, 100.0, 1200)
+        lost = np.isinf(self.log_moments(np.array([2.0]), times)[0])
+        return np.asarray(np.where(lost.any(axis=0), times[lost.argmax(axis=0)], np.inf))
+
     def variances_by(self, times: Floats) -> Floats:
         """Of X, as (time, asset)."""
         return np.asarray(np.maximum(self.variances(), 0.0) * times[:, None])

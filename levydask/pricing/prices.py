@@ -88,9 +88,10 @@ def planning_cost(case: Case) -> float:
     contract = case.contract
     dates = int((contract.observations > 0).sum()) + len(contract.watched) // 10
     dates = 100 if contract.continuous or contract.monitored_from is not None else dates
-    if case.has_a_choice and len(contract.underlyings) > 1:
-        return 1.0  # it trains a rule and bounds its loss
-    return 0.003 + 4e-4 * max(dates, 1) * len(contract.underlyings)
+    slower = 8.0 if case.market.law.stochastic_volatility else 1.0
+    if case.has_a_choice and (len(contract.underlyings) > 1 or slower > 1):
+        return slower  # it trains a rule and bounds its loss
+    return slower * (0.003 + 4e-4 * max(dates, 1) * len(contract.underlyings))
 
 
 def _same_samples(design: Design, other: Design) -> bool:

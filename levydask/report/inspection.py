@@ -47,6 +47,9 @@ def model_behaviour(market: MarketData, name: str) -> list[str]:
             rows.append((tenor, *("-" if np.isnan(vol) else f"{vol:.2%}" for vol in volatilities)))
         lines.append(inert(f"{asset.name} in {name}: implied volatility by strike over forward"))
         lines += [*table(("", *(f"{m:.0%}" for m in _MONEYNESS)), rows, "<" + ">" * len(_MONEYNESS)), ""]
+        if law.stochastic_volatility and np.isfinite(time := law.explosion_times()):
+            years = asset.activity.years(time).item()
+            lines += [inert(f"The price of {asset.name} has no variance beyond {years:.2f} years."), ""]
     if len(assets) > 1:
         names = [asset.name for asset in assets]
         covariance = law_of(assets[0].model, names).covariances()

@@ -111,6 +111,7 @@ def test_an_infinite_variance_is_named():
     results = price(market_of(model), trades, estimator="plain", accuracy={"paths": 8192})
     assert results["status"].values.tolist() == ["unconverged", "ok"]
     assert "no finite variance" in results["message"][0].item()
+    assert "explodes after about 1.0" in results["message"][0].item()
 
 
 def test_a_continuous_barrier_allows_for_the_volatility_at_the_barrier():
