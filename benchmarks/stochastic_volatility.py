@@ -147,7 +147,7 @@ def bias_rows(count):
         )
         paths, row = 64 * plain.block_paths, sums.total()[0].tolist()
         deviation = math.sqrt(simulate(Plan(number, law, payoff, plain), 0, 8).total()[SQUARES] / 8 / 4096)
-        if estimate := deviation * law.grid_error(0.0, years, years / coarse):
+        if estimate := deviation * law.grid_error(0.0, years, years / coarse, product == "digital"):
             ratios[assets].append((abs(row[0]) / paths / estimate, error_of(row) / paths / estimate))
     for assets, found in ratios.items():
         seen, noise = np.array([each for each in found if each[1] < 0.25]).T

@@ -24,6 +24,7 @@ from levydask.valuation.design import Design
 _OF_ERROR = 0.24
 _OF_GUIDE = 0.1  # under a portfolio's error: biases add up, where noise adds in quadrature
 _OF_REMAINDER = 2.0  # what is left of a payoff changes sign often, and so feels more of a gap between laws
+_USUAL_GREEK = 0.1  # times the move over which the price bends, in deviations of a sample
 _MOST_SUBSTEPS_A_ROUND, _LEAST_SUBSTEPS_A_ROUND = 4.0, 1.15
 _MOST_WORK = MOST_SUBSTEPS // 2  # substeps × assets, beyond those of the coarsest grid
 
@@ -36,8 +37,8 @@ class _Return(NamedTuple):
     weight: float
 
 
-def on_fine_enough_substeps(problem: Problem, design: Design) -> Design:
-    """With their bias added to its own. Its pilot ran on the coarsest grid."""
+def on_fine_enough_substeps(problem: Problem, design: Design, greek_error: float = 0.0) -> Design:
+    """With their bias in its own. Its pilot ran on the coarsest grid."""
     law, sampling = problem.law, design.sampling
     if sampling is None or not isinstance(law, StochasticVolatility):
         return design
@@ -46,9 +47,14 @@ def on_fine_enough_substeps(problem: Problem, design: Design) -> Design:
     counts, (deviation, size) = plan.scheme.counts(dt), _spread(plan, design)
     if len(problem.substeps) == len(dt):
         counts = np.maximum(counts, problem.substeps)
+    sharp = problem.discontinuous
     returns, allowed, most = _returns(problem), _allowed(design), counts.sum() + _MOST_WORK / law.assets
+    if greek_error and deviation:
+        allowed = min(allowed, _OF_ERROR * greek_error * _USUAL_GREEK * deviation)
     while True:
-        errors = deviation * np.array([each.weight * _error(law, dt, counts, each) for each in returns])
+        errors = deviation * np.array(
+            [each.weight * _error(law, dt, counts, each, sharp) for each in returns]
+        )
         of_tilts = size * _strays(law, dt, counts, sampling)
         finer = counts.astype(np.float64)
         for (first, end, _), error in zip(returns, errors + of_tilts, strict=True):
@@ -67,11 +73,13 @@ def on_fine_enough_substeps(problem: Problem, design: Design) -> Design:
     )
 
 
-def without_its_regression(problem: Problem, design: Design) -> Design:
-    """On a grid that is fine enough for the whole payoff, which is what a difference of prices samples."""
+def for_differences(problem: Problem, design: Design, greek_error: float) -> Design:
+    """On a grid that is fine enough without a regression, which a difference of prices drops."""
     assert design.sampling is not None
-    bare = replace(design, method="plain", sampling=replace(design.sampling, fit=NO_FIT))
-    bare = on_fine_enough_substeps(problem, bare)
+    bare = design
+    if design.method == "regression":
+        bare = replace(design, method="plain", sampling=replace(design.sampling, fit=NO_FIT))
+    bare = on_fine_enough_substeps(problem, bare, greek_error)
     assert bare.sampling is not None
     sampling = replace(design.sampling, substeps=bare.sampling.substeps)
     return replace(design, sampling=sampling, bias=bare.bias, grid_bias=bare.grid_bias)
@@ -79,7 +87,8 @@ def without_its_regression(problem: Problem, design: Design) -> Design:
 
 def _allowed(design: Design) -> float:
     """Undiscounted. If `paths` or `max_paths` leaves a larger error than is asked, that one counts."""
-    goal = design.goal
+    if design.no_error_bar(goal := design.goal):
+        return math.inf
     paths = design.block_paths * (design.most_blocks(goal) if goal.has_target else design.blocks)
     noise = (
         design.deviation
@@ -122,14 +131,13 @@ def _usual_substep(dt: Floats, counts: Integers) -> float:
     return math.sqrt(float(dt @ (dt / counts) ** 2 / dt.sum()))
 
 
-def _error(law: StochasticVolatility, dt: Floats, counts: Integers, each: _Return) -> float:
+def _error(law: StochasticVolatility, dt: Floats, counts: Integers, each: _Return, sharp: bool) -> float:
     steps = slice(each.first, each.end)
     begin, length = float(dt[: each.first].sum()), float(dt[steps].sum())
     # Rounded, so that a long run of like steps shares a few answers.
     begin = math.exp(round(4 * math.log(begin)) / 4) if begin else 0.0
-    return law.grid_error(
-        begin, float(f"{length:.6g}"), float(f"{_usual_substep(dt[steps], counts[steps]):.6g}")
-    )
+    length, substep = (float(f"{x:.6g}") for x in (length, _usual_substep(dt[steps], counts[steps])))
+    return law.grid_error(begin, length, substep, sharp)
 
 
 def _strays(law: Law, dt: Floats, counts: Integers, sampling: Sampling) -> float:

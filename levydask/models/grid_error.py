@@ -17,13 +17,17 @@ _PER_OCTAVE = 2
 _WAVES = 2.0 ** (np.arange(-2 * _PER_OCTAVE, 14 * _PER_OCTAVE) / _PER_OCTAVE)  # over the return's deviation
 _OF_DISTANCE, _OF_NEAR_ZERO, _OF_LOST = 5.5, 0.09, 0.5
 _NEAR_ZERO = 0.25  # of xi² × the substep
+_NARROWEST = 0.1  # deviations, over which a continuous payoff may rise from its least to its most
 _MOST_SKEW = 40.0
 _PLACES = (np.arange(8) + 0.5) / 8  # in a return's time
 
 
 @functools.lru_cache(maxsize=4096)
-def marginal_error(variance: Variance, begin: float, length: float, substep: float) -> float:
-    """From a bound on the gap between the two distribution functions, which the transforms give."""
+def marginal_error(variance: Variance, begin: float, length: float, substep: float, sharp: bool) -> float:
+    """From a bound on the gap between the two distribution functions, which the transforms give.
+
+    A payoff that is not `sharp` has no jump, and so feels that gap only over some width.
+    """
     count, deviation = (
         max(round(length / substep), 1),
         math.sqrt(variance.mean(begin + length * _PLACES).mean()),
@@ -37,7 +41,8 @@ def marginal_error(variance: Variance, begin: float, length: float, substep: flo
         np.exp(wait.then(step, variance.shape).total(variance.v0))
         for step in (exact_step(variance, np.array(length), u), on_grid)
     )
-    return _OF_DISTANCE * float(np.abs(exact - drawn).sum()) * math.log(2) / _PER_OCTAVE / math.pi
+    gaps = np.abs(exact - drawn) / (1 if sharp else 1 + _NARROWEST * _WAVES)
+    return _OF_DISTANCE * float(gaps.sum()) * math.log(2) / _PER_OCTAVE / math.pi
 
 
 @functools.lru_cache(maxsize=4096)
@@ -60,7 +65,7 @@ def joint_error(variance: Variance, correlation: float, begin: float, length: fl
     lost = 1 - rho**2 * math.sqrt(1 - hidden) - math.sqrt((1 - rho**2) * (1 - rho**2 + rho**2 * hidden))
     # Volatilities that wander apart keep even perfectly correlated prices apart.
     wandering = (1 - rho**2 * correlation) * float(np.mean(spreads / (means + spreads))) / 4
-    leverage = correlation / (1 - correlation * (1 - wandering) + 1e-9)
+    leverage = correlation / (1 - correlation * (1 - wandering) + math.sqrt(abs(lost)) + 1e-3)
     return (correlation + leverage / 20) * _OF_NEAR_ZERO * float(near_zero) + leverage * _OF_LOST * abs(lost)
 
 

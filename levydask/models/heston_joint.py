@@ -35,11 +35,11 @@ class JointHestonLaw(StochasticVolatility):
             laws.append(HestonLaw([variance], np.ones((1, 1)), own))
         return laws
 
-    def grid_error(self, begin: float, length: float, substep: float) -> float:
+    def grid_error(self, begin: float, length: float, substep: float, sharp: bool = True) -> float:
         """The scheme of one asset stands in for each marginal, since both take the same integral."""
         closest = np.abs(self.correlation - np.eye(self.assets)).max(axis=1).tolist()
         return max(
-            marginal_error(variance, begin, length, substep)
+            marginal_error(variance, begin, length, substep, sharp)
             + joint_error(variance, correlation, begin, length, substep)
             for variance, correlation in zip(self.each, closest, strict=True)
         )

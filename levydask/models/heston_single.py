@@ -85,8 +85,8 @@ class HestonLaw(StochasticVolatility, AffineLaw):
             law.substeps = tuple(2 * count for count in law.substeps)
         return law
 
-    def grid_error(self, begin: float, length: float, substep: float) -> float:
-        return marginal_error(self.variance, begin, length, substep)
+    def grid_error(self, begin: float, length: float, substep: float, sharp: bool = True) -> float:
+        return marginal_error(self.variance, begin, length, substep, sharp)
 
     def _strays(self, dt: Floats, psi: Floats) -> Floats:
         """The grid's cumulant less the model's, at each of some tilts."""

@@ -87,8 +87,8 @@ class StochasticVolatility(Law):
         return np.asarray(np.stack(own, axis=-1) + jumps)
 
     @abstractmethod
-    def grid_error(self, begin: float, length: float, substep: float) -> float:
-        """The rough bias of a payoff on the return over this time, over that payoff's deviation."""
+    def grid_error(self, begin: float, length: float, substep: float, sharp: bool = True) -> float:
+        """The rough bias of a payoff on the return over this time, over its deviation. A `sharp` one jumps."""
 
     def usual_variances(self, time: float) -> Floats:
         """The mean of each over this long."""

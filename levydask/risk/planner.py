@@ -11,7 +11,7 @@ from levydask.estimators.choice import choose
 from levydask.estimators.grid import GridBias, can_extrapolate
 from levydask.estimators.planner import problem_for, simulated_design
 from levydask.estimators.smoothing import smoothed_for_greeks
-from levydask.estimators.substeps import without_its_regression
+from levydask.estimators.substeps import for_differences
 from levydask.fourier.transform import NoConvergenceError
 from levydask.montecarlo.paired import paired_block_cost, simulate_paired
 from levydask.montecarlo.plan import Fit, Line, Plan
@@ -55,12 +55,12 @@ class RiskPlanner:
             return RiskPlanner(design, design.blocks, self.request).plan(differences, small)
         if self.line and (smoothed := self._smoothed(cases[0], self.line)):
             return self._within_budget(smoothed.plan(differences, small), smoothed.design)
-        if small and self.design.grid_bias and self.design.method == "regression":
-            problem = problem_for(cases[0], self.request, self.design.steps, self.design)
-            return replace(self, design=without_its_regression(problem, self.design))._simulated(
-                differences, small
+        design, greek_error = self.design, self.request.greek_error * (differences.asked[0].measure != "pnl")
+        if small and design.grid_bias and (design.method == "regression" or greek_error):
+            design = for_differences(
+                problem_for(cases[0], self.request, design.steps, design), design, greek_error
             )
-        return self._simulated(differences, small)
+        return replace(self, design=design)._simulated(differences, small)
 
     def _simulated(self, differences: Differences, small: bool) -> RiskPlan:
         cases = differences.variants
