@@ -32,7 +32,7 @@ ALLOWED: dict[EstimatorName, tuple[Estimator, ...]] = {
     "auto": (
         ClosedForm(),  # if it never pays, is certain, or is linear
         FourierIntegral(),  # if it is one integral
-        Esscher(),  # if its exercise regions are known, in a Lévy model
+        Esscher(),  # if its exercise regions are known, and its model has a transform
         Plain(),  # if there is no tilt, or it gains little
         Smoothing(Esscher, Plain),  # if it has thresholds or one date, and the run can repay a bridge
         ControlVariate(),  # if the best so far would take longer than planning one

@@ -16,7 +16,8 @@ class FourierIntegral(Estimator):
         return problem.is_affine
 
     def prepare(self, problem: Problem, best: Trial | None) -> Trial | None:
-        for control in (c for c in problem.controls if not c.rest and is_a_range_of_y(c)):
+        controls = [problem.one_return] if problem.one_return else problem.controls
+        for control in (c for c in controls if not c.rest and is_a_range_of_y(c)):
             if y_range := control_range_of(problem.increments, control):
                 try:
                     mean = mean_on(problem.increments, control.pays, y_range)

@@ -41,6 +41,7 @@ class Problem:
     bumped: bool = False  # it is for a Greek or a scenario, which reports no θ* and cannot be conditioned
     discontinuous: bool = True
     start: float = 0.0  # the model's time at an initial fixing that is to come
+    one_return: Control | None = None  # all that it pays, if that is an option on the move from there
     feels_steps: float = 0.0  # as its product says
     substeps: Substeps = ()  # the fewest, for a bumped case to share its price's paths
     notes: list[str] = field(default_factory=list)  # for the user, on what was tried and failed
@@ -79,7 +80,7 @@ class Problem:
     def can_be_regressed(self) -> bool:
         """The same for controls alone, which need only each asset's own transform."""
         small = self.law.assets <= _MOST_ASSETS_TO_FIT and self.payoff.weights.size <= MOST_TERMS
-        return small and not self.is_surveyed and (self.is_affine or bool(self.law.marginals()))
+        return small and not self.is_surveyed and (self.is_affine or self.law.stochastic_volatility)
 
     @property
     def unseen_payment(self) -> float:
@@ -100,8 +101,12 @@ class Problem:
         put, law = self.payoff, self.law
         if not self.is_surveyed:
             return None
-        is_put = isinstance(put, LinearPayoff) and put.sign < 0 < put.strike and (put.weights > 0).all()
-        if is_put and isinstance(put, LinearPayoff) and isinstance(law, LevyLaw):
+        if (
+            isinstance(law, LevyLaw)
+            and isinstance(put, LinearPayoff)
+            and put.sign < 0 < put.strike
+            and (put.weights > 0).all()
+        ):
             best = optimal_put_tilt(law, put)
             height = best.log_bound + math.log(put.strike)
             return DominatingPoint(best.tilt, height, height) if best.log_bound > LOG_NEGLIGIBLE else None

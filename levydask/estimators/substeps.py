@@ -68,6 +68,8 @@ def on_fine_enough_substeps(problem: Problem, design: Design, greek_error: float
         counts = counts.astype(np.intp)
     sampling = replace(sampling, substeps=tuple(counts.tolist()))
     bias, cost = float(errors.max(initial=0.0) + of_tilts), replace(plan, sampling=sampling).block_cost
+    if not math.isfinite(bias):
+        raise ArithmeticError("the bias of its time grid cannot be estimated")
     return replace(
         design, sampling=sampling, block_cost=cost, grid_bias=bias, bias=design.bias - design.grid_bias + bias
     )
@@ -147,4 +149,4 @@ def _strays(law: Law, dt: Floats, counts: Integers, sampling: Sampling) -> float
     psi = sampling.psi
     scheme = law.on_grid(dt, psi, tuple(counts.tolist()))
     gaps = np.abs([scheme.log_transform(dt, each) for each in psi] - law.path_cumulant(dt, psi))
-    return float(np.minimum(gaps, 10.0) @ [part.groups for part in sampling.parts] / sampling.groups)
+    return float(np.fmin(gaps, 10.0) @ [part.groups for part in sampling.parts] / sampling.groups)

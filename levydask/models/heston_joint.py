@@ -10,8 +10,7 @@ from levydask.models import quadratic_exponential as scheme
 from levydask.models.brownian import triangular_factor
 from levydask.models.drivers import driven_outline
 from levydask.models.grid_error import joint_error, marginal_error
-from levydask.models.heston_single import HestonLaw
-from levydask.models.law import AffineLaw, Sampler
+from levydask.models.law import Sampler
 from levydask.models.merton import MertonLaw
 from levydask.models.outline import Knots, Outline
 from levydask.models.riccati import Variance
@@ -24,16 +23,6 @@ class JointHestonLaw(StochasticVolatility):
         super().__init__(variances, correlation, jumps)
         self.work_rows = scheme.WORK_ROWS * self.assets
         self._factor = triangular_factor(np.ones(self.assets), correlation)
-
-    def marginals(self) -> list[AffineLaw]:
-        laws: list[AffineLaw] = []
-        for asset, variance in enumerate(self.each):
-            own = None
-            if jumps := self.jumps:
-                std = np.sqrt(jumps.jump_covariance[asset, asset]).reshape(1, 1)
-                own = MertonLaw(0 * std, jumps.intensity, jumps.jump_mean[[asset]], std)
-            laws.append(HestonLaw([variance], np.ones((1, 1)), own))
-        return laws
 
     def grid_error(self, begin: float, length: float, substep: float, sharp: bool = True) -> float:
         """The scheme of one asset stands in for each marginal, since both take the same integral."""

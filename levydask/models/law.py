@@ -110,10 +110,6 @@ class Law(ABC):
         """For each step: every stochastic variance's factor in its own mean at the end, and then the rest."""
         return np.zeros((len(dt), 0))
 
-    def marginals(self) -> "list[AffineLaw]":
-        """Each asset's own law, if it has one with a transform and this one has none."""
-        return []
-
 
 class Exponent(ABC):
     """The cumulant generating function G of X at a time of 1."""

@@ -35,7 +35,8 @@ OUTLINER_SIGNATURE = numba.void(WORD_MATRIX, MATRIX, MATRIX, MATRIX, CANVAS)
 
 class Outline(NamedTuple):
     draw: Outliner
-    factor: Floats  # times its transpose, the covariance of the Brownian motion over a unit of its clock
+    # As (asset, factor). Times its transpose, it is the Brownian motion's covariance for a unit of its clock.
+    factor: Floats
     tables: Floats  # one for each part of a mixture
     ranks: tuple[float, ...]  # for each row of points that it reads: the knot that matters about as much
     cost: float  # rough nanoseconds a path

@@ -88,7 +88,7 @@ class StochasticVolatility(Law):
 
     @abstractmethod
     def grid_error(self, begin: float, length: float, substep: float, sharp: bool = True) -> float:
-        """The rough bias of a payoff on the return over this time, over its deviation. A `sharp` one jumps."""
+        """The rough bias of a payoff on this return, over its deviation. A `sharp` one jumps."""
 
     def usual_variances(self, time: float) -> Floats:
         """The mean of each over this long."""

@@ -10,8 +10,10 @@ import numpy as np
 from levydask.market.dates import DAYS_IN_YEAR
 from levydask.models.increments import step_lengths
 from levydask.numerics.streams import stream_key
+from levydask.products.digital import Digital
 from levydask.products.exercise import Exercisable
-from levydask.products.linear import LinearPayoff
+from levydask.products.forms import Control, Form
+from levydask.products.linear import European, LinearPayoff
 from levydask.products.payoff import Payoff
 from levydask.products.rainbow import BestOf
 from levydask.products.scripts.payoff import ScriptPayoff
@@ -79,6 +81,19 @@ class Case(Outlook):
         contract = self.contract
         early = contract.monitored_from is not None or (contract.observations < contract.expiry).any()
         return isinstance(contract.product, Exercisable) and contract.expiry > 0 and bool(early)
+
+    def as_one_return(self, payoff: Payoff) -> Control | None:
+        """A vanilla or digital on one asset that is struck later, as one on the move from then."""
+        product, weights = self.contract.product, self.contract.weights
+        if not (self.starts_later and isinstance(product, European | Digital)) or self.market.cash_dividends:
+            return None
+        if payoff.weights.shape != (2, 1) or not isinstance(payoff, ScriptPayoff):
+            return None
+        (start, end), none = self.growth(payoff.events.days)[:, 0].tolist(), 0 * payoff.weights
+        gain = Form(-product.strike, none, weights[0] * end / start, np.array([[-1.0], [1.0]])) * product.sign
+        if gain.gains.terms != 1 or gain.costs.terms != 1:
+            return None
+        return Control(gain if isinstance(product, European) else Form(1.0, none), (gain,), ())
 
     def script(self, steps: int = 0, stride: int = 1) -> ScriptPayoff:
         return self.contract.product.scripted(events_of(self, steps, stride))

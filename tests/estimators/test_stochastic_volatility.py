@@ -66,10 +66,18 @@ def test_a_forward_start_and_a_cliquet_see_the_variance_that_is_to_come():
     model, accuracy = HESTON | {"v0": 0.01, "theta": 0.09}, {"rel_error": 3e-3}
     later = PUT | {"strike": 1, "start": 0.75, "initial_fixing": "start"}
     cliquet = {"product": "cliquet", "expiry": 1.0, "observations": 4, "local_floor": 0.0}
-    results = price(market_of(model), [later, cliquet], accuracy=accuracy)
+    results = price(market_of(model), [later, cliquet, later | {"product": "digital"}], accuracy=accuracy)
     puts = [heston.put(model, [start + 1e-12, 0.25], [0.0, 1.0], 1.0) for start in np.arange(4) / 4]
-    assert_near(results.isel(trade=0), puts[-1])
+    digital = heston.put(model, [0.75, 0.25], [0.0, 1.0], 1.0, cash=True)
+    assert results["price"].values[::2] == pytest.approx([puts[-1], digital], rel=1e-7)
     assert_near(results.isel(trade=1), sum(puts))
+    call = later | {"option": "call", "weights": [2.0], "strike": 2.1}
+    exact, plain = (
+        price(market_of(model, rate=0.05), call, estimator=e, accuracy={"paths": 50_000})
+        for e in ("auto", "plain")
+    )
+    assert exact["estimator"] == "exact"
+    assert_near(plain, exact["price"])
 
 
 def test_a_variance_swap_has_the_mean_of_its_squared_returns():
