@@ -11,7 +11,7 @@ import numpy as np
 from levydask.calibration.smiles import forwards_of
 from levydask.inputs.quotes_file import Quote
 from levydask.market.curve import Curve
-from levydask.market.dates import DAYS_IN_YEAR, When, days_from, describe_day
+from levydask.market.dates import DAYS_IN_YEAR, When, days_from, describe_day, tenor_of
 from levydask.numerics.arrays import Floats
 from levydask.valuation.market import Asset
 
@@ -90,11 +90,6 @@ def _beyond(given: Curve, last: float, implied: float) -> dict[str, float]:
     days = sorted({round(time * DAYS_IN_YEAR) for time in (*pillars, _HORIZON) if time > 1.1 * last + 0.01})
     gap = implied * last - given.accrued_at(last)
     return {f"{day}D": (given.accrued_at(day / DAYS_IN_YEAR) + gap) * DAYS_IN_YEAR / day for day in days}
-
-
-def tenor_of(expiry: When, today: datetime.date) -> str:
-    """As a curve's point. A date would make the curve invalid once the market's own date had passed it."""
-    return f"{(expiry - today).days}D" if isinstance(expiry, datetime.date) else str(expiry)
 
 
 def disagreement(

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from levydask.calibration.parity import tenor_of
 from levydask.calibration.smiles import Smiles
 from levydask.errors import InputError
 from levydask.fourier.black import black_prices, black_vegas, implied_volatilities
 from levydask.fourier.surface import surface
 from levydask.market.curve import Activity
-from levydask.market.dates import days_from
+from levydask.market.dates import days_from, tenor_of
 from levydask.models.changes import parameters_of
 from levydask.models.law import AffineLaw
 from levydask.models.parameters import affine_law_of

@@ -41,6 +41,11 @@ def days_from(today: datetime.date, when: When) -> float:
     return round(when * DAYS_IN_YEAR, DAY_DECIMALS)
 
 
+def tenor_of(expiry: When, today: datetime.date) -> str:
+    """As a curve's point. A date would make the curve invalid once the market's own date had passed it."""
+    return f"{(expiry - today).days}D" if isinstance(expiry, datetime.date) else str(expiry)
+
+
 def describe_day(today: datetime.date, day: float) -> str:
     """The date, or the years from today for a time that is not a whole day."""
     if day == round(day):
