@@ -8,6 +8,7 @@ from levydask.version import __version__
 
 if TYPE_CHECKING:
     from levydask.calibration.calibrate import calibrate
+    from levydask.calibration.compare import compare_families
     from levydask.calibration.result import Calibration
     from levydask.cluster.settings import TLS, Cluster, Slurm
     from levydask.inputs.job import Job
@@ -49,6 +50,7 @@ __all__ = [
     "VarianceGamma",
     "__version__",
     "calibrate",
+    "compare_families",
     "price",
     "run",
     "run_groups",
@@ -67,6 +69,7 @@ _HOMES = {
     "interactive": ("open", "price"),
     "report.frames": ("Results",),
     "calibration.calibrate": ("calibrate",),
+    "calibration.compare": ("compare_families",),
     "calibration.result": ("Calibration",),
 }
 

@@ -74,9 +74,16 @@ def check(job: str, trades: tuple[str, ...], models: tuple[str, ...]) -> int:
 
 @commands.command()
 @click.argument("quotes", nargs=-1, required=True)
-@click.option("--market", required=True, metavar="FILE", help="The market file that holds the model.")
-@click.option("--model", required=True, metavar="NAME", help="The model to fit, as in [models.NAME].")
-@click.option("--out", required=True, metavar="FILE", help="The new market file; it may be the old one.")
+@click.option("--market", required=True, metavar="FILE", help="The market file that holds the models.")
+@click.option(
+    "--model",
+    "models",
+    multiple=True,
+    metavar="NAME",
+    help="A model to fit, as in [models.NAME]. Repeat it, or leave it out for every model that is quoted.",
+)
+@click.option("--out", metavar="FILE", help="The new market file; it may be the old one.")
+@click.option("--compare", is_flag=True, help="Rank every family of models on the quotes, and write nothing.")
 @click.option("--activity", is_flag=True, help="Fit the activity curve too, with a speed for each expiry.")
 @click.option("--plot", metavar="FILE", help="Draw the smiles in a .png, .svg or .pdf file.")
 @click.option(
@@ -89,20 +96,45 @@ def check(job: str, trades: tuple[str, ...], models: tuple[str, ...]) -> int:
     type=click.Choice(["european", "american"], case_sensitive=False),
     help="The style of the quotes that give none. Options on single stocks are american.",
 )
+@click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Use at most this many cores.")
 def calibrate(
-    *, quotes: tuple[str, ...], market: str, model: str, out: str, plot: str | None, **options: Any
+    *,
+    quotes: tuple[str, ...],
+    market: str,
+    models: tuple[str, ...],
+    out: str | None,
+    plot: str | None,
+    compare: bool,
+    **options: Any,
 ) -> int:
-    """Fit a model to option quotes, and write the new market file.
+    """Fit models to option quotes, and write the new market file.
 
     QUOTES are CSV, xlsx or Parquet files: chains as CBOE or yfinance saves them, or tables with the columns
     underlying, expiry, strike, option, and one of price, implied_vol, or bid and ask. The exit code is 3 if
-    rows are faulty or the fit did not converge.
+    rows are faulty, a fit did not converge, or only some of the models could be fitted.
     """
-    from levydask.calibration.calibrate import calibrate
+    chosen = models[0] if len(models) == 1 else models or None
+    if compare:
+        if out is not None or plot is not None:
+            raise click.UsageError(
+                "--compare writes no file. Leave out --out and --plot; then give the model the type that you "
+                "choose, and calibrate it."
+            )
+        from levydask.calibration.compare import comparison
 
-    result = calibrate(quotes, market, model, out, plot=plot, **options)
+        ranked = comparison(quotes, market, chosen, **options)
+        click.echo(str(ranked))
+        return SOME_TRADES if ranked.failures or ranked.faults or ranked.slips else FINE
+    if out is None:
+        raise click.UsageError("Missing option '--out'. Only --compare needs none.")
+    from levydask.calibration.calibrate import calibrate
+    from levydask.calibration.result import Calibration
+
+    result = calibrate(quotes, market, chosen, out, plot=plot, **options)
     click.echo(f"{result}\n\nWrote {inert(out)}{f' and {inert(plot)}' if plot else ''}.")
-    return FINE if result.converged and not result.faults else SOME_TRADES
+    fits, failures = ([result], {}) if isinstance(result, Calibration) else (result.values(), result.failures)
+    sound = all(fit.converged and not fit.faults for fit in fits)
+    return FINE if sound and not failures and not result.faults else SOME_TRADES
 
 
 @commands.command()

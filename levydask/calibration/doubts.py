@@ -1,13 +1,15 @@
 """Whether the quotes are enough for a fit, and what a user should know before trusting it."""
 
+from collections.abc import Collection, Sequence
+
 import numpy as np
 
 from levydask.calibration.problem import Problem
 from levydask.calibration.search import Fit
 from levydask.errors import InputError
-from levydask.models.changes import parameters_of
 from levydask.numerics.arrays import Floats
 from levydask.report.text import counted
+from levydask.valuation.market import Asset
 
 # Volatility per unit of a coordinate: a parameter could change by a factor of e for 0.001 points.
 _UNFELT = 1e-5
@@ -54,21 +56,17 @@ def warnings_about(problem: Problem, fit: Fit, model_volatilities: Floats) -> li
     return warnings
 
 
-def notes_on(problem: Problem) -> list[str]:
-    """What the fit leaves as it was."""
-    model, notes = problem.model, []
-    if "correlation" in parameters_of(model):
+def notes_on(asset: Asset, quoted: Collection[str], shared: Sequence[str], fit_activity: bool) -> list[str]:
+    """What the fit of this asset's model leaves as it was. `shared` is fitted to all its underlyings."""
+    model, notes = asset.model, []
+    if len(model.underlyings) > 1:
         notes.append("The correlations are left as given: vanillas cannot identify them.")
-    quoted = {smiles.asset.name for smiles in problem.smiles}
     if unquoted := [name for name in model.underlyings if name not in quoted]:
-        shared = [axis.name for axis in problem.space.axes if axis.shared] + ["activity"] * bool(
-            problem.tenors
-        )
         moved = f" Their prices still move with the shared {' and '.join(shared)}." if shared else ""
         notes.append(f"These have no quotes, and keep their own parameters: {', '.join(unquoted)}.{moved}")
-    if problem.tenors:
+    if fit_activity:
         notes.append("The activity curve is scaled to a mean speed of 1 up to the last expiry.")
-    elif problem.smiles[0].asset.activity.speeds != (1.0,):
+    elif asset.activity.speeds != (1.0,):
         notes.append("The activity curve is used as given.")
     return notes
 

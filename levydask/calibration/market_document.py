@@ -43,22 +43,20 @@ class MarketDocument:
         line_end = "\r\n" if b"\r" in data else "\n"
         return cls(where, market_data(parse_toml(text, where), where), text, line_end, _encoding(text, data))
 
-    def changed(self, kind: str, name: str, values: Mapping[str, Any]) -> Self:
-        """With new values in the table [kind.name]."""
-        keys = (kind, *_keys_to(self.market.source[kind], name))
-        market = market_data(_updated(self.market.source, keys, values), self.where)
-        return replace(
-            self, market=market, changes={**self.changes, keys: {**self.changes.get(keys, {}), **values}}
-        )
+    def changed(self, tables: Mapping[tuple[str, str], Mapping[str, Any]]) -> Self:
+        """With new values in each table, such as ("models", "index")."""
+        source, changes = self.market.source, dict(self.changes)
+        for (kind, name), values in tables.items():
+            keys = (kind, *_keys_to(source[kind], name))
+            source, changes[keys] = _updated(source, keys, values), {**changes.get(keys, {}), **values}
+        return replace(self, market=market_data(source, self.where), changes=changes) if tables else self
 
     def file(self) -> bytes:
         expected = _for_toml(self.market.source)
         if not self.text:
             return tomlkit.dumps(expected).encode()
         try:
-            text = self.text
-            for keys, values in self.changes.items():
-                text = _rewritten(text, keys, values)
+            text = _rewritten(self.text, self.changes)
             # This may replace the user's only copy, so read it back first.
             if _canonical(parse_toml(text, self.where), self.changes) == _canonical(expected, self.changes):
                 return text.replace("\n", self.line_end).encode(self.encoding)
@@ -96,12 +94,13 @@ def _encoding(text: str, data: bytes) -> str:
     return "utf-8"
 
 
-def _rewritten(text: str, keys: Keys, values: Mapping[str, Any]) -> str:
+def _rewritten(text: str, changes: Mapping[Keys, Mapping[str, Any]]) -> str:
     document: Any = tomlkit.parse(ODD_SPACE.sub(lambda match: match[1] or " ", text))
-    table = functools.reduce(operator.getitem, keys, document)
-    # Old keys first, since replacing one would drop the lines that were added after it.
-    for key in sorted(values, key=lambda key: key not in table):
-        (_replace if key in table else _append)(table, key, values[key])
+    for keys, values in changes.items():
+        table = functools.reduce(operator.getitem, keys, document)
+        # Old keys first, since replacing one would drop the lines that were added after it.
+        for key in sorted(values, key=table.__contains__, reverse=True):
+            (_replace if key in table else _append)(table, key, values[key])
     return tomlkit.dumps(document)
 
 

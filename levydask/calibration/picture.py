@@ -6,13 +6,16 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
+import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from levydask.calibration.result import Calibration, grouped
+from levydask.calibration.selection import asset_of
 from levydask.calibration.smiles import model_volatilities
+from levydask.inputs.market import MarketData
 from levydask.report.text import inert
 from levydask.valuation.market import Asset
 
@@ -20,15 +23,17 @@ _CURVE_POINTS = 61
 _LEGEND_ROWS = 12
 
 
-def picture(result: Calibration, assets: Sequence[Asset], file_format: str) -> bytes:
-    """`assets` are the quoted underlyings, with the fitted model."""
-    columns = math.ceil(math.sqrt(len(assets)))
-    rows = math.ceil(len(assets) / columns)
+def picture(results: Sequence[Calibration], market: MarketData, file_format: str) -> bytes:
+    """`market` has the fitted models."""
+    panels = [panel for result in results for panel in grouped(result.quotes, "underlying")]
+    columns = math.ceil(math.sqrt(len(panels)))
+    rows = math.ceil(len(panels) / columns)
     figure = Figure(figsize=(7 * columns, 4.5 * rows), dpi=min(130, 600 / columns), layout="constrained")
-    title = f"{result.name}: quotes (dots) and fit (lines), rms error {100 * result.rms_error:.2f} points"
-    figure.suptitle(inert(title), parse_math=False)
-    for index, asset in enumerate(assets, 1):
-        _draw(figure.add_subplot(rows, columns, index), result, asset)
+    first, *others = results
+    title = f"{first.name}: quotes (dots) and fit (lines), rms error {100 * first.rms_error:.2f} points"
+    figure.suptitle("Quotes (dots) and fits (lines)" if others else inert(title), parse_math=False)
+    for index, (name, quotes) in enumerate(panels, 1):
+        _draw(figure.add_subplot(rows, columns, index), quotes, asset_of(market, name))
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -36,8 +41,8 @@ def picture(result: Calibration, assets: Sequence[Asset], file_format: str) -> b
     return buffer.getvalue()
 
 
-def _draw(axes: Axes, result: Calibration, asset: Asset) -> None:
-    smiles = dict(grouped(dict(grouped(result.quotes, "underlying"))[asset.name], "expiry"))
+def _draw(axes: Axes, quotes: xr.Dataset, asset: Asset) -> None:
+    smiles = dict(grouped(quotes, "expiry"))
     colours = colormaps["viridis"](np.linspace(0.0, 0.85, len(smiles)))
     for (expiry, smile), colour in zip(smiles.items(), colours, strict=True):
         quoted = smile.moneyness.values

@@ -14,8 +14,8 @@ from levydask.market.curve import Activity
 from levydask.market.dates import days_from, tenor_of
 from levydask.models.changes import parameters_of
 from levydask.models.law import AffineLaw
-from levydask.models.parameters import affine_law_of
-from levydask.models.search_space import Axis, Shape, Values
+from levydask.models.parameters import Model, affine_law_of
+from levydask.models.search_space import Axis, SearchSpace, Shape, Values
 from levydask.numerics.arrays import Floats
 
 _BUMP = 1e-6
@@ -34,9 +34,7 @@ class Problem:
         self.smiles, self.model = smiles, smiles[0].asset.model
         self.positions = [self.model.underlyings.index(each.asset.name) for each in smiles]
         unquoted = sorted(set(range(len(self.model.underlyings))) - set(self.positions))
-        if self.model._search_space is None:
-            raise InputError(f"levydask cannot calibrate a {dict(self.model)['type']} model")
-        self.space = self.model._search_space(parameters_of(self.model), unquoted)
+        self.space = space_of(self.model, unquoted)
         owners = [f" of {each.asset.name}" * (len(self.model.underlyings) > 1) for each in smiles]
         labels = [[axis.name + owner * (not axis.shared) for axis in self.space.axes] for owner in owners]
         axes = {label: axis for own in labels for label, axis in zip(own, self.space.axes, strict=True)}
@@ -127,6 +125,12 @@ class Problem:
         for columns, point in zip(self.columns, points, strict=True):
             vector[columns] = [axis.coordinate(point[axis.name]) for axis in self.space.axes]
         return vector
+
+
+def space_of(model: Model, unquoted: Sequence[int] = ()) -> SearchSpace:
+    if model._search_space is None:
+        raise InputError(f"levydask cannot calibrate a {dict(model)['type']} model")
+    return model._search_space(parameters_of(model), unquoted)
 
 
 def _tenors(smiles: Sequence[Smiles], today: datetime.date) -> dict[float, str]:

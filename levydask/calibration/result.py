@@ -1,7 +1,7 @@
 """What a calibration returns, and how it is printed."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,6 +31,7 @@ class Calibration:
     warnings: list[str]
     dividends: dict[str, dict[str, float]] = field(default_factory=dict)  # implied curves, by underlying
     _source: dict[str, Any] = field(kw_only=True)
+    _unfitted: Sequence[str] = field(kw_only=True, default=())  # the faults that are of a whole underlying
 
     @property
     def market(self) -> Market:
@@ -40,20 +41,18 @@ class Calibration:
     @property
     def rms_error(self) -> float:
         """In implied volatility, without weights: 0.001 is a tenth of a point."""
-        return float(np.sqrt((_errors(self.quotes) ** 2).mean()))
+        return rms_error(self.quotes)
 
     @property
     def weighted_rms_error(self) -> float:
         """What the fit minimised. A quote with a wide spread, such as a zero bid, counts for little."""
-        errors, weights = _errors(self.quotes), self.quotes["weight"]
-        return float(np.sqrt(((weights * errors) ** 2).sum() / (weights**2).where(errors.notnull()).sum()))
+        return weighted_rms_error(self.quotes)
 
     def __repr__(self) -> str:
         doubts = [fault for fault in self.faults if fault in self.warnings]
         unused = [line for line in (*self.faults, *self.left_out) if line not in doubts]
-        listing = [f"{counted(len(unused), 'quote')} left out:", *(f"  {line}" for line in _by_kind(unused))]
         count, error = counted(self.quotes.sizes["quote"], "quote"), 100 * self.weighted_rms_error
-        lead = [f"Do not trust this fit. {doubt}." for doubt in doubts]
+        lead = [f"{'Do not trust this fit. ' * (doubt not in self._unfitted)}{doubt}." for doubt in doubts]
         lead.append(f"Weighted error: {error:.3f} volatility points, root mean square.")
         values = [f"{self.name} ({dict(self.model)['type']}), fitted to {count}:"]
         values += [f"  {key} = {as_toml(value)}" for key, value in self.parameters.items()]
@@ -67,8 +66,25 @@ class Calibration:
         header = ("underlying", "expiry", "quotes", "bias", "rms", "worst", "at strike")
         errors = table(header, [*rows, ("all", "", *_statistics(self.quotes))], "<<>>>>>")
         errors.insert(0, "Model less quote, in volatility points and without weights:")
-        sections = lead, values, errors, listing * bool(unused), self.notes
-        return "\n\n".join("\n".join(map(inert, lines)) for lines in sections if lines)
+        return paragraphs(lead, values, errors, listing(unused), self.notes)
+
+
+def rms_error(quotes: xr.Dataset) -> float:
+    return float(np.sqrt((_errors(quotes) ** 2).mean()))
+
+
+def weighted_rms_error(quotes: xr.Dataset) -> float:
+    errors, weights = _errors(quotes), quotes["weight"]
+    return float(np.sqrt(((weights * errors) ** 2).sum() / (weights**2).where(errors.notnull()).sum()))
+
+
+def paragraphs(*sections: Sequence[str]) -> str:
+    return "\n\n".join("\n".join(map(inert, lines)) for lines in sections if lines)
+
+
+def listing(unused: list[str]) -> list[str]:
+    lines = [f"{counted(len(unused), 'quote')} left out:", *(f"  {line}" for line in _by_kind(unused))]
+    return lines if unused else []
 
 
 def _by_kind(lines: list[str]) -> Iterator[str]:

@@ -1,8 +1,8 @@
 """Which quotes a model is fitted to, and why the others are left out."""
 
 import functools
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,7 +21,7 @@ _MOST_LISTED = 10
 class Placed:
     """Each row under one of the model's underlyings, or with the reason why not. All by the row's index."""
 
-    rows: Sequence[QuoteRow]
+    rows: Mapping[int, QuoteRow]
     names: Collection[str]
     live: dict[str, dict[int, Quote]]  # for each underlying that has any, in the model's order
     faults: dict[int, str]
@@ -29,21 +29,25 @@ class Placed:
     other_models: int
     strangers: int  # faults that are unknown underlyings
 
+    def of(self, names: Sequence[str]) -> "Placed":
+        """Only the live quotes of these."""
+        live = {name: self.live[name] for name in names}
+        return Placed({i: self.rows[i] for each in live.values() for i in each}, names, live, {}, {}, 0, 0)
+
 
 @dataclass(frozen=True)
 class Selection:
     smiles: list[Smiles]  # for each underlying that has a usable quote, in the model's order
-    faults: list[str]  # rows that cannot be read or placed
-    left_out: list[str]  # quotes that have expired or break a bound
+    left_out: dict[int, str]  # by row: quotes that have expired or break a bound
     other_side: int  # a chain's quotes in the money
 
 
-def place(rows: Sequence[QuoteRow], market: MarketData, names: Collection[str]) -> Placed:
+def place(rows: Mapping[int, QuoteRow], market: MarketData, names: Collection[str]) -> Placed:
     """`names` are the model's underlyings."""
     unknown = functools.cache(lambda name: unknown_name("underlying", name, market.assets))
     live: dict[str, dict[int, Quote]] = {name: {} for name in names}
     faults, left_out, other_models, strangers = {}, {}, 0, 0
-    for index, (_, underlying, quote, _) in enumerate(rows):
+    for index, (_, underlying, quote, _) in rows.items():
         matches = market.names_like(underlying)
         if matches and not any(name in live for name in matches):
             other_models += 1
@@ -89,20 +93,26 @@ def select(placed: Placed, market: MarketData) -> Selection:
             smiles, reasons = smiles_of(asset_of(market, name), [live[index] for index in order], market.date)
             left_out |= {order[position]: reason for position, reason in reasons.items()}
             found += [smiles] if smiles.quotes else []
-
-    def listed(reasons: dict[int, str]) -> list[str]:
-        return [f"{rows[index].origin}: {reason}" for index, reason in sorted(reasons.items())]
-
     if not found:
         others = f"; {placed.other_models:,} are for other models" if placed.other_models else ""
-        headline = f"no quote of {', '.join(placed.names)} can be used{others}"
-        raise _refusal(headline, listed(faults | left_out))
+        headline = f"no quote of {some_of(placed.names)} can be used{others}"
+        raise refusal(headline, listed(rows, faults | left_out))
     # Then the slip is in a whole column, and the rows that got through have it too.
     bad, own = len(faults) - placed.strangers, len(rows) - placed.other_models - placed.strangers
     if bad > own / 2:
-        raise _refusal(f"{bad:,} of {own:,} quotes cannot be read, so nothing is fitted", listed(faults))
+        raise refusal(f"{bad:,} of {own:,} quotes cannot be read, so nothing is fitted", listed(rows, faults))
     used = sum(len(smiles.quotes) for smiles in found)
-    return Selection(found, listed(faults), listed(left_out), own - bad - len(left_out) - used)
+    return Selection(found, left_out, own - bad - len(left_out) - used)
+
+
+def listed(rows: Mapping[int, QuoteRow], reasons: Mapping[int, str]) -> list[str]:
+    """A chain's row holds a call and a put, which may have the same fault."""
+    return list(dict.fromkeys(f"{rows[index].origin}: {reason}" for index, reason in sorted(reasons.items())))
+
+
+def some_of(names: Collection[str]) -> str:
+    more = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(list(names)[:_MOST_LISTED]) + more
 
 
 def asset_of(market: MarketData, name: str) -> Asset:
@@ -111,6 +121,10 @@ def asset_of(market: MarketData, name: str) -> Asset:
     return asset
 
 
-def _refusal(headline: str, reasons: list[str]) -> InputError:
+def with_assets(market: MarketData, assets: Iterable[Asset]) -> MarketData:
+    return replace(market, assets=market.assets | {asset.name: asset for asset in assets})
+
+
+def refusal(headline: str, reasons: list[str]) -> InputError:
     more = [f"and {len(reasons) - _MOST_LISTED:,} more"] if len(reasons) > _MOST_LISTED else []
     return InputError("\n  ".join([headline, *reasons[:_MOST_LISTED], *more]))

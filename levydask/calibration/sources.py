@@ -12,11 +12,12 @@ from levydask.errors import InputError
 from levydask.inputs.chains import Chain
 from levydask.inputs.formats.frames import Frame, is_frame
 from levydask.inputs.limits import MOST_QUOTES
+from levydask.inputs.local_days import local_quotes
 from levydask.inputs.market import MarketData
 from levydask.inputs.quotes_file import Quote, QuoteRow, read_quotes
 from levydask.inputs.spelling.words import squeezed
 from levydask.report.text import counted
-from levydask.schema import validated
+from levydask.schema import unknown_name, validated
 from levydask.valuation.market import Asset
 
 Location = str | os.PathLike[str]
@@ -33,8 +34,10 @@ def sources_in(quotes: Quotes) -> list[Any]:
 
 def gathered(
     sources: Sequence[Any], market: MarketData, names: Sequence[str], exercise: str | None
-) -> tuple[list[QuoteRow], list[str], list[str]]:
-    """With notes and warnings. `names` are the model's, and `exercise` is for quotes that give none."""
+) -> tuple[list[QuoteRow], list[str]]:
+    """With warnings. `names` may be fitted, and `exercise` is for quotes that give none."""
+    if exercise not in (None, "european", "american"):
+        raise InputError(unknown_name("exercise", exercise, ("european", "american")))
     only, rows = names[0] if len(names) == 1 else "", []
     for number, source in enumerate(sources, 1):
         if isinstance(source, str | os.PathLike):
@@ -49,12 +52,20 @@ def gathered(
         if len(rows) > max(MOST_QUOTES, len(sources)):
             raise InputError(f"there are more than {MOST_QUOTES:,} quotes, the limit; give fewer expiries")
     meant, warnings = _names_of_roots(rows, market, only)
-    rows = [_settled(row, meant, exercise) for row in rows]
-    own = {row.chain: row.underlying for row in rows if row.chain and row.underlying in names}
-    warnings += [doubt for chain, name in own.items() for doubt in _doubts(chain, market, name)]
+    return [_settled(row, meant, exercise) for row in rows], warnings
+
+
+def for_a_model(
+    rows: Mapping[int, QuoteRow], market: MarketData, names: Collection[str]
+) -> tuple[dict[int, QuoteRow], list[str], list[str]]:
+    """The rows with days for timestamps, and the notes and warnings about those of these underlyings."""
+    own = {row.chain: row.underlying for row in rows.values() if row.chain and row.underlying in names}
+    warnings = [doubt for chain, name in own.items() for doubt in _doubts(chain, market, name)]
     adjusted = sum(chain.adjusted for chain in own)
     note = f"Left out, as they deliver other than the usual shares: {counted(adjusted, 'quote')}."
-    return rows, [note] * bool(adjusted), warnings + _of_exercise(rows, names)
+    local, doubtful_days = local_quotes(rows.values(), market, names)
+    warnings += _of_exercise(local, names) + doubtful_days
+    return dict(zip(rows, local, strict=True)), [note] * bool(adjusted), warnings
 
 
 def _names_of_roots(
