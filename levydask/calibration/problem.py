@@ -12,7 +12,7 @@ from levydask.fourier.black import black_prices, black_vegas, implied_volatiliti
 from levydask.fourier.surface import surface
 from levydask.market.curve import Activity
 from levydask.market.dates import days_from, tenor_of
-from levydask.models.changes import parameters_of
+from levydask.models.changes import CORRELATIONS, parameters_of
 from levydask.models.law import AffineLaw
 from levydask.models.parameters import Model, affine_law_of
 from levydask.models.search_space import Axis, SearchSpace, Shape, Values
@@ -35,6 +35,7 @@ class Problem:
         self.positions = [self.model.underlyings.index(each.asset.name) for each in smiles]
         unquoted = sorted(set(range(len(self.model.underlyings))) - set(self.positions))
         self.space = space_of(self.model, unquoted)
+        self._alone = {key: None for key, _ in self.model if key in CORRELATIONS} | {"underlyings": ("it",)}
         owners = [f" of {each.asset.name}" * (len(self.model.underlyings) > 1) for each in smiles]
         labels = [[axis.name + owner * (not axis.shared) for axis in self.space.axes] for owner in owners]
         axes = {label: axis for own in labels for label, axis in zip(own, self.space.axes, strict=True)}
@@ -112,7 +113,10 @@ class Problem:
         return self.space.parameters({axis.name: axis.value(coordinate) for axis, coordinate in pairs})
 
     def _law(self, coordinates: Floats) -> AffineLaw:
-        alone = type(self.model).model_validate({"underlyings": "it", **self._parameters(coordinates)})
+        # Every point is a valid model, and to check that would take as long as its prices.
+        values = self._parameters(coordinates).items()
+        own = {key: (value,) if isinstance(getattr(self.model, key), tuple) else value for key, value in values}
+        alone = self.model.model_copy(update=own | self._alone)
         return affine_law_of(alone, "it")
 
     def _volatilities(self, prices: Floats) -> Floats:

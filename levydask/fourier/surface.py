@@ -11,7 +11,7 @@ share two hyperbolas: one bends right, for strikes above the drift, and one left
 import contextlib
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from levydask.products.forms import Form
 
 _NARROWINGS = 4
 _LATER = 1e-7  # of a time, for a slope in it
+_SCOUTING_STRIDE = 4.0  # nodes, times the angle: from one to the next, u grows by about √e
 _NARROWEST_CONE = 2e-3
 _MOST_NODES = 8000
 _FARTHEST_NODE = 1e17  # the integrand falls at least as 1 / u²
@@ -46,28 +47,22 @@ class Surface(NamedTuple):
 
 def surface(law: AffineLaw, times: Floats, strikes: Floats, nearby: Sequence[AffineLaw] = ()) -> Surface:
     """Many options at once, each at its own model time, to a small absolute error."""
-    if isinstance(law, LevyLaw):
-        return _surface(law, times, strikes, [other.at(1.0)[0] for other in nearby])
-    found = Surface(np.empty(len(times)), np.empty(len(times)), np.empty((len(times), len(nearby))))
-    for time in np.unique(times).tolist():
-        rows, later = times == time, law.at(time * (1 + _LATER))[0]
-        others = [later, *(other.at(time)[0] for other in nearby)]
-        prices, _, changes = _surface(law.at(time)[0], np.ones(rows.sum()), strikes[rows], others)
-        found.prices[rows], found.changes[rows] = prices, changes[:, 1:]
-        found.by_time[rows] = changes[:, 0] / (time * _LATER)
-    return found
-
-
-def _surface(law: Exponent, times: Floats, strikes: Floats, nearby: Sequence[Exponent]) -> Surface:
     levels, sums = np.log(strikes), np.full((len(strikes), 2 + len(nearby)), np.nan)
-    above = levels > times * law.drift[0]
+    integrals: Callable[[float, Floats, Floats], Floats]
+    if isinstance(law, LevyLaw):
+        integrals = functools.partial(_in_proportion, law, [other.at(1.0)[0] for other in nearby])
+        drifts = times * law.drift[0]
+    else:
+        integrals = functools.partial(_by_expiry, law, nearby)
+        expiries, each = np.unique(times, return_inverse=True)
+        drifts = np.array([law.path_drift(dt, np.ones((1, 1))) for dt in expiries[:, None]])[each]
     # A law that is nearly normal can swell along a wide contour before it decays.
     for cone in law.cone / 2.0 ** np.arange(_NARROWINGS):
-        for side, on_side in ((1.0, above), (-1.0, ~above)):
+        for side, on_side in ((1.0, levels > drifts), (-1.0, levels <= drifts)):
             rows = np.flatnonzero(on_side & np.isnan(sums[:, 0]))
             if len(rows) and cone > _NARROWEST_CONE:
-                sums[rows] = _integrals(law, nearby, side * cone / 2, times[rows], levels[rows])
-    return Surface(np.minimum(strikes, 1.0) + sums[:, 0], sums[:, 1], times[:, None] * sums[:, 2:])
+                sums[rows] = integrals(side * cone / 2, times[rows], levels[rows])
+    return Surface(np.minimum(strikes, 1.0) + sums[:, 0], sums[:, 1], sums[:, 2:])
 
 
 @functools.lru_cache(maxsize=32)
@@ -83,10 +78,10 @@ def _nodes(angle: float) -> tuple[Numbers, Numbers]:
 
 
 @np.errstate(all="ignore")
-def _integrals(
+def _in_proportion(
     law: Exponent, nearby: Sequence[Exponent], angle: float, times: Floats, levels: Floats
 ) -> Floats:
-    """The integral with each of these factors in it: 1, G, and every nearby law's change in G."""
+    """Each option's integral, its slope in time, and its change to every nearby law."""
     u, log_weights = _nodes(angle)
     cumulant, revival = law.cumulant(u[:, None]), law.revival(u[-1:])
     # An option's row times a node's column is the log of a term.
@@ -100,14 +95,52 @@ def _integrals(
     results = []
     for chunk in chunks:
         powers = chunk @ exponents[:, :count]
-        terms = np.exp(powers, out=np.zeros_like(powers), where=~(powers.real < _LOG_NEGLIGIBLE))
-        sums = (terms @ factors).real
-        # Every other node gives an error near the square root of that of them all.
-        settled = np.abs(2 * terms.real[:, ::2].sum(axis=1) - sums[:, 0]) < 1e-9
+        terms, sound = _terms(powers, chunk[:, 1])
         ended = chunk @ exponents[:, -1].real + chunk[:, 0] * revival < _LOG_NEGLIGIBLE
-        little_cancels = powers.real.max(axis=1) < np.maximum(chunk[:, 1], 0.0) + 2
-        results.append(np.where((settled & ended & little_cancels)[:, None], sums, np.nan))
-    return np.concatenate(results)
+        results.append(np.where((sound & ended)[:, None], (terms @ factors).real, np.nan))
+    sums = np.concatenate(results)
+    sums[:, 2:] *= times[:, None]
+    return sums
+
+
+@np.errstate(all="ignore")
+def _by_expiry(
+    law: AffineLaw, nearby: Sequence[AffineLaw], angle: float, times: Floats, levels: Floats
+) -> Floats:
+    """The same for a cumulant that is not in proportion to time. It is dear, so a few nodes find the end."""
+    (u, log_weights), (expiries, each) = _nodes(angle), np.unique(times, return_inverse=True)
+    dt, sums = expiries[:, None, None], np.full((len(times), 2 + len(nearby)), np.nan)
+    few = np.append(np.arange(0, len(u) - 1, math.ceil(_SCOUTING_STRIDE / abs(angle))), len(u) - 1)
+    ceilings = law.path_cumulant(dt, u[few, None, None]).real
+    ceilings = ceilings + expiries[:, None] * law.path_revival(np.ones(1), u[few, None, None])
+    felt = ~(ceilings[each] + levels[:, None] * (1 - u[few].real) + log_weights[few].real < _LOG_NEGLIGIBLE)
+    ended = ~felt[:, -1]
+    counts = few[np.minimum((felt * np.arange(len(few))).max(axis=1) + 1, len(few) - 1)]
+    psi = u[: counts[ended].max(initial=1), None, None]
+    cumulants = law.path_cumulant(dt, psi)
+    # Every other node is enough for a slope.
+    others = [law.path_cumulant(dt * (1 + _LATER), psi[::2])]
+    others += [other.path_cumulant(dt, psi[::2]) for other in nearby]
+    factors = 2 * (np.stack(others, axis=-1) - cumulants[:, ::2, None])
+    for expiry in np.unique(each[ended]).tolist():
+        own = np.flatnonzero(ended & (each == expiry))
+        count = counts[own].max()
+        for rows in np.array_split(own, min(1 + len(own) * count // _NUMBERS_AT_ONCE, len(own))):
+            powers = levels[rows, None] * (1 - u[:count]) + (cumulants[expiry, :count] + log_weights[:count])
+            terms, sound = _terms(powers, levels[rows])
+            slopes = (terms[:, ::2] @ factors[expiry, : (count + 1) // 2]).real
+            sums[rows[sound]] = np.column_stack([terms.real.sum(axis=1), slopes])[sound]
+    sums[:, 1] /= times * _LATER
+    return sums
+
+
+def _terms(powers: Numbers, levels: Floats) -> tuple[Numbers, np.typing.NDArray[np.bool_]]:
+    """From their logs, with a row for each option; and whether each row's sum can be trusted."""
+    terms = np.exp(powers, out=np.zeros_like(powers), where=~(powers.real < _LOG_NEGLIGIBLE))
+    # Every other node gives an error near the square root of that of them all.
+    settled = np.abs(2 * terms.real[:, ::2].sum(axis=1) - terms.real.sum(axis=1)) < 1e-9
+    little_cancels = powers.real.max(axis=1) < np.maximum(levels, 0.0) + 2
+    return terms, settled & little_cancels
 
 
 def out_of_the_money_prices(law: AffineLaw, times: float | Floats, strikes: Floats) -> Floats:
