@@ -16,6 +16,7 @@ from levydask.calibration.plan import Plan
 from levydask.calibration.result import listing, paragraphs, rms_error, weighted_rms_error
 from levydask.calibration.selection import listed
 from levydask.calibration.sources import Location, Quotes, sources_in
+from levydask.calibration.stand_in import APPROXIMATION
 from levydask.errors import InputError
 from levydask.inputs.market import Market, market_data
 from levydask.models import FAMILIES
@@ -115,6 +116,8 @@ def comparison(
         result.slips.extend(best.slips)
         result.notes.extend([*plan.notes, *best.notes_on_quotes()])
         warnings += best.doubts
+        if any(fit.approximated for _, fit in own) and APPROXIMATION not in result.notes:
+            result.notes.append(APPROXIMATION)
     if not result.rows:
         raise (
             InputError(failures[model]) if isinstance(model, str) else nothing_fitted(failures, found.faults)

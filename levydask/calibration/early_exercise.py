@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from levydask.calibration.selection import asset_of, with_assets
+from levydask.calibration.stand_in import needs_a_stand_in, stand_in
 from levydask.errors import TradeError
 from levydask.estimators.planner import design_for
 from levydask.estimators.stepping import Stepping
@@ -62,8 +64,7 @@ def premiums_of(quotes: Mapping[int, Quote], name: str, market: MarketData) -> d
     for _, group in groupby(sorted(set(terms.values())), key=lambda each: (each.years, each.option)):
         smile = list(group)
         try:
-            cases = (_cases(product, smile, name, market) for product in ("american", "european"))
-            found |= zip(smile, _along([each.strike for each in smile], *cases), strict=True)
+            found |= zip(smile, _along(smile, name, market), strict=True)
         except TradeError as error:
             found |= dict.fromkeys(smile, f"early exercise cannot be priced at its expiry: {error}")
     return {index: found[each] for index, each in terms.items()}
@@ -98,22 +99,37 @@ def _cases(product: str, smile: Sequence[_Terms], name: str, market: MarketData)
     return [position.case for position in positions if position.case]
 
 
-def _along(strikes: Sequence[float], americans: Sequence[Case], europeans: Sequence[Case]) -> list[Premium]:
+def _value(european: Case) -> float:
+    design = design_for(european, Request(0, "auto", _GOAL))
+    return max(design.discount * design.known, _LEAST_VALUE * design.size)
+
+
+def _stepped(terms: _Terms, name: str, market: MarketData) -> tuple[float, float]:
+    """One premium, and its grid's bias."""
+    if needs_a_stand_in(asset := asset_of(market, name)):
+        market = with_assets(market, [stand_in(asset, terms.years, terms.strike)])
+    (american,), (european,) = (
+        _cases(product, [terms], name, market) for product in ("american", "european")
+    )
+    stepping = Stepping(american, _GOAL)
+    if not stepping.applies or not (design := stepping.within(_SECONDS) or stepping.so_far()):
+        raise TradeError("the fitted model is too sharp for a grid")
+    return max(design.discount * design.known - _value(european), 0.0), design.discount * design.bias
+
+
+def _along(smile: Sequence[_Terms], name: str, market: MarketData) -> list[Premium]:
     """A premium's share of the European's value is smooth in the strike, so few strikes are stepped.
 
     A gap between them is halved until a line across it foretells its middle.
     """
-    designs = (design_for(case, Request(0, "auto", _GOAL)) for case in europeans)
-    values = np.array([max(each.discount * each.known, _LEAST_VALUE * each.size) for each in designs])
+    strikes, europeans = [each.strike for each in smile], _cases("european", smile, name, market)
+    values = np.array([_value(case) for case in europeans])
     unfelt = _SETTLED * europeans[0].size * math.sqrt(europeans[0].at_expiry[0])
     shares, biases = np.full(len(values), np.nan), np.zeros(len(values))
 
     def step(at: int) -> None:
-        stepping = Stepping(americans[at], _GOAL)
-        if not stepping.applies or not (design := stepping.within(_SECONDS) or stepping.so_far()):
-            raise TradeError("the fitted model is too sharp for a grid")
-        shares[at] = max(design.discount * design.known / values[at] - 1, 0.0)
-        biases[at] = design.discount * design.bias
+        premium, biases[at] = _stepped(smile[at], name, market)
+        shares[at] = premium / values[at]
 
     ends = sorted({0, len(values) // 2, len(values) - 1})
     for end in ends:

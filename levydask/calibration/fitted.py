@@ -12,6 +12,7 @@ from levydask.calibration.part import Outcome, Part, outcome_of
 from levydask.calibration.plan import Plan
 from levydask.calibration.result import Calibration
 from levydask.calibration.selection import listed
+from levydask.calibration.stand_in import APPROXIMATION
 from levydask.cluster.side_by_side import side_by_side
 from levydask.errors import InputError
 from levydask.inputs.market import Market, MarketData
@@ -54,6 +55,10 @@ class Fitted:
     @property
     def converged(self) -> bool:
         return all(outcome.converged for _, outcome in self.good)
+
+    @property
+    def approximated(self) -> bool:
+        return any(outcome.approximated for _, outcome in self.good)
 
     @property
     def warnings(self) -> list[str]:
@@ -114,7 +119,7 @@ class Fitted:
             converged=self.converged,
             faults=listed(plan.placed.rows, plan.placed.faults) + self.slips + unfitted,
             left_out=self.left_out,
-            notes=[*plan.notes, *self.notes_on_quotes(), *kept],
+            notes=[*plan.notes, *self.notes_on_quotes(), *[APPROXIMATION] * self.approximated, *kept],
             warnings=[*warnings, *self.doubts, *unfitted, *self.warnings],
             dividends=self.dividends,
             _source=after.source,

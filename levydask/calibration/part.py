@@ -12,6 +12,7 @@ from levydask.calibration.parity import disagreement, oddity
 from levydask.calibration.rounds import Round, fitted
 from levydask.calibration.selection import Placed, asset_of
 from levydask.calibration.smiles import Smiles, model_volatilities
+from levydask.calibration.stand_in import needs_a_stand_in
 from levydask.errors import InputError
 from levydask.inputs.market import MarketData
 from levydask.market.dates import days_from, describe_day
@@ -38,6 +39,7 @@ class Outcome:
     left_out: dict[int, str]
     other_side: int
     premiums: tuple[Premium, ...]
+    approximated: bool  # those are of a stand-in for the model
     slips: list[str]  # these two are of the quotes, and name their underlying
     doubts: list[str]
     warnings: list[str]  # of the fit
@@ -62,6 +64,7 @@ def outcome_of(part: Part) -> Outcome | str:
         left_out=selection.left_out,
         other_side=selection.other_side,
         premiums=last.premiums,
+        approximated=bool(last.premiums) and needs_a_stand_in(selection.smiles[0].asset),
         slips=[smiles.slip for smiles in selection.smiles if smiles.slip],
         doubts=[doubt for smiles in selection.smiles for doubt in _doubts(part, last, smiles.asset)],
         warnings=warnings,

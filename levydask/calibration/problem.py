@@ -115,7 +115,9 @@ class Problem:
     def _law(self, coordinates: Floats) -> AffineLaw:
         # Every point is a valid model, and to check that would take as long as its prices.
         values = self._parameters(coordinates).items()
-        own = {key: (value,) if isinstance(getattr(self.model, key), tuple) else value for key, value in values}
+        own = {
+            key: (value,) if isinstance(getattr(self.model, key), tuple) else value for key, value in values
+        }
         alone = self.model.model_copy(update=own | self._alone)
         return affine_law_of(alone, "it")
 

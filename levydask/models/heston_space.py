@@ -4,6 +4,10 @@ from typing import ClassVar
 
 from levydask.models.search_space import INTENSITY, Axis, SearchSpace, Shape, Values
 
+# Jumps in a typical expiry, and their size in its standard deviations. A rare crash and frequent small jumps
+# are often separate minima.
+_JUMPS = ((0.02, 3.0), (0.3, 0.7))
+
 
 class HestonSpace(SearchSpace):
     axes: tuple[Axis, ...] = (
@@ -32,6 +36,8 @@ class BatesSpace(HestonSpace):
     typical: ClassVar[Values] = HestonSpace.typical | {"intensity": 0.3, "jump_mean": -0.1, "jump_std": 0.1}
 
     def starts(self, shape: Shape) -> list[Values]:
-        size = shape.volatility * shape.time**0.5
-        jumps = {"intensity": 0.2 / shape.time, "jump_mean": 0.7 * shape.lean * size, "jump_std": 0.7 * size}
-        return [start | jumps for start in super().starts(shape)]
+        (diffusion,), deviation, starts = super().starts(shape), shape.volatility * shape.time**0.5, []
+        for count, size in _JUMPS:
+            jumps = {"jump_mean": size * deviation * shape.lean, "jump_std": 0.7 * size * deviation}
+            starts.append(diffusion | jumps | {"intensity": count / shape.time})
+        return starts
