@@ -78,5 +78,5 @@ def _distinct(problem: Problem) -> int:
 def _undetermined(problem: Problem, fit: Fit, free: np.typing.NDArray[np.bool_]) -> list[str]:
     """The parameters that take part in a direction along which no quote moves."""
     _, sizes, directions = np.linalg.svd(fit.slopes[:, free], full_matrices=False)
-    shares = (directions[sizes < _UNFELT * np.sqrt(len(fit.slopes))] ** 2).sum(axis=0)
+    shares = (directions[sizes < _UNFELT * np.sqrt(len(problem.years))] ** 2).sum(axis=0)
     return [problem.labels[index] for index in np.flatnonzero(free)[shares > 0.05]]

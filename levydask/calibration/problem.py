@@ -1,8 +1,10 @@
 """A fit as least squares: errors in implied volatility, and their slopes, as functions of one vector."""
 
+import copy
 import datetime
 from collections.abc import Iterable, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -56,7 +58,10 @@ class Problem:
         self.targets = self._volatilities(black_prices(volatilities * np.sqrt(self.years), self.moneyness))
 
     def errors(self, vector: Floats) -> tuple[Floats, Floats]:
-        """The weighted errors and their Jacobian. They are NaN where a price cannot be had."""
+        """The weighted errors and their Jacobian, or as few rows as give the same least squares.
+
+        They are NaN where a price cannot be had.
+        """
         times, prices = self._times(vector), np.empty(len(self.years))
         by_time, slopes = np.empty_like(prices), np.zeros((len(prices), len(vector)))
         steps = np.where(vector + _BUMP < self.high, _BUMP, -_BUMP)
@@ -69,7 +74,28 @@ class Problem:
             slopes[:, column] = by_time * (self._times(bumped[column]) - times)
         volatilities = self._volatilities(prices)
         scales = self.weights / black_vegas(volatilities, self.years, self.moneyness)
-        return self.weights * (volatilities - self.targets), scales[:, None] * slopes / steps
+        errors, slopes = self.weights * (volatilities - self.targets), scales[:, None] * slopes / steps
+        return self._folded(errors, slopes) if len(self.smiles) > 1 else (errors, slopes)
+
+    def alone(self, index: int, vector: Floats) -> Self:
+        """Of one underlying, along its `columns`, on this vector's activity curve."""
+        own, smiles, rows, columns = (
+            copy.copy(self),
+            self.smiles[index],
+            self.rows[index],
+            self.columns[index],
+        )
+        own.smiles = [replace(smiles, asset=replace(smiles.asset, activity=self.activity(vector)))]
+        own.rows, own.columns = [np.arange(len(rows))], [list(range(len(columns)))]
+        own.tenors, own.first_speed, own.low, own.high = (
+            {},
+            len(columns),
+            self.low[columns],
+            self.high[columns],
+        )
+        for key in ("years", "moneyness", "weights", "targets"):
+            setattr(own, key, getattr(self, key)[rows])
+        return own
 
     def starts(self) -> list[Floats]:
         """Several that the quotes suggest, and then the market's own parameters."""
@@ -104,6 +130,17 @@ class Problem:
         knots, speeds = np.unique(self.years), np.exp(np.append(0.0, vector[self.first_speed :]))
         speeds *= knots[-1] / (np.diff(knots, prepend=0.0) @ speeds)
         return Activity(tuple(knots.tolist()), tuple(speeds.tolist()))
+
+    def _folded(self, errors: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+        """An underlying's rows move with few columns, so a rotation leaves all but that many of them 0."""
+        blocks = []
+        for rows, own in zip(self.rows, self.columns, strict=True):
+            columns = [*own, *range(self.first_speed, slopes.shape[1])]
+            triangle = np.linalg.qr(np.column_stack([slopes[rows[:, None], columns], errors[rows]]), mode="r")
+            blocks.append(np.zeros((len(triangle), slopes.shape[1] + 1)))
+            blocks[-1][:, [*columns, -1]] = triangle
+        whole = np.concatenate(blocks)
+        return whole[:, -1], whole[:, :-1]
 
     def _times(self, vector: Floats) -> Floats:
         return self.activity(vector).model_time(self.years)

@@ -18,8 +18,8 @@ from levydask.numerics.arrays import Floats
 from levydask.valuation.market import Asset
 
 APPROXIMATION = (
-    "Heston and Bates cannot be stepped, so their premiums are approximated in Black-Scholes or Merton, at the "
-    "fitted volatilities. Beyond the bias above, that has put a quote out by as much as 0.1 volatility points "
+    "Heston and Bates cannot be stepped, so their premiums are approximated in Black-Scholes or Merton, at "
+    "the fitted volatilities. Beyond the bias above, that can put a quote out by about 0.1 volatility points "
     "at three months, 0.4 at one year and 0.7 at two."
 )
 _SHARES = np.array([0.125, 0.25, 0.5, 0.75, 1.0])  # of the option's life
