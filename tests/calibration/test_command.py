@@ -9,8 +9,10 @@ import xarray as xr
 from levydask import calibrate
 from levydask.calibration import search
 from levydask.cli import _exit_code
+from tests.calibration.downloads import market
 
 EXAMPLE = Path(__file__).parents[2] / "jobs" / "calibration"
+NIG = {"type": "nig", "theta": 0.0, "nu": 0.05}
 MARKET = """date = 2026-12-21
 rate = 0
 underlyings = { A = { spot = 100 }, Z = { spot = 1 } }
@@ -46,9 +48,9 @@ def test_exit_codes_and_messages(tmp_path, monkeypatch, capsys, rows, code, mess
 def test_a_search_that_runs_out_of_steps_says_so(monkeypatch):
     for limit in ("_SCOUTING_STEPS", "_ROUND_STEPS", "_ROUNDS"):
         monkeypatch.setattr(search, limit, 2)
-    result = calibrate(EXAMPLE / "quotes.csv", EXAMPLE / "start.toml", "equities")
+    result = calibrate(EXAMPLE / "acme.csv", market("ACME", model=NIG, spot=5000.0, dividend=0.03), "m")
     assert not result.converged
-    assert "ran out of steps" in result.warnings[0]
+    assert "ran out of steps" in " ".join(result.warnings)
 
 
 def test_the_example_runs_as_its_readme_says(tmp_path, monkeypatch, client):
@@ -59,8 +61,8 @@ def test_the_example_runs_as_its_readme_says(tmp_path, monkeypatch, client):
         monkeypatch.setattr(sys, "argv", command.split() + cluster)
         assert _exit_code() == 0, command
     assert Path("out/smiles.png").read_bytes().startswith(b"\x89PNG")
-    assert "quoted-put" in Path("out/report.html").read_text(encoding="utf-8")
-    bid, ask = re.search(r"ACME,2027-06-18,90,put,(.*),(.*)", Path("quotes.csv").read_text()).groups()
+    assert "autocallable" in Path("out/report.html").read_text(encoding="utf-8")
+    bid, ask = re.search(r"ACME271217P04350000,0,0,(.*?),(.*?),", Path("acme.csv").read_text()).groups()
     assert float(bid) < float(xr.open_zarr("out/results.zarr").price.sel(trade="quoted-put")) < float(ask)
 
 

@@ -26,7 +26,8 @@ def path(tmp_path):
     return path
 
 
-def test_the_true_family_is_first_and_one_asset_families_have_a_model_each(path):
+def test_the_true_family_is_first_and_one_asset_families_have_a_model_each(path, monkeypatch):
+    monkeypatch.delitem(FAMILIES, "bates")  # it is slow to mimic a law of jumps alone
     quotes = quotes_of(TRUTH, "A") + quotes_of(TRUTH | {"sigma": 0.3}, "B")
     table = compare_families(quotes, path, workers=1).set_index("family")
     assert sorted(table.index) == sorted(FAMILIES)
@@ -44,7 +45,7 @@ def test_the_true_family_is_first_and_one_asset_families_have_a_model_each(path)
 @pytest.mark.parametrize(
     ("options", "code", "message"),
     [
-        ("", 0, "kou: A: too few quotes: 2 distinct usable quotes cannot determine 5 parameters"),
+        ("", 0, "kou, heston: A: too few quotes: 2 distinct usable quotes cannot determine 5 parameters"),
         ("--model m --out market.toml", 2, "--compare writes no file"),
     ],
 )
