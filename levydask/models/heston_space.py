@@ -4,9 +4,9 @@ from typing import ClassVar
 
 from levydask.models.search_space import INTENSITY, Axis, SearchSpace, Shape, Values
 
-# Jumps in a typical expiry, and their size in its standard deviations. A rare crash and frequent small jumps
-# are often separate minima.
-_JUMPS = ((0.02, 3.0), (0.3, 0.7))
+# Jumps in a typical expiry, their size in its standard deviations, and the volatility that they leave. A rare
+# crash, small jumps, and jumps that make most of the variance are often separate minima.
+_JUMPS = ((0.02, 3.0, 1.0), (0.3, 0.7, 1.0), (1.0, 0.9, 0.5))
 
 
 class HestonSpace(SearchSpace):
@@ -36,8 +36,9 @@ class BatesSpace(HestonSpace):
     typical: ClassVar[Values] = HestonSpace.typical | {"intensity": 0.3, "jump_mean": -0.1, "jump_std": 0.1}
 
     def starts(self, shape: Shape) -> list[Values]:
-        (diffusion,), deviation, starts = super().starts(shape), shape.volatility * shape.time**0.5, []
-        for count, size in _JUMPS:
+        deviation, starts = shape.volatility * shape.time**0.5, []
+        for count, size, left in _JUMPS:
+            (diffusion,) = super().starts(shape._replace(volatility=left * shape.volatility))
             jumps = {"jump_mean": size * deviation * shape.lean, "jump_std": 0.7 * size * deviation}
             starts.append(diffusion | jumps | {"intensity": count / shape.time})
         return starts
