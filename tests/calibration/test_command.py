@@ -68,6 +68,7 @@ def test_the_example_runs_as_its_readme_says(tmp_path, monkeypatch, client):
 
 def test_the_manuals_python_example_fits_its_smile():
     manual, names = (EXAMPLE.parents[1] / "docs" / "calibration.md").read_text(encoding="utf-8"), {}
-    exec(re.search(r"```python\n(.*?)```", manual, re.S)[1], names)
+    exec("".join(re.findall(r"```python\n(.*?)```", manual, re.S)), names)
+    assert names["ranking"]["family"].tolist()[-2:] == ["black_scholes", "bates"]  # it needs more quotes
     assert names["fit"].rms_error < 0.003
     assert not names["fit"].warnings
