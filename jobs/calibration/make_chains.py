@@ -27,7 +27,9 @@ def lines(name, spot, dividend, now, later, skew, step):
         years = (expiry - TODAY).days / 365
         forward = spot * math.exp((RATE - dividend) * years)
         variance = years * (later + (now - later) * math.exp(-years)) ** 2
-        for strike in sorted({step * round(forward * math.exp(z * variance**0.5) / step) for z in DEVIATIONS}):
+        for strike in sorted(
+            {step * round(forward * math.exp(z * variance**0.5) / step) for z in DEVIATIONS}
+        ):
             x = math.log(strike / forward) / math.sqrt(variance * (1.2 + 0.4 * years))
             deviation = math.sqrt(variance / 2 * (1 + skew * x + math.sqrt(x * x + 2 * skew * x + 1)))
             sides = []

@@ -154,7 +154,7 @@ def _save(
 def _log_warnings(result: Calibrations) -> None:
     warnings = result.warnings + [f"{name}: {each}" for name, fit in result.items() for each in fit.warnings]
     if result.faults:
-        warnings.append(f"no model has {counted(len(result.faults), 'row')}, such as {result.faults[0]}")
+        warnings.append(f"left out, as they name no model's underlying: {counted(len(result.faults), 'row')}")
     for name, reason in result.failures.items():
         warnings.append(f"{name} is not fitted, and stays as it was: {reason.splitlines()[0]}")
     for warning in warnings:

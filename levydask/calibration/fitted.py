@@ -104,11 +104,9 @@ class Fitted:
 
     def calibration(self, after: MarketData, warnings: Sequence[str]) -> Calibration:
         """`after` has the parameters. `warnings` are of the inputs as a whole."""
-        plan, failed = (
-            self.plan,
-            [part for part, each in zip(self.parts, self.outcomes, strict=True) if isinstance(each, str)],
-        )
-        quoted = self.names + [name for part in failed for name in part.placed.names]
+        plan, quoted = self.plan, self.names
+        for part, outcome in zip(self.parts, self.outcomes, strict=True):
+            quoted += part.placed.names if isinstance(outcome, str) else ()
         unfitted = [f"{failure}; it is not fitted, and keeps its parameters" for failure in self.failures]
         kept = notes_on(plan.assets[0], quoted, plan.shared(plan.model), plan.activity)
         return Calibration(

@@ -93,6 +93,7 @@ class Problem:
             self.low[columns],
             self.high[columns],
         )
+        own.axes = list(self.space.axes)
         for key in ("years", "moneyness", "weights", "targets"):
             setattr(own, key, getattr(self, key)[rows])
         return own

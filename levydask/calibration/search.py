@@ -16,6 +16,7 @@ _SCOUTING_GAIN, _FINAL_GAIN = 1e-3, 1e-7
 # A root mean square error in volatility, or a fall in one, that is not worth any more search.
 _NEGLIGIBLE = 1e-6
 _ON_A_BOUND = 1e-8
+_NEAR, _NEAR_IN_LOGS = 0.03, 0.3  # along every axis: points this close descend to one minimum
 _ALL = slice(None)
 
 
@@ -27,9 +28,9 @@ class Fit(NamedTuple):
 
 
 def best_fit(problem: Problem) -> Fit:
-    fits, starts = [], problem.starts()
+    fits, starts = list[Fit](), problem.starts()
     for start in starts:
-        if fit := _descend(problem, start, _SCOUTING_STEPS, _SCOUTING_GAIN):
+        if fit := _descend(problem, start, _SCOUTING_STEPS, _SCOUTING_GAIN, known=fits):
             if fit.error < _NEGLIGIBLE:
                 return fit._replace(converged=True)
             fits.append(fit)
@@ -51,20 +52,31 @@ def _each_at_its_best(problem: Problem, vector: Floats, starts: Sequence[Floats]
     for index, columns in enumerate(problem.columns):
         alone, points = problem.alone(index, vector), (vector, *starts)
         tried = (np.where(free, point[columns], vector[columns]) for point in points)
-        fits = [_descend(alone, start, _SCOUTING_STEPS, _SCOUTING_GAIN, free) for start in tried]
-        if best := min(filter(None, fits), key=lambda fit: fit.error, default=None):
+        fits: list[Fit] = []
+        for start in tried:
+            fits += filter(None, [_descend(alone, start, _SCOUTING_STEPS, _SCOUTING_GAIN, fits, free)])
+        if best := min(fits, key=lambda fit: fit.error, default=None):
             vector[columns] = best.vector
     return vector
 
 
-class _UnpricedStartError(Exception):
+class _FruitlessError(Exception):
     pass
 
 
 def _descend(
-    problem: Problem, start: Floats, steps: int, gain: float, free: np.typing.NDArray[np.bool_] | slice = _ALL
+    problem: Problem,
+    start: Floats,
+    steps: int,
+    gain: float,
+    known: Sequence[Fit] = (),
+    free: np.typing.NDArray[np.bool_] | slice = _ALL,
 ) -> Fit | None:
-    """Until a step improves the fit by less than the share `gain`. None if the start has no prices."""
+    """Until a step improves the fit by less than the share `gain`.
+
+    None if the start has no prices, or only leads to a fit that is `known`.
+    """
+    near = np.array([_NEAR_IN_LOGS if axis.logarithmic else _NEAR for axis in problem.axes])
     latest: list[Floats] = []
 
     def moved(move: Floats) -> Floats:
@@ -73,11 +85,14 @@ def _descend(
         return np.clip(vector, problem.low, problem.high)
 
     def errors(move: Floats) -> Floats:
-        values, slopes = problem.errors(moved(move))
+        values, slopes = problem.errors(vector := moved(move))
         if not np.isfinite(slopes).all():
             if not latest:
-                raise _UnpricedStartError
+                raise _FruitlessError
             return np.full_like(values, np.nan)  # SciPy then tries a shorter step
+        error = _error(problem, values)
+        if any(fit.error <= error and (np.abs(vector - fit.vector) < near).all() for fit in known):
+            raise _FruitlessError
         latest[:] = [slopes[:, free]]
         return values
 
@@ -92,7 +107,7 @@ def _descend(
         result = least_squares(
             errors, first, jacobian, bounds, ftol=gain, xtol=1e-9, gtol=1e-14, max_nfev=steps
         )
-    except _UnpricedStartError:
+    except _FruitlessError:
         return None
     # SciPy stays strictly inside the box, which would leave a Y of 1e-17 for one of 0.
     vector = moved(result.x)
@@ -101,5 +116,8 @@ def _descend(
         [problem.low, problem.high],
         vector,
     )
-    error = float(np.sqrt(np.sum(result.fun**2) / len(problem.years)))
-    return Fit(vector, error, np.asarray(result.jac), result.status > 0)
+    return Fit(vector, _error(problem, result.fun), np.asarray(result.jac), result.status > 0)
+
+
+def _error(problem: Problem, errors: Floats) -> float:
+    return float(np.sqrt(np.sum(errors**2) / len(problem.years)))

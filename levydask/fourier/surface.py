@@ -115,21 +115,20 @@ def _by_expiry(
     ceilings = ceilings + expiries[:, None] * law.path_revival(np.ones(1), u[few, None, None])
     felt = ~(ceilings[each] + levels[:, None] * (1 - u[few].real) + log_weights[few].real < _LOG_NEGLIGIBLE)
     ended = ~felt[:, -1]
-    counts = few[np.minimum((felt * np.arange(len(few))).max(axis=1) + 1, len(few) - 1)]
-    psi = u[: counts[ended].max(initial=1), None, None]
+    count = few[np.flatnonzero(felt[ended].any(axis=0)).max(initial=0) + 1]
+    psi = u[:count, None, None]
     cumulants = law.path_cumulant(dt, psi)
     # Every other node is enough for a slope.
     others = [law.path_cumulant(dt * (1 + _LATER), psi[::2])]
     others += [other.path_cumulant(dt, psi[::2]) for other in nearby]
     factors = 2 * (np.stack(others, axis=-1) - cumulants[:, ::2, None])
-    for expiry in np.unique(each[ended]).tolist():
-        own = np.flatnonzero(ended & (each == expiry))
-        count = counts[own].max()
-        for rows in np.array_split(own, min(1 + len(own) * count // _NUMBERS_AT_ONCE, len(own))):
-            powers = levels[rows, None] * (1 - u[:count]) + (cumulants[expiry, :count] + log_weights[:count])
-            terms, sound = _terms(powers, levels[rows])
-            slopes = (terms[:, ::2] @ factors[expiry, : (count + 1) // 2]).real
-            sums[rows[sound]] = np.column_stack([terms.real.sum(axis=1), slopes])[sound]
+    cumulants, live = cumulants + log_weights[:count], np.flatnonzero(ended)
+    for rows in np.array_split(live, 1 + len(live) * count // _NUMBERS_AT_ONCE):
+        terms, sound = _terms(levels[rows, None] * (1 - u[:count]) + cumulants[each[rows]], levels[rows])
+        sums[rows[sound], 0] = terms.real.sum(axis=1)[sound]
+        for expiry in set(each[rows].tolist()):
+            own = sound & (each[rows] == expiry)
+            sums[rows[own], 1:] = (terms[own, ::2] @ factors[expiry]).real
     sums[:, 1] /= times * _LATER
     return sums
 
