@@ -51,7 +51,8 @@ class Walk:
     def reach(self, time: float, tail: float) -> tuple[float, float]:
         """How far down and up it gets within a time, but for a chance of exp(-tail), by Doob's inequality."""
         tables = _tables(self)
-        down, up = ((time * tables.cumulants + tail) / tables.tilts).min(axis=1).tolist()
+        with np.errstate(over="ignore"):  # the farthest tilts of normal jumps
+            down, up = ((time * tables.cumulants + tail) / tables.tilts).min(axis=1).tolist()
         return max(down, _LEAST_REACH), max(up, _LEAST_REACH)
 
     def cores(self, times: Floats) -> Floats:
