@@ -18,7 +18,8 @@ def black(sign, forward, strike, deviation):
     return sign * (forward * cdf(sign * upper) - strike * cdf(sign * (upper - deviation)))
 
 
-def lines(name, spot, dividend, now, later, skew, step):
+def lines(name):
+    spot, dividend, now, later, skew, step = INDICES[name]
     yield ""
     yield f"{name} MADE-UP INDEX,Last: {spot},Change:  0"
     yield f'"Date: {TODAY:%B %d, %Y} at 4:15 PM EST",Bid: {spot - 1},Ask: {spot + 1},Size: 1*1'
@@ -40,5 +41,5 @@ def lines(name, spot, dividend, now, later, skew, step):
             yield f"{expiry:%a %b %d %Y},{sides[0]},{strike:.2f},{sides[1]}"
 
 
-for name, terms in INDICES.items():
-    Path(__file__).with_name(f"{name.lower()}.csv").write_text("\n".join(lines(name, *terms)) + "\n")
+for name in INDICES:
+    Path(__file__).with_name(f"{name.lower()}.csv").write_text("\n".join(lines(name)) + "\n")
