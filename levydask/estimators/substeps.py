@@ -125,6 +125,8 @@ def _returns(problem: Problem) -> list[_Return]:
     found = [_Return(first, first + 1 + int(end), weight) for end, weight in zip(ends, weights, strict=True)]
     found += [_Return(0, first, 0.5)] * (first > 0)
     if problem.feels_steps:
+        # A sum over many steps is steady, so an error in their variance stands out the more.
+        found.append(_Return(first, len(times) - 1, math.sqrt(len(since))))
         found += [_Return(step, step + 1, problem.feels_steps) for step in range(first, len(times) - 1)]
     return [each for each in found if times[each.end] - times[each.first] > 1e-9]
 

@@ -49,8 +49,8 @@ class VarianceSwap(Product):
         }
 
     def feels_steps(self, count: int) -> float:
-        """A step's variance is right on any grid, and many steps hide the rest of its law."""
-        return min(8 / count, 1.0) * bool(self.option or self.cap)
+        """Many steps hide all of each one's law but its variance."""
+        return min(8 / count, 1.0)
 
     def limits(self, events: Events) -> tuple[float, float]:
         fixed, most = self.strike**2, np.inf if self.cap is None else self.cap**2

@@ -80,7 +80,18 @@ def test_a_forward_start_and_a_cliquet_see_the_variance_that_is_to_come():
     assert_near(plain, exact["price"])
 
 
-def test_a_variance_swap_has_the_mean_of_its_squared_returns():
+@pytest.mark.parametrize(
+    ("model", "settings"),
+    [
+        (BATES, {"accuracy": {"rel_error": 1e-3}}),
+        # While the variance falls fast, a coarse grid loses some of it.
+        (
+            HESTON | {"v0": 0.3, "theta": 0.02, "kappa": 3, "xi": 0.2, "rho": -0.9},
+            {"estimator": "plain", "accuracy": {"rel_error": 0.01}},
+        ),
+    ],
+)
+def test_a_variance_swap_has_the_mean_of_its_squared_returns(model, settings):
     swap = {
         "product": "variance_swap",
         "expiry": 1.0,
@@ -88,9 +99,9 @@ def test_a_variance_swap_has_the_mean_of_its_squared_returns():
         "observations_per_year": 4,
         "strike": 0,
     }
-    nudged = [heston.log_transform(BATES, [n / 4 + 1e-12, 0.25], [[0, 0], [-1e-3, 1e-3]]) for n in range(4)]
+    nudged = [heston.log_transform(model, [n / 4 + 1e-12, 0.25], [[0, 0], [-1e-3, 1e-3]]) for n in range(4)]
     expected = sum(np.expm1(each.real).sum() / 1e-6 for each in nudged)
-    assert_near(price(market_of(BATES), swap, accuracy={"rel_error": 1e-3}), expected, 1e-6)
+    assert_near(price(market_of(model), swap, **settings), expected, 1e-6)
 
 
 def test_two_assets_are_correlated_as_their_prices_are():

@@ -82,8 +82,9 @@ def test_fixings_are_read_at_their_exchange(tmp_path, caplog, calendar, first_da
     assert results.price.values.tolist() == pytest.approx([value, 40])
     assert says(results.message.values[0], doubt)
     assert not results.message.values[1]
-    assert len(caplog.messages) == bool(doubt)
-    assert says(caplog.text, doubt)
+    warnings = [message for message in caplog.messages if not message.startswith("compiling")]
+    assert len(warnings) == bool(doubt)
+    assert says("".join(warnings), doubt)
 
 
 @pytest.mark.parametrize(
