@@ -5,9 +5,9 @@
     python -m benchmarks.sweep --numbers 17 204                  just these trades
     python -m benchmarks.sweep --numbers 17 --repeats 400        whether one trade's error is chance
 
-Tags are products, models, estimators, keys of [accuracy], the names in draws.CORNERS, ordinary, single,
-basket, greeks, structured, auto_sampling, sobol_sampling, random_sampling, and the terms in
-structures.features_of.
+Tags are products, models, estimators, keys of [accuracy], the names in draws.CORNERS and
+draws.VARIANCE_CORNERS, ordinary, single, basket, greeks, structured, auto_sampling, sobol_sampling,
+random_sampling, and the terms in structures.features_of.
 
 A score is the difference from the reference, less the bias and the reference's own bound, in combined
 standard errors. A reference is sharp if its error is under a third of ours, and coverage counts only those.

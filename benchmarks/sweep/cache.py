@@ -15,7 +15,7 @@ from benchmarks.sweep.reference.ladder import Reference
 from tests.reference import payments, payoffs
 
 SOURCES = [
-    *sorted(Path(reference.__file__).parent.glob("*.py")),
+    *sorted(Path(reference.__file__).parent.rglob("*.py")),
     Path(payoffs.__file__),
     Path(payments.__file__),
 ]

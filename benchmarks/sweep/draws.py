@@ -6,6 +6,8 @@ from benchmarks.sweep import markets, structures, trades
 from benchmarks.sweep.dice import Dice, rounded
 from benchmarks.sweep.reference.aliases import Label, Table
 from benchmarks.sweep.reference.greeks import factors_of
+from benchmarks.sweep.reference.heston.law import is_heston
+from benchmarks.sweep.reference.laws import LAWS
 from benchmarks.sweep.reference.terms import expires_today, is_structured, needs_steps, size_of, terms_of
 from tests.reference.scripts import SCRIPTS
 
@@ -13,6 +15,8 @@ from tests.reference.scripts import SCRIPTS
 _MOST_STEPS, _FEWEST_PATHS, _MOST_PATHS = 24_000_000, 50_000, 2_000_000
 _STEP_COSTS = {"cgmy": 6}  # where far above 1
 _STRUCTURED = 0.13  # the share of options that get the terms in `structures`
+_HESTON = 0.2  # the share of trades whose variance is random
+_HESTON_STEPS = 50  # what a year of one of their assets costs, in dates
 _MOST_GREEKS = 3  # for one trade
 _SPOT, _THETA, _MODEL = ("delta", "gamma"), ("theta",), ("model",)
 _FAMILIES = {_SPOT: 3, ("vega",): 1, ("rho",): 0.7, _THETA: 1.5, _MODEL: 2}
@@ -22,9 +26,11 @@ _STRAINED: dict[str, dict[tuple[str, ...], float]] = {
     "beside_exercise": {_SPOT: 3, _THETA: 1},
     "curves": {_THETA: 1},
     "extreme_correlation": {_SPOT: 1, _MODEL: 1},
+    "far_from_mean": {_THETA: 1, _MODEL: 1, ("vega",): 1},
     "on_a_bound": {_MODEL: 1},
     "rare_jumps": {_SPOT: 2, _MODEL: 1},
     "short": {_SPOT: 3, _THETA: 1},
+    "wild_variance": {_SPOT: 1, _MODEL: 1, ("vega",): 1},
 }
 
 # Each corner's weight, given the product's Kind and the number of assets.
@@ -44,6 +50,8 @@ CORNERS = {
     "on_a_bound": lambda kind, assets: 1,
     "rare_jumps": lambda kind, assets: 0.8,
 }
+# The weights of those that only a random variance has.
+VARIANCE_CORNERS = {"wild_variance": 3.0, "exploding_moments": 2.0, "far_from_mean": 2.0}
 
 
 class Draw(NamedTuple):
@@ -105,13 +113,17 @@ def draw(seed: int, number: int) -> Draw:
     product = dice.weighted({name: kind.weight for name, kind in trades.PRODUCTS.items()})
     kind = trades.PRODUCTS[product]
     assets = dice.weighted({2: 7, 3: 2.5, 5: 0.5}) if dice.chance(kind.baskets) else 1
-    models = [name for name in markets.MODELS if assets == 1 or markets.has_many_assets(name)]
+    models = [name for name in LAWS if assets == 1 or markets.has_many_assets(name)]
     model = dice.pick("black_scholes", *models)
+    # Dice of its own, so that this share changes no other trade.
+    heston = Dice(seed, number, 1).chance(_HESTON)
+    model = dice.pick("heston", "heston", "bates") if heston else model
     corners = set()
     if number % 2:
         weights = {name: weight(kind, assets) for name, weight in CORNERS.items()}
+        weights |= (VARIANCE_CORNERS | {"on_a_bound": 2.5}) if heston else {}
         corners = {dice.weighted(weights) for _ in range(dice.pick(1, 1, 2, 2, 3))}
-    model = "merton" if "rare_jumps" in corners else model
+    model = ("bates" if heston else "merton") if "rare_jumps" in corners else model
     expiry = _expiry(dice, corners)
     market = markets.market(dice, model, assets, expiry, corners)
     structured = product != "stock" and dice.chance(_STRUCTURED * (2 if kind.early or kind.barrier else 1))
@@ -124,7 +136,7 @@ def draw(seed: int, number: int) -> Draw:
         needed = "0D", spec["trade"].get("start") if spec["trade"].get("initial_fixing") == "start" else None
         spec["past"] = {day: prices for day, prices in spec["past"].items() if day in needed}
     # `auto` steps most of these, so they are the more often told to simulate, unless that is slow.
-    stepped = assets == 1 and (kind.observed or kind.early) and product != "geometric_asian"
+    stepped = assets == 1 and (kind.observed or kind.early) and product != "geometric_asian" and not heston
     auto = 18 if needs_steps(spec) else 4.5 if stepped else 8
     settings: Table = {
         "seed": int(dice.rng.integers(2**31)),
@@ -168,6 +180,8 @@ def _expiry(dice: Dice, corners: set[str]) -> int:
 def _accuracy(dice: Dice, estimator: str, kind: trades.Kind, spec: Table) -> Table:
     terms = terms_of(spec, 32)
     cost = terms.forwards.size * _STEP_COSTS.get(spec["market"]["models"]["m"]["type"], 1)
+    if is_heston(spec):
+        cost = 2 * cost + int(_HESTON_STEPS * terms.steps.sum()) * terms.law.assets
     most = min(max(_MOST_STEPS // cost, _FEWEST_PATHS), _MOST_PATHS)
     # Loose targets stop on the fewest paths, where an error bar is most easily fooled.
     share = dice.weighted({3e-2: 0.7, 1e-2: 4.5, 1e-3: 3.5 if estimator == "auto" else 0.7})
@@ -187,7 +201,7 @@ def _accuracy(dice: Dice, estimator: str, kind: trades.Kind, spec: Table) -> Tab
     elif way == "rel_error":
         asked = {way: share}
     else:
-        move = min(terms.law.deviations.mean() * terms.steps.sum() ** 0.5, 1.0)
+        move = min(terms.law.moves(terms.steps.sum()).mean(), 1.0)
         usual = 0.3 if spec["trade"]["product"] == "digital" else 0.3 * size_of(spec) * max(move, 1e-3)
         asked = {way: rounded(share * usual, 2)}
     return asked | {"max_paths": most}

@@ -1,4 +1,4 @@
-"""Random models and markets. `corners` is a set of the names in `draws.CORNERS`."""
+"""Random models and markets. `corners` is a set of the names in `draws.CORNERS` and `VARIANCE_CORNERS`."""
 
 import math
 from collections.abc import Callable
@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.sweep.dice import Dice, rounded
 from benchmarks.sweep.reference.aliases import Table
+from benchmarks.sweep.reference.heston.law import TYPES
 from benchmarks.sweep.reference.laws import LAWS, Law
 from benchmarks.sweep.reference.terms import TODAY
 
@@ -115,7 +116,46 @@ def _cgmy(dice: Dice, _: object, corners: set[str]) -> Table:
     return {"C": rounded(weight), "G": down, "M": up, "Y": y}
 
 
-# Each draws a family's parameters. Its law is in `reference.laws.LAWS`.
+def _variance(dice: Dice, sigma: float, corners: set[str]) -> Table:
+    """One asset's, about this volatility."""
+    v0, theta = (rounded(sigma**2 * dice.scale(0.6, 1.6)) for _ in range(2))
+    kappa, xi, rho = dice.scale(0.5, 6.0), sigma * dice.scale(0.7, 4.0), dice.between(-0.9, 0.2)
+    if corners & {"wild_variance", "heavy_tails"}:
+        # Feller's condition fails by up to a factor of thousands.
+        kappa, xi = dice.scale(0.1, 15.0), dice.scale(0.8, 3.0) * min(sigma / 0.1, 1.0)
+    if "exploding_moments" in corners:
+        kappa, xi, rho = dice.scale(0.1, 2.0), dice.scale(0.4, 2.0), dice.between(0.2, 0.95)
+    if "far_from_mean" in corners:
+        v0 = rounded(min(theta * dice.pick(dice.scale(0.01, 0.2), dice.scale(5, 30)), 2.0))
+    return {"v0": v0, "kappa": kappa, "theta": theta, "xi": rounded(xi), "rho": rho}
+
+
+def _with_variance(dice: Dice, model: Table, corners: set[str]) -> Table:
+    """In place of a constant `sigma`."""
+    each = [_variance(dice, sigma, corners) for sigma in model.pop("sigma")]
+    if dice.chance(0.4 if "extreme_correlation" in corners else 0.1):
+        each = each[:1] * len(each)
+    model = {key: [own[key] for own in each] for key in each[0]} | model
+    if "on_a_bound" in corners:
+        bounds = [{"xi": 0.0}, {"rho": -1.0}, {"rho": 1.0}, {"v0": 0.0}, {"kappa": 0.0}, {"theta": 0.0}]
+        for key, bound in dice.pick(*bounds, *bounds, {"xi": 0.0, "kappa": 0.0}).items():
+            model[key][0] = bound
+    return model
+
+
+def _heston(dice: Dice, assets: int, corners: set[str]) -> Table:
+    return _with_variance(dice, _black_scholes(dice, assets, corners - {"heavy_tails"}), corners)
+
+
+def _bates(dice: Dice, assets: int, corners: set[str]) -> Table:
+    model = _merton(dice, assets, corners - {"on_a_bound"})
+    if "on_a_bound" in corners and dice.chance(0.4):
+        model |= dice.pick({"intensity": 0.0}, {"jump_std": [0.0] * assets})
+        corners = corners - {"on_a_bound"}
+    return _with_variance(dice, model, corners)
+
+
+# Each draws a family's parameters. Its law is in `reference.laws.LAWS`, or in `reference.heston`.
 MODELS = {
     "black_scholes": _black_scholes,
     "variance_gamma": _on_clock,
@@ -123,6 +163,8 @@ MODELS = {
     "merton": _merton,
     "kou": _kou,
     "cgmy": _cgmy,
+    "heston": _heston,
+    "bates": _bates,
 }
 
 
@@ -133,6 +175,8 @@ def has_many_assets(kind: str) -> bool:
 def _model(dice: Dice, kind: str, names: list[str], corners: set[str]) -> Table:
     while True:
         model = {"type": kind, "underlyings": names, **MODELS[kind](dice, len(names), corners)}
+        if kind in TYPES:
+            return model
         with np.errstate(invalid="ignore"):
             law = Law(model)
         # The forward must be finite, with room for a bump.

@@ -80,7 +80,7 @@ def _dress_market(dice: Dice, market: Table, trade: Table, expiry: int) -> None:
 def _levels(dice: Dice, spec: Table, corners: set[str]) -> Level:
     trade, terms = spec["trade"], terms_of(spec)
     usual = level_of(trade, (terms.weights * (1.0 if "initial_fixing" in trade else spots_of(spec)))[None])[0]
-    move = min(terms.law.deviations.mean() * np.sqrt(terms.steps.sum()), 0.5) + 1e-4
+    move = min(terms.law.moves(terms.steps.sum()).mean(), 0.5) + 1e-4
     move *= 2.5 if "far_strike" in corners else 0.1 if "beside_barrier" in corners else 1.0
     return lambda low, high: rounded(usual * np.exp(min(dice.between(low, high) * move, 2.5)), 7)
 

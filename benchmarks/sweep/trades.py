@@ -149,7 +149,7 @@ def _strike(dice: Dice, kind: Kind, terms: Terms, corners: set[str]) -> float:
         )
     if kind.each_leg:
         legs = legs / len(legs)
-    return rounded(banked + _moved(legs, terms.law.deviations * np.sqrt(time), terms.sign * outwards), 6)
+    return rounded(banked + _moved(legs, terms.law.moves(time), terms.sign * outwards), 6)
 
 
 def exercise_terms(dice: Dice, spec: Table, level: float, corners: set[str]) -> Table:
@@ -192,5 +192,5 @@ def _barrier(dice: Dice, terms: Terms, spots: Array, corners: set[str]) -> Table
         legs = legs if continuous else terms.legs[0]
     elif "far_strike" in corners and dice.chance(0.5):
         score = dice.between(2.0, 4.0)
-    level = _moved(legs, terms.law.deviations * np.sqrt(time), side * score)
+    level = _moved(legs, terms.law.moves(time), side * score)
     return {"barrier": rounded(level, 8), "barrier_type": f"{'up' if side > 0 else 'down'}_{effect}"}

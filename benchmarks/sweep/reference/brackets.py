@@ -12,6 +12,7 @@ from benchmarks.sweep.reference.terms import (
     EARLY,
     even_days,
     is_continuous,
+    is_watched,
     observation_days,
     spots_of,
     terms_of,
@@ -24,32 +25,53 @@ _MOST_LEFT = 2.5
 
 
 def price(spec: Table, seed: int) -> Reference:
-    trade, days = spec["trade"], structured.days_of(spec["trade"])
-    early, first = trade["product"] in EARLY, max(days[0], 0.0)
-    instants = even_days(first, days[-1], carry.ex_days(spec), _STEPS)
-    if trade["product"] != "bermudan":
-        # The last are the instants before ex-dates.
-        days = np.unique(
-            [*days, *instants, *(d - 1e-6 for d in carry.ex_days(spec) if first < d <= days[-1])]
-        )
+    days, instants = days_and_instants(spec)
     terms = replace(terms_of(spec), steps=structured.steps_to(spec, days))
-    if (trade["product"] not in structured.BOUNDED and sampling.is_wild(terms)) or paths.smears(terms):
+    if (spec["trade"]["product"] not in structured.BOUNDED and sampling.is_wild(terms)) or paths.smears(
+        terms
+    ):
         return NO_REFERENCE
-    if not early and any(Single(spec, asset).unseen_retreat(_STEPS) for asset in range(terms.law.assets)):
+    if misses_retreats(spec):
         return NO_REFERENCE
     legs, weights = structured.legs_on(spec, days, np.random.default_rng(seed), _POINTS)
-    if first == 0 and trade["product"] != "bermudan":
-        # The spot comes just after any fixing of today.
-        fixing = np.array(spec["past"].get("0D", spots_of(spec)))
-        place = days.searchsorted(0) + 1
-        legs = np.insert(legs, place, legs[place - 1] * (spots_of(spec) / fixing)[:, None], axis=0)
-        days = np.insert(days, place, 1e-9)
-    middle, half = (_exercised if early else _watched)(spec, days, legs, weights, instants)
+    middle, half = middle_and_half(spec, days, legs, weights, instants)
     bound = half @ weights / weights.sum()
     if not np.ptp(middle):
         return NO_REFERENCE  # it may be decided, or no path may have found what decides it
     found = sampling.mean_of(middle.reshape(-1, _POINTS), weights.reshape(-1, _POINTS), bound)
     return found._replace(method="bracket") if np.isfinite(found.error) else found
+
+
+def misses_retreats(spec: Table) -> bool:
+    legs = range(len(spec["trade"]["weights"]))
+    return is_watched(spec) and any(Single(spec, asset).unseen_retreat(_STEPS) for asset in legs)
+
+
+def days_and_instants(spec: Table) -> tuple[Array, Array]:
+    """All the days of a path, and those of them that stand for every instant."""
+    days = structured.days_of(spec["trade"])
+    first = max(days[0], 0.0)
+    instants = even_days(first, days[-1], carry.ex_days(spec), _STEPS)
+    if spec["trade"]["product"] != "bermudan":
+        # The last are the instants before ex-dates.
+        days = np.unique(
+            [*days, *instants, *(d - 1e-6 for d in carry.ex_days(spec) if first < d <= days[-1])]
+        )
+    return days, instants
+
+
+def middle_and_half(
+    spec: Table, days: Array, legs: Array, weights: Array, instants: Array
+) -> tuple[Array, Array]:
+    """Of each path's bracket."""
+    product = spec["trade"]["product"]
+    if days[0] <= 0 and product != "bermudan":
+        # The spot comes just after any fixing of today.
+        fixing = np.array(spec["past"].get("0D", spots_of(spec)))
+        place = days.searchsorted(0) + 1
+        legs = np.insert(legs, place, legs[place - 1] * (spots_of(spec) / fixing)[:, None], axis=0)
+        days = np.insert(days, place, 1e-9)
+    return (_exercised if product in EARLY else _watched)(spec, days, legs, weights, instants)
 
 
 def _exercised(spec: Table, days: Array, legs: Array, weights: Array, _: Array) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.sweep.reference.aliases import Array, Table, Values
-from benchmarks.sweep.reference.laws import Law
+from benchmarks.sweep.reference.laws import law_of
 from benchmarks.sweep.reference.terms import TODAY, accrued, day_of, model_time
 
 
@@ -37,10 +37,10 @@ def parts(spec: Table, asset: int, days: Array, before: bool = False) -> tuple[A
     today = np.array(list(listed.values())) / growth(years_to(spec, dates))
     moving = (own["spot"] - today.sum()) * growth(years)
     if quanto := own.get("quanto", {}).get("USD"):
-        deviation = Law(market["models"]["m"], spec.get("scale", 1.0)).deviations[asset]
-        moving *= np.exp(
-            -quanto["correlation"] * quanto["fx_vol"] * deviation * np.sqrt(years * clock(spec, days))
+        deviation = law_of(market["models"]["m"], spec.get("scale", 1.0)).deviation_at(
+            clock(spec, days), asset
         )
+        moving *= np.exp(-quanto["correlation"] * quanto["fx_vol"] * deviation * np.sqrt(years))
     return moving, growth(years) * ((dates > days[:, None] - 1e-9 * before) @ today)
 
 

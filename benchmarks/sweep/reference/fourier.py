@@ -1,13 +1,18 @@
 """One asset's Europeans, digitals and geometric Asians, by inverting the transform of the log level."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from benchmarks.sweep.reference.aliases import Array, Function, Table, Values
 from benchmarks.sweep.reference.ladder import Ladder
-from benchmarks.sweep.reference.terms import is_continuous, terms_of
+from benchmarks.sweep.reference.terms import Terms, is_continuous, terms_of
 
 # A contour that leans towards the side on which the integrand dies copes with laws that are nearly atoms.
 _LEANS = (0.0, 0.35, -0.35)
+
+# From a base and each step's load, to log E exp(Σ (base + z × load) × increment), and its strip in z.
+Transform = Callable[[float, Array], tuple[Function, tuple[float, float]]]
 
 
 def ladder(spec: Table) -> Ladder | None:
@@ -24,7 +29,19 @@ def ladder(spec: Table) -> Ladder | None:
 
 def _price(spec: Table, level: int) -> float:
     terms = terms_of(spec, 32 << level)
-    law, logs = terms.law, np.log(terms.legs[:, 0])
+
+    def transform(base: float, loads: Array) -> tuple[Function, tuple[float, float]]:
+        moving = np.abs(loads) > 1e-12
+        steps, loads = terms.steps[moving], loads[moving]
+        low, high = np.sort((terms.law.strip() - base) / loads[np.abs(loads).argmax()])
+        return lambda z: terms.law.cumulant(base + np.multiply.outer(z, loads)) @ steps, (low, high)
+
+    return value_of(terms, transform, 0.1 / 2 ** (level / 2 if is_continuous(spec) else level))
+
+
+def value_of(terms: Terms, transform: Transform, step: float) -> float:
+    """`step` is that of the rule along the contour."""
+    logs = np.log(terms.legs[:, 0])
     mean = terms.shares @ logs + terms.past_shares @ np.log(terms.past_baskets)
     loads = np.cumsum(terms.shares[::-1])[::-1]
     if terms.floating:
@@ -32,16 +49,14 @@ def _price(spec: Table, level: int) -> float:
         base, loads, unit, sign = 1.0, loads - 1, terms.legs[-1, 0], -terms.sign
     else:
         base, unit, sign = 0.0, terms.trade["strike"], terms.sign
-    moneyness, moving = mean - np.log(unit), np.abs(loads) > 1e-12
-    steps, loads = terms.steps[moving], loads[moving]
-    if not moving.any():
+    moneyness = mean - np.log(unit)
+    if np.abs(loads).max() <= 1e-12:
         return terms.discount * unit * max(sign * np.expm1(moneyness), 0.0)
+    of_moves, (low, high) = transform(base, loads)
 
     def cumulant(z: Values) -> Values:
-        return moneyness * z + law.cumulant(base + np.multiply.outer(z, loads)) @ steps
+        return moneyness * z + of_moves(z)
 
-    low, high = np.sort((law.strip() - base) / loads[np.abs(loads).argmax()])
-    step = 0.1 / 2 ** (level / 2 if is_continuous(spec) else level)
     if terms.trade["product"] == "digital":
         crossing, value = _invert(lambda z: cumulant(z) - np.log(z), [low, 0.0, high], step)
         return terms.discount * (sign * value + (sign * crossing < 0))

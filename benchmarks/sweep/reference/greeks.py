@@ -9,6 +9,8 @@ import numpy as np
 
 from benchmarks.sweep.reference import expiring, sampling, structured
 from benchmarks.sweep.reference.aliases import Array, Label, Table, Values
+from benchmarks.sweep.reference.heston import two_grids
+from benchmarks.sweep.reference.heston.law import BOUNDS, TYPES, is_heston
 from benchmarks.sweep.reference.ladder import NO_REFERENCE, Reference, settle
 from benchmarks.sweep.reference.laws import LAWS, covariance, parameters_of
 from benchmarks.sweep.reference.prices import best_ladder
@@ -54,7 +56,7 @@ def factors_of(spec: Table) -> dict[Label, Factor]:
     """By the `greek` and the `factor` of the results."""
     terms, names = terms_of(spec, 4), list(spec["market"]["underlyings"])
     deviations, expiry = terms.law.deviations, day_of(spec["trade"]["expiry"])
-    moves = np.clip(deviations * np.sqrt(terms.steps[0]), 1e-4, 0.2)
+    moves = np.clip(terms.law.moves(terms.steps[0]), 1e-4, 0.2)
     found = {}
     for asset, (name, spot) in enumerate(zip(names, spots_of(spec), strict=True)):
         found["delta", name] = Factor(partial(_move_spot, name), spot * moves[asset])
@@ -76,6 +78,7 @@ def factors_of(spec: Table) -> dict[Label, Factor]:
 
 
 def _parameters(model: Table, names: list[str]) -> Iterator[tuple[str, Factor]]:
+    heston = model["type"] in TYPES
     for key, value in parameters_of(model).items():
         if key.endswith("correlation"):
             least = np.linalg.eigvalsh(covariance(np.ones(len(names)), value))[0]
@@ -83,15 +86,23 @@ def _parameters(model: Table, names: list[str]) -> Iterator[tuple[str, Factor]]:
             inwards = factor._replace(stencil=_ONE_SIDED, direction=-np.sign(np.min(value)))
             yield key, factor if least > 1e-4 else inwards
             continue
-        low, high = LAWS[model["type"]].bounds.get(key, (-np.inf, np.inf))
+        low, high = (BOUNDS if heston else LAWS[model["type"]].bounds).get(key, (-np.inf, np.inf))
         for asset, number in enumerate(np.atleast_1d(value)):
             place = asset if np.ndim(value) else ...
-            factor = Factor(partial(_move_parameter, key, place), max(abs(number) / 4, 0.002))
+            factor = Factor(partial(_move_parameter, key, place), _scale(model, key, number))
             if min(number - low, high - number) < _BUMP * factor.scale:
                 direction = 1.0 if number - low < high - number else -1.0
                 factor = factor._replace(stencil=_ONE_SIDED, direction=direction)
-            by_asset = np.ndim(value) and LAWS[model["type"]].mixer
+            by_asset = np.ndim(value) and (heston or LAWS[model["type"]].mixer)
             yield f"{key}.{names[asset]}" if by_asset else key, factor
+
+
+def _scale(model: Table, key: str, number: float) -> float:
+    if model["type"] in TYPES and key in ("v0", "theta"):
+        return max(number, min(np.add(model["v0"], model["theta"])) / 20) / 4
+    if key == "rho":
+        return float(np.clip(1 - abs(number), 0.02, 0.2))
+    return max(abs(number) / 4, 0.002)
 
 
 def _move_spot(name: str, spec: Table, step: float) -> None:
@@ -134,7 +145,7 @@ def greeks(spec: Table, labels: list[Label], seed: int, effort: int = 0) -> list
     price, ladder, level = best_ladder(spec, effort)
     factors = factors_of(spec)
     if not ladder or price.error > 1e-2 * abs(price.value) + 1e-7 * size_of(spec) or not ladder.smooth():
-        sampled = _by_wide_bumps if is_structured(spec) else _sampled
+        sampled = _by_wide_bumps if is_structured(spec) or is_heston(spec) else _sampled
         return [
             NO_REFERENCE if needs_steps(spec) else sampled(spec, factors[x], seed, effort) for x in labels
         ]
@@ -209,7 +220,8 @@ def _by_wide_bumps(spec: Table, factor: Factor, seed: int, effort: int) -> Refer
 
     That fails where the bump spans the peak of a short step's law, so a second try is far narrower.
     """
-    if factor.one_sided and factor.move is not _wait and not terms_of(spec).law.family.mixer:
+    on_lattice = not is_heston(spec) and not terms_of(spec).law.family.mixer
+    if factor.one_sided and factor.move is not _wait and on_lattice:
         return NO_REFERENCE  # off a bound the law gains or loses an atom, which a lattice samples another way
     step = _WIDE_BUMP / 8**effort * factor.scale * factor.direction
 
@@ -217,7 +229,7 @@ def _by_wide_bumps(spec: Table, factor: Factor, seed: int, effort: int) -> Refer
         parts = [
             (c / step**factor.order, _moved(spec, factor.move, k * step)) for k, c in factor.stencil.items()
         ]
-        return structured.combination(parts, seed, effort)
+        return (two_grids if is_heston(spec) else structured).combination(parts, seed, effort)
 
     try:
         near, far = (difference(times * step) for times in (1, 2))

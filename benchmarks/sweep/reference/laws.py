@@ -1,4 +1,4 @@
-"""Each model as a cumulant and, if it has many assets, as a mixture of Gaussians.
+"""Each Lévy model as a cumulant and, if it has many assets, as a mixture of Gaussians.
 
 A family needs only `cumulant`, `strip` and, for parameters with a bound that can be reached, `bounds`. One of
 many assets also needs a `mixer`: the law of the clock or count given which its steps are Gaussian.
@@ -14,6 +14,7 @@ import numpy as np
 
 from benchmarks.sweep.reference import mixers
 from benchmarks.sweep.reference.aliases import Array, Table, Values
+from benchmarks.sweep.reference.heston.law import TYPES, HestonLaw
 
 
 @dataclass(frozen=True)
@@ -165,6 +166,17 @@ class Law:
             found.append(2 * np.mean(self.cumulant(circle, asset) / circle**2).real)
         return np.sqrt(np.maximum(found, 0.0))
 
+    def moves(self, time: float) -> Array:
+        """How far each X usually goes."""
+        return self.deviations * np.sqrt(time)
+
+    def deviation_at(self, times: Values, asset: int) -> Values:
+        return self.deviations[asset] * np.sqrt(times)
+
+    def is_skewed(self, time: float, asset: int) -> bool:
+        """Whether a sample of exp(X) would not show its variance."""
+        return bool(self.strip(asset)[1] < 3 or self.cumulant(2.0, asset) * time > 2.5)
+
     def mixer(self, time: float) -> mixers.Mixer:
         assert self.family.mixer
         return self.family.mixer(self._all, time)
@@ -174,3 +186,7 @@ class Law:
         mean, fixed, mixed = self.family.given(self._all, time)
         square = np.outer(self.scale, self.scale)
         return mean * self.scale, fixed * square, mixed * square
+
+
+def law_of(model: Table, scale: Values = 1.0) -> Law | HestonLaw:
+    return (HestonLaw if model["type"] in TYPES else Law)(model, scale)

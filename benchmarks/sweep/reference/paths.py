@@ -24,7 +24,7 @@ def _sobol() -> Array:
     return np.ascontiguousarray((points.T * 2**_BITS).astype(np.uint32))
 
 
-def _scores(rng: np.random.Generator, dimensions: int, batches: int, points: int) -> Array:
+def sobol_scores(rng: np.random.Generator, dimensions: int, batches: int, points: int) -> Array:
     """Normals as (dimension, batch × point). Each batch has its own digital shift, and is unbiased."""
     shifts = rng.integers(2**_BITS, size=(min(dimensions, _DIMENSIONS), batches, 1), dtype=np.uint32)
     even = ndtri(((_sobol()[: len(shifts), None, :points] ^ shifts) + 0.5) / 2**_BITS).reshape(
@@ -33,7 +33,7 @@ def _scores(rng: np.random.Generator, dimensions: int, batches: int, points: int
     return np.vstack([even, rng.standard_normal((dimensions - len(shifts), batches * points))])
 
 
-def _time_factors(steps: Array) -> Array:
+def time_factors(steps: Array) -> Array:
     """The rotation of a Brownian motion's steps into its principal components. The first is positive."""
     summed = np.tril(np.ones((len(steps), len(steps)))) * np.sqrt(steps)
     rotation = np.linalg.svd(summed)[2].T
@@ -59,7 +59,7 @@ def draw(
     on_clock, jumps = not fixed.any(), bool(fixed.any() and mixed.any())
     # The first Sobol dimensions are the most even, so the main factors take them, and then the mixers.
     width = law.assets * (1 + jumps)
-    scores = _scores(rng, len(steps) * (width + 1), batches, points)
+    scores = sobol_scores(rng, len(steps) * (width + 1), batches, points)
     main, mixing, rest = np.split(scores, [law.assets, law.assets + len(steps)])
     main[: int(leave_out)] = 0.0
     widened = main[int(leave_out) : 3]
@@ -70,7 +70,7 @@ def draw(
     mixers, lengths = np.empty(mixing.shape), steps.round(13)
     for length in np.unique(lengths):
         mixers[lengths == length] = law.mixer(length).at_scores(mixing[lengths == length])
-    brownian, rotation = mixed if on_clock else fixed, _time_factors(steps)
+    brownian, rotation = mixed if on_clock else fixed, time_factors(steps)
     roots = np.sqrt(mixers if on_clock else steps[:, None])[:, None]
     factors = _square_root(brownian)
     if leave_out:

@@ -17,6 +17,8 @@ from benchmarks.sweep.reference import (
     wiener_hopf,
 )
 from benchmarks.sweep.reference.aliases import Table
+from benchmarks.sweep.reference.heston import inversion, splitting, two_grids
+from benchmarks.sweep.reference.heston.law import is_heston
 from benchmarks.sweep.reference.ladder import NO_REFERENCE, Ladder, Reference, climb
 from benchmarks.sweep.reference.terms import expires_today, is_structured, needs_steps, size_of, terms_of
 
@@ -38,14 +40,16 @@ _OF_ANY_TERMS = (
     extremes.ladder,
     pairs.ladder,
 )
-_OF_PLAIN_TERMS = _forward, fourier.ladder, mixture.ladder
+_OF_PLAIN_TERMS = fourier.ladder, mixture.ladder
+_OF_HESTON = inversion.ladder, splitting.ladder
 
 
 def best_ladder(spec: Table, effort: int = 0) -> tuple[Reference, Ladder | None, int]:
     """The best deterministic price, its ladder and the level reached."""
     best: tuple[Reference, Ladder | None, int] = NO_REFERENCE, None, 0
     plain = not (is_structured(spec) or needs_steps(spec))
-    for ladder in filter(None, (method(spec) for method in (*_OF_PLAIN_TERMS * plain, *_OF_ANY_TERMS))):
+    of_law = _OF_HESTON if is_heston(spec) else (*_OF_PLAIN_TERMS * plain, *_OF_ANY_TERMS)
+    for ladder in filter(None, (method(spec) for method in (*[_forward] * plain, *of_law))):
         floor = ladder.floor * size_of(spec)
         value, error, level = climb(ladder, partial(ladder.price, spec), floor, effort)
         if error < best[0].error:
@@ -63,7 +67,9 @@ def price(spec: Table, seed: int, effort: int = 0) -> Reference:
     found = best_ladder(spec, effort)[0]
     if found.error <= (1e-2 if needs_steps(spec) else 1e-3) * abs(found.value) + 1e-7 * size_of(spec):
         return found
-    if needs_steps(spec):
+    if is_heston(spec):
+        sampled = two_grids.combination([(1.0, spec)], seed, effort)
+    elif needs_steps(spec):
         sampled = brackets.price(spec, seed)
     else:
         sampled = (structured if is_structured(spec) else sampling).combination([(1.0, spec)], seed, effort)

@@ -29,7 +29,7 @@ def combination(parts: list[tuple[float, Table]], seed: int, effort: int = 0) ->
     """The sum of coefficient × price over (coefficient, spec) pairs, all on the same random numbers."""
     terms = terms_of(parts[0][1], _STEPS << effort)
     parity = is_wild(terms)
-    if (parity and not _has_parity(terms)) or paths.smears(terms):
+    if (parity and not has_parity(terms)) or paths.smears(terms):
         return NO_REFERENCE
     points = int(np.clip(2 ** round(np.log2(_WORK / _BATCHES / terms.forwards.size)), 256, paths.MOST_POINTS))
     samples: Values = 0.0
@@ -59,8 +59,7 @@ def _discounted(
     """What `_samples` gives, as (batch, point)."""
     terms, rng, known = terms_of(spec, _STEPS << effort), np.random.default_rng([seed, effort]), 0.0
     if parity:
-        known = terms.shares @ terms.legs.sum(axis=1) + terms.past_shares @ terms.past_baskets
-        known, terms = known - terms.trade["strike"], replace(terms, trade=terms.trade | {"option": "put"})
+        known, terms = as_put(terms)
     halved = (
         replace(terms_of(spec, _STEPS << effort >> 1), trade=terms.trade) if is_continuous(spec) else None
     )
@@ -85,9 +84,15 @@ def derivatives(terms: Terms) -> int:
     return (terms.trade["product"] in _CONTINUOUS) + smooths(terms)
 
 
-def _has_parity(terms: Terms) -> bool:
+def has_parity(terms: Terms) -> bool:
     linear = terms.trade["product"] in ("european", "asian") and not terms.floating
     return linear and terms.weights.min() > 0
+
+
+def as_put(terms: Terms) -> tuple[float, Terms]:
+    """What a call pays beyond the put, on average, and that put."""
+    level = terms.shares @ terms.legs.sum(axis=1) + terms.past_shares @ terms.past_baskets
+    return level - terms.trade["strike"], replace(terms, trade=terms.trade | {"option": "put"})
 
 
 def is_wild(terms: Terms) -> bool:
@@ -97,10 +102,7 @@ def is_wild(terms: Terms) -> bool:
         terms.sign < 0 and "strike" in terms.trade and not terms.floating and terms.weights.min() > 0
     ):
         return False
-    return any(
-        law.strip(asset)[1] < 3 or law.cumulant(2.0, asset) * terms.steps.sum() > 2.5
-        for asset in range(law.assets)
-    )
+    return any(law.is_skewed(terms.steps.sum(), asset) for asset in range(law.assets))
 
 
 def _samples(
@@ -108,7 +110,7 @@ def _samples(
 ) -> tuple[Array, Array, Array]:
     """Each path's payoff, how much of that is extrapolation to a continuous average, and its weight."""
     logs, weights, slopes = paths.draw(terms, rng, _BATCHES, points, leave_out=smooth)
-    pay = _CONDITIONAL[terms.trade["product"]] if smooth else _plain
+    pay = _CONDITIONAL[terms.trade["product"]] if smooth else plain
     fine = pay(terms, logs, slopes)
     if halved is None:
         return fine, np.zeros(len(fine)), weights
@@ -117,7 +119,7 @@ def _samples(
     return fine + change, change, weights
 
 
-def _plain(terms: Terms, logs: Array, _: object) -> Array:
+def plain(terms: Terms, logs: Array, _: object) -> Array:
     prices = (terms.forwards[..., None] * np.exp(logs)).transpose(2, 0, 1)
     seen = terms.shares > 0
     past = np.broadcast_to(terms.past, (len(prices), *terms.past.shape))
@@ -129,7 +131,7 @@ def _average(terms: Terms, logs: Array, slopes: Array) -> Array:
     """A European or a digital is an average over one date."""
     seen = terms.shares > 0
     if not seen.any():
-        return _plain(terms, logs, slopes)
+        return plain(terms, logs, slopes)
     amounts = (terms.shares[:, None] * terms.legs)[seen].ravel()
     logs, slopes = (x[seen].reshape(len(amounts), -1) for x in (logs, slopes))
     strike = terms.trade["strike"] - terms.past_shares @ terms.past_baskets

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.sweep.reference import carry
 from benchmarks.sweep.reference.aliases import Array, Table, Values
-from benchmarks.sweep.reference.laws import Law
+from benchmarks.sweep.reference.laws import law_of
 from benchmarks.sweep.reference.terms import (
     Terms,
     day_of,
@@ -23,7 +23,7 @@ from benchmarks.sweep.reference.terms import (
 class Single:
     def __init__(self, spec: Table, asset: int = 0) -> None:
         self.spec, self.trade, self.asset = spec, spec["trade"], asset
-        self.law = Law(spec["market"]["models"]["m"], spec.get("scale", 1.0))
+        self.law = law_of(spec["market"]["models"]["m"], spec.get("scale", 1.0))
         self.sign = -1.0 if self.trade.get("option") == "put" else 1.0
         self.start, self.expiry = day_of(self.trade.get("start", "0D")), day_of(self.trade["expiry"])
         self.discount = float(carry.discounts(spec, self.expiry))

@@ -52,28 +52,38 @@ def steps_to(spec: Table, days: Array) -> Array:
 
 
 def legs_on(spec: Table, days: Array, rng: np.random.Generator, points: int) -> tuple[Array, Array]:
-    """As (date, leg, path), from the start; and each path's weight."""
-    trade, terms = spec["trade"], replace(terms_of(spec), steps=steps_to(spec, days))
+    """On paths that it draws; and each path's weight."""
+    terms = replace(terms_of(spec), steps=steps_to(spec, days))
     logs, weights, _ = paths.draw(terms, rng, _BATCHES, points, leave_out=False)
+    return legs_of(spec, days, logs), weights
+
+
+def legs_of(spec: Table, days: Array, logs: Array) -> Array:
+    """As (date, leg, path), from the start, given X on the days to come."""
+    trade, weights = spec["trade"], np.array(spec["trade"]["weights"])
     past = np.reshape(
         [spec["past"].get(f"{d + 0:.0f}D", spots_of(spec)) for d in days[days <= 0]], (-1, logs.shape[1])
     )
     moving, cash = np.stack([carry.parts(spec, i, days[days > 0]) for i in range(logs.shape[1])], axis=2)
     ahead = moving[..., None] * np.exp(logs) + cash[..., None]
-    prices = np.concatenate([past[..., None].repeat(len(weights), axis=2), ahead])
+    prices = np.concatenate([past[..., None].repeat(logs.shape[2], axis=2), ahead])
     today = spec["past"].get("0D", spec.get("set_at", spots_of(spec)))
     start = prices[0] if days[0] else np.array(today)[:, None]
     initial = trade.get("initial_fixing", "start" if trade["product"] == "autocallable" else [1.0])
     if trade["product"] in ("cliquet", "variance_swap"):
         prices[0] = start
-    legs = terms.weights[:, None] * prices / (start if initial == "start" else np.array(initial)[:, None])
-    return legs, weights
+    return weights[:, None] * prices / (start if initial == "start" else np.array(initial)[:, None])
 
 
 def _values(spec: Table, rng: np.random.Generator, points: int) -> tuple[Array, Array, bool]:
     """Each path's discounted payments and its weight; and whether the fixings have decided them."""
+    legs, weights = legs_on(spec, days_of(spec["trade"]), rng, points)
+    paid, decided = paid_on(spec, legs)
+    return paid, weights, decided
+
+
+def paid_on(spec: Table, legs: Array) -> tuple[Array, bool]:
     trade, days = spec["trade"], days_of(spec["trade"])
-    legs, weights = legs_on(spec, days, rng, points)
     observed, watched = (days.searchsorted(dates(trade)) for dates in (observation_days, watched_days))
     paid, stops = payments(trade, Dated(legs, observed, watched, (days - days[0]) / 365))
-    return carry.discounts(spec, days) @ paid, weights, bool(stops[days <= 0].any())
+    return carry.discounts(spec, days) @ paid, bool(stops[days <= 0].any())

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.sweep.reference.aliases import Array, Table, Values
-from benchmarks.sweep.reference.laws import Law
+from benchmarks.sweep.reference.heston.law import HestonLaw
+from benchmarks.sweep.reference.laws import Law, law_of
 
 TODAY = datetime.date(2026, 12, 21)
 EARLY = "american", "bermudan"
@@ -19,7 +20,7 @@ EARLY = "american", "bermudan"
 @dataclass(frozen=True)
 class Terms:
     trade: Table
-    law: Law
+    law: Law | HestonLaw
     discount: float
     weights: Array
     days: Array  # the dates to come; the last is expiry
@@ -166,7 +167,7 @@ def terms_of(spec: Table, steps: int = 4) -> Terms:
     payouts = np.column_stack([accrued(u["dividend"], years) for u in market["underlyings"].values()])
     return Terms(
         trade=trade,
-        law=Law(model, spec.get("scale", 1.0)),
+        law=law_of(model, spec.get("scale", 1.0)),
         discount=float(np.exp(-interest[-1])),
         weights=np.array(trade["weights"]),
         days=days,
