@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.stats import binom, norm
 
 from benchmarks.sweep import draws, markets, scores, trades
@@ -25,6 +26,8 @@ from benchmarks.sweep.reference import (
     walks,
     wiener_hopf,
 )
+from benchmarks.sweep.reference.heston import inversion, splitting, two_grids
+from benchmarks.sweep.reference.heston.law import TYPES, HestonLaw
 from benchmarks.sweep.reference.ladder import NO_DERIVATIVE, Reference, climb
 from benchmarks.sweep.reference.laws import LAWS, Law
 from benchmarks.sweep.reference.terms import expires_today, is_structured, needs_steps
@@ -39,6 +42,7 @@ from tests.reference.closed_forms import black
 WAYS_TO_STOP = set(Accuracy.model_fields) - {"max_paths"}
 TAGS = {*PRODUCTS, *FAMILIES, *draws.CORNERS, *WAYS_TO_STOP, "auto", "esscher", "plain", "greeks"}
 TAGS |= {
+    *draws.VARIANCE_CORNERS,
     "script",
     "payoff_on",
     "initial_fixing",
@@ -75,7 +79,7 @@ def numbers():
 
 def test_every_product_and_model_is_in_the_sweep():
     assert set(trades.PRODUCTS) == {*PRODUCTS, "script"}
-    assert set(markets.MODELS) == set(LAWS) == set(FAMILIES)
+    assert set(markets.MODELS) == {*LAWS, *TYPES} == set(FAMILIES)
 
 
 def test_the_slice_has_some_of_everything():
@@ -302,8 +306,10 @@ def test_grids_and_integrals_agree_with_sampled_payoffs():
     for draw in SLICE:
         if expires_today(draw.spec) or is_structured(draw.spec) or needs_steps(draw.spec):
             continue
+        method = two_grids if draw.model in TYPES else sampling
         with np.errstate(all="ignore"):
-            found, sampled = prices.best_ladder(draw.spec)[0], sampling.price(draw.spec, draw.number)
+            found = prices.best_ladder(draw.spec)[0]
+            sampled = method.combination([(1.0, draw.spec)], draw.number) if found.bound < np.inf else found
         if np.isfinite(found.error + sampled.error):
             assert abs(found.value - sampled.value) <= found.bound + sampled.bound + 5 * sampled.stderr, draw
             scored[found.method] += 1
@@ -424,3 +430,112 @@ def test_a_lookback_with_cash_dividends_agrees_with_sampled_payments():
     spec["market"]["underlyings"]["A"]["cash_dividends"] = {"200D": 3.0, "500D": 4.0}
     (value, bound), sampled = by(extremes, spec, level=3), structured.combination([(1.0, spec)], seed=0)
     assert abs(value - sampled.value) < bound + 4 * sampled.error < 1e-2
+
+
+def heston(v0, kappa, theta, xi, rho, **more):
+    values = {"v0": v0, "kappa": kappa, "theta": theta, "xi": xi, "rho": rho}
+    return {"type": "bates" if "intensity" in more else "heston"} | values | more
+
+
+BATES = heston(0.04, 1.5, 0.06, 0.4, -0.6, intensity=0.8, jump_mean=-0.1, jump_std=0.15)
+
+
+@pytest.mark.parametrize(
+    ("model", "dividend", "rate", "terms", "right", "digit"),
+    [
+        # Alan Lewis's, as QuantLib's tests quote it.
+        (heston(0.04, 4, 0.25, 1, -0.5), 0.02, 0.01, {}, 16.070154917028834, 1e-9),
+        # Case I of Andersen (2008), as PyFENG quotes it.
+        (heston(0.04, 0.5, 0.04, 1, -0.9), 0, 0, {"expiry": "3650D"}, 13.08467014, 1e-7),
+        # The rest are from QuantLib's analytic engines.
+        (BATES, 0.03, 0.05, {"option": "put", "strike": 105}, 11.451261, 1e-6),
+        (
+            heston(0.04, 1.5, 0.06, 0.4, -0.6),
+            0.03,
+            0.05,
+            {"product": "geometric_asian", "strike": 95, "observations": 5},
+            8.642856,
+            2e-6,
+        ),
+    ],
+)
+def test_references_of_a_random_variance(model, dividend, rate, terms, right, digit):
+    spec = on_one_asset(
+        model, dividend, rate, **{"product": "european", "option": "call", "strike": 100} | terms
+    )
+    (value, bound), sampled = by(inversion, spec, level=5), two_grids.combination([(1.0, spec)], seed=0)
+    assert abs(value - right) + bound < digit
+    assert abs(sampled.value - right) < sampled.bound + 4 * sampled.stderr < right / 50
+
+
+@pytest.mark.parametrize(
+    ("kappa", "xi", "rho"), [(0.1, 2, 0.9), (1, 1, -1), (0.3, 1, 1), (0, 0.5, -0.5), (2, 0, 0), (0, 0, 0)]
+)
+def test_the_transform_solves_its_equation_on_every_branch(kappa, xi, rho):
+    law = HestonLaw(heston(0.05, kappa, 0.03, xi, rho, underlyings=["A"]))
+    loads, steps = np.array([0.0, 1.0, -0.4, 0.7]), np.array([0.5, 3.0, 0.1, 8.0])
+
+    def slopes(_, y, u):
+        return [(xi * y[0]) ** 2 / 2 + (rho * xi * u - kappa) * y[0] + (u * u - u) / 2, kappa * 0.03 * y[0]]
+
+    for z in 0.5 + 0.1j, 0.5 + 20j, 4 + 9j, -4 + 9j:
+        y = np.zeros(2, complex)
+        for load, step in zip(loads[::-1], steps[::-1], strict=True):
+            y = solve_ivp(slopes, (0, step), y, "DOP853", args=(z * load,), rtol=1e-11, atol=1e-12).y[:, -1]
+        assert law.transform(0.0, loads, steps)(np.array([z]))[0] == pytest.approx(0.05 * y[0] + y[1])
+
+
+def test_the_deviation_of_a_random_variance_is_that_of_its_transform():
+    law = HestonLaw(BATES | {"underlyings": ["A"]}, scale=1.3)
+    (curve,) = law.transform(0.0, np.ones(1), np.array([2.5]))(np.array([1e-3j])).real
+    assert law.deviation_at(2.5, 0) ** 2 == pytest.approx(-2e6 * curve, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "dividend", "rate", "terms", "right", "digit"),
+    [
+        # Ikonen and Toivanen's put, as QuantLib's tests quote it, at ten times the size.
+        (
+            heston(0.0625, 5, 0.16, 0.9, 0.1),
+            0,
+            0.1,
+            {"product": "american", "option": "put", "strike": 100, "expiry": "91.25D"},
+            5.20038,
+            1e-2,
+        ),
+        # A call on an asset that pays nothing is never exercised early.
+        (BATES, 0, 0.05, {"product": "american", "option": "call", "strike": 105}, None, 2e-2),
+        # QuantLib's finite differences.
+        (
+            heston(0.04, 1.5, 0.06, 0.4, -0.6),
+            0.03,
+            0.05,
+            {"product": "barrier", "option": "call", "strike": 95, "observations": "continuous"}
+            | {"barrier": 85, "barrier_type": "down_out", "rebate": 2},
+            11.4067,
+            3e-2,
+        ),
+    ],
+)
+def test_references_on_a_plane_of_variances_and_prices(model, dividend, rate, terms, right, digit):
+    right = (
+        right or by(inversion, on_one_asset(model, dividend, rate, **terms | {"product": "european"}), 5)[0]
+    )
+    value, bound = by(splitting, on_one_asset(model, dividend, rate, **terms), level=2)
+    assert abs(value - right) < bound < digit
+
+
+def test_sampled_variances_that_never_move_are_black_and_scholes():
+    terms = {"product": "worst_of", "option": "put", "weights": [1.0, 1.0], "strike": 100, "expiry": "365D"}
+    still = heston([0.04, 0.09], 1.0, [0.04, 0.09], 0.0, [-0.8, 0.5], correlation=0.6)
+    found, right = (
+        prices.price(spec_of(model, 0.01, 0.03, **terms), seed=0)
+        for model in (still, black_scholes(0.2, 0.3, correlation=0.6))
+    )
+    assert abs(found.value - right.value) < 4 * found.error < right.value / 200
+
+
+def test_a_variance_too_wild_for_the_steps_has_no_sampled_reference():
+    terms = {"option": "put", "strike": 100, "expiry": "10950D", "observations": 4}
+    spec = on_one_asset(heston(0.01, 0.1, 0.01, 3, -0.5), 0, 0, "asian", **terms)
+    assert prices.price(spec, seed=0).method == "none"

@@ -1,4 +1,4 @@
-"""Where a plane has its nodes. They are closest at the spot, and at a variance of 0."""
+"""Where a plane has its nodes. They are closest at the spot, at a barrier and at a variance of 0."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from benchmarks.sweep.reference.aliases import Array
 from benchmarks.sweep.reference.heston.law import HestonLaw
 
 _PRICES, _VARIANCES = 48, 16  # cells at level 0
+_CLOSER = 30  # how much narrower a wall's core is than the spot's
 _TAIL, _FURTHEST = 14.0, 14.0  # the log of a chance that is too small to count, and the most that X may reach
 
 
@@ -19,10 +20,14 @@ class Mesh(NamedTuple):
     highest: float  # of the variance
     usual: float
 
-    def prices(self, level: int) -> Array:
-        """Over today's."""
-        ends = np.arcsinh(np.array([self.low, self.high]) / self.core)
-        return np.exp(self.core * np.sinh(np.linspace(*ends, (_PRICES << level) + 1)))
+    def prices(self, level: int, walls: tuple[bool, bool] = (False, False)) -> Array:
+        """Over today's. An end with a wall has close nodes too, since a payoff may jump there."""
+        ends = np.array([self.low, self.high])
+        logs = self.core * np.sinh(np.linspace(*np.arcsinh(ends / self.core), 2**15))
+        places = np.arcsinh(logs / self.core)
+        places += sum(np.arcsinh(_CLOSER * (logs - end) / self.core) / 2 for end in ends[list(walls)])
+        cells = _PRICES * (2 + sum(walls)) // 2 << level
+        return np.exp(np.interp(np.linspace(places[0], places[-1], cells + 1), places, logs))
 
     def variances(self, level: int) -> Array:
         end = np.arcsinh(np.sqrt(self.highest / self.usual))

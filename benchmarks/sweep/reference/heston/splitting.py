@@ -32,8 +32,8 @@ def ladder(spec: Table) -> Ladder | None:
         return None  # the barrier would move across the plane
     stops = single.ahead() if single.trade["product"] == "bermudan" else carry.ex_days(spec)
     stops = np.union1d(stops[stops < single.expiry], single.expiry)
-    # Jumps are explicit, so a step must seldom have one.
-    total = max(_STEPS, 2 * single.law.intensity * time)
+    # Splitting is least accurate beside a barrier. Jumps are explicit, so a step must seldom have one.
+    total = max(_STEPS * (1 if early else 3), 2 * single.law.intensity * time)
     counts = np.ceil(total * np.diff(single.times(stops), prepend=0.0) / time - 1e-9).clip(1).astype(int)
     if counts.sum() > _MOST_STEPS:
         return None
@@ -61,7 +61,7 @@ class _Solver:
         """The days of each, backward. Steps are shortest just before a stop, where values have a kink."""
         starts = np.append(self.single.origin, self.stops[:-1])
         for start, stop, count in zip(starts[::-1], self.stops[::-1], self.counts[::-1], strict=True):
-            yield stop - (stop - start) * np.linspace(0.0, 1.0, count + 1) ** 1.5
+            yield stop - (stop - start) * np.linspace(0.0, 1.0, count + 1) ** 1.25
 
     def _today(self, prices: Array, values: Array) -> float:
         spline = RectBivariateSpline(self.variances, prices, values)
@@ -107,9 +107,7 @@ class _Solver:
         walls = bool(low > 0), bool(high < math.inf)
         mesh = self.mesh._replace(low=math.log(low / self.unit)) if walls[0] else self.mesh
         mesh = mesh._replace(high=math.log(high / self.unit)) if walls[1] else mesh
-        # Values turn sharply between a near barrier and the spot.
-        core = min(mesh.core, 4 * abs(mesh.low), 4 * abs(mesh.high))
-        return mesh._replace(core=core).prices(self.level), walls
+        return mesh.prices(self.level, walls), walls
 
     def _survived(self, prices: Array, walls: tuple[bool, bool], paid: Array, hit: float) -> float:
         single, (days,) = self.single, self._stretches()

@@ -10,10 +10,9 @@ from benchmarks.sweep.reference.aliases import Array, Table, Values
 from benchmarks.sweep.reference.heston import controls, jumps, payoffs, scheme
 from benchmarks.sweep.reference.heston.law import HestonLaw
 from benchmarks.sweep.reference.ladder import NO_REFERENCE, Reference
-from benchmarks.sweep.reference.paths import MOST_POINTS
 from benchmarks.sweep.reference.terms import needs_steps, terms_of
 
-_BATCHES = 16
+_BATCHES, _MOST_POINTS = 32, 4096
 _WORK = 2**22  # paths × coarse steps × assets
 _FEWEST_STEPS, _MOST_STEPS = 8, 256  # coarse ones, besides those that the dates force
 _LONGEST = 8.0  # a coarse step, in units of the time over which the variance changes by its own size
@@ -33,7 +32,7 @@ def combination(parts: list[tuple[float, Table]], seed: int, effort: int = 0) ->
     counts = np.ceil(total * steps / steps.sum() - 1e-9).clip(1).astype(int)
     # A bracket is blunt however many paths it has, and each date of a path costs as much as a step.
     work = _WORK / (4 if needs_steps(first) or len(parts) > 1 else 1) / (counts.sum() + len(steps))
-    points = int(np.clip(2 ** round(np.log2(work / _BATCHES / law.assets)), 256, MOST_POINTS))
+    points = int(np.clip(2 ** round(np.log2(work / _BATCHES / law.assets)), 128, _MOST_POINTS))
     drawn, exponents = jumps.counts_to_draw(law, steps), controls.exponents_of(law, steps)
     rounds = []
     for repeat in range(6**effort):
