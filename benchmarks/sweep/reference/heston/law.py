@@ -73,6 +73,10 @@ class HestonLaw:
         """The mean of each v up to this time."""
         return self.theta + (self.v0 - self.theta) * exprel(-self.kappa * time)
 
+    def turnovers(self, time: float) -> float:
+        """About how often the liveliest variance changes by its own size, which sets a path's steps."""
+        return float(time * np.max(self.kappa + self.xi**2 / self.mean_variances(time) / 4))
+
     def moves(self, time: float) -> Array:
         """How far each X usually goes. Rare bursts of variance can make its deviation far larger."""
         jumps = self.intensity * (self.jump_mean**2 + self.jump_std**2)

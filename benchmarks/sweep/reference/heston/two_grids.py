@@ -25,7 +25,7 @@ def combination(parts: list[tuple[float, Table]], seed: int, effort: int = 0) ->
         return NO_REFERENCE
     law, wild = terms_of(first).law, payoffs.is_wild(first)
     steps = payoffs.payoff_of(first, wild).steps
-    needed = _pace(law, steps.sum()) * steps.sum()
+    needed = law.turnovers(steps.sum())
     if not needed < _LONGEST * max(_MOST_STEPS << effort, len(steps)):
         return NO_REFERENCE
     total = np.clip(2 * needed, _FEWEST_STEPS, _MOST_STEPS) * 2**effort
@@ -50,11 +50,6 @@ def combination(parts: list[tuple[float, Table]], seed: int, effort: int = 0) ->
     bound = 2 / 3 * np.hypot(changes.mean(), changes.std(ddof=1) / np.sqrt(len(changes))) + abs(slack.mean())
     found = sampling.mean_of(fine + (fine - coarse) / 3, np.ones(fine.shape), bound)
     return found._replace(method="bracket" if needs_steps(first) else "two grids") if found.stderr else found
-
-
-def _pace(law: HestonLaw, time: float) -> float:
-    """How often in a year the variance changes by its own size."""
-    return float(np.max(law.kappa + law.xi**2 / law.mean_variances(time) / 4))
 
 
 def _samples(
