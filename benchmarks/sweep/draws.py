@@ -6,7 +6,7 @@ from benchmarks.sweep import markets, structures, trades
 from benchmarks.sweep.dice import Dice, rounded
 from benchmarks.sweep.reference.aliases import Label, Table
 from benchmarks.sweep.reference.greeks import factors_of
-from benchmarks.sweep.reference.heston.law import HestonLaw
+from benchmarks.sweep.reference.heston.law import HestonLaw, is_heston
 from benchmarks.sweep.reference.laws import LAWS
 from benchmarks.sweep.reference.terms import expires_today, is_structured, needs_steps, size_of, terms_of
 from tests.reference.scripts import SCRIPTS
@@ -16,6 +16,7 @@ _MOST_STEPS, _FEWEST_PATHS, _MOST_PATHS = 24_000_000, 50_000, 2_000_000
 _STEP_COSTS = {"cgmy": 6}  # where far above 1
 _STRUCTURED = 0.13  # the share of options that get the terms in `structures`
 _HESTON = 0.2  # the share of trades whose variance is random
+_MANY_TURNOVERS = 100  # beyond which their paths are slow
 _MOST_GREEKS = 3  # for one trade
 _SPOT, _THETA, _MODEL = ("delta", "gamma"), ("theta",), ("model",)
 _FAMILIES = {_SPOT: 3, ("vega",): 1, ("rho",): 0.7, _THETA: 1.5, _MODEL: 2}
@@ -146,6 +147,7 @@ def draw(seed: int, number: int) -> Draw:
     settings["accuracy"] = _accuracy(dice, settings["estimator"], kind, spec)
     stepped &= settings["estimator"] == "auto"
     slow = needs_steps(spec) and not (stepped and product != "autocallable")
+    slow |= _turnovers(spec) > _MANY_TURNOVERS
     if slow:
         loose = dice.pick({"rel_error": 1e-2}, {"rel_error": 3e-2}, {"rel_error": 3e-2}, {"paths": 8192})
         settings["accuracy"] = loose | {"max_paths": _FEWEST_PATHS}
@@ -176,11 +178,19 @@ def _expiry(dice: Dice, corners: set[str]) -> int:
     return dice.whole(20, 4 * 365)
 
 
+def _turnovers(spec: Table) -> float:
+    """Those of a random variance, times the assets."""
+    terms = terms_of(spec)
+    return (
+        terms.law.turnovers(terms.steps.sum()) * terms.law.assets if isinstance(terms.law, HestonLaw) else 0.0
+    )
+
+
 def _accuracy(dice: Dice, estimator: str, kind: trades.Kind, spec: Table) -> Table:
     terms = terms_of(spec, 32)
     cost = terms.forwards.size * _STEP_COSTS.get(spec["market"]["models"]["m"]["type"], 1)
-    if isinstance(terms.law, HestonLaw):  # its paths take steps between the dates
-        cost = 2 * cost + 20 * int(2 + terms.law.turnovers(terms.steps.sum())) * terms.law.assets
+    if is_heston(spec):  # its paths take steps between the dates
+        cost = 2 * cost + 20 * int(2 * terms.law.assets + _turnovers(spec))
     most = min(max(_MOST_STEPS // cost, _FEWEST_PATHS), _MOST_PATHS)
     # Loose targets stop on the fewest paths, where an error bar is most easily fooled.
     share = dice.weighted({3e-2: 0.7, 1e-2: 4.5, 1e-3: 3.5 if estimator == "auto" else 0.7})

@@ -122,9 +122,10 @@ def _variance(dice: Dice, sigma: float, corners: set[str]) -> Table:
     kappa, xi, rho = dice.scale(0.5, 6.0), sigma * dice.scale(0.7, 4.0), dice.between(-0.9, 0.2)
     if corners & {"wild_variance", "heavy_tails"}:
         # Feller's condition fails by up to a factor of thousands.
-        kappa, xi = dice.scale(0.1, 15.0), dice.scale(0.8, 3.0) * min(sigma / 0.1, 1.0)
+        kappa, xi = dice.scale(0.1, 15.0), dice.scale(0.8, 3.0)
     if "exploding_moments" in corners:
         kappa, xi, rho = dice.scale(0.1, 2.0), dice.scale(0.4, 2.0), dice.between(0.2, 0.95)
+    xi = min(xi, 30 * sigma)  # beyond that a variance is all but always 0, and needs endless steps
     if "far_from_mean" in corners:
         v0 = rounded(min(theta * dice.pick(dice.scale(0.01, 0.2), dice.scale(5, 30)), 2.0))
     return {"v0": v0, "kappa": kappa, "theta": theta, "xi": rounded(xi), "rho": rho}

@@ -98,11 +98,13 @@ def _parameters(model: Table, names: list[str]) -> Iterator[tuple[str, Factor]]:
 
 
 def _scale(model: Table, key: str, number: float) -> float:
-    if model["type"] in TYPES and key in ("v0", "theta"):
-        return max(number, min(np.add(model["v0"], model["theta"])) / 20) / 4
+    if model["type"] not in TYPES:
+        return max(abs(number) / 4, 0.002)
     if key == "rho":
-        return float(np.clip(1 - abs(number), 0.02, 0.2))
-    return max(abs(number) / 4, 0.002)
+        return float(np.clip(2 * (1 - abs(number)), 0.1, 0.5))
+    variance = np.add(model["v0"], model["theta"]).min() / 2
+    at_zero = {"v0": variance / 8, "theta": variance / 4, "xi": np.sqrt(variance), "kappa": 0.25}
+    return abs(number) / 2 or at_zero.get(key, 0.02)
 
 
 def _move_spot(name: str, spec: Table, step: float) -> None:

@@ -26,7 +26,7 @@ def can_be_sampled(spec: Table) -> bool:
 def is_wild(spec: Table) -> bool:
     """Whether the payoff is unbounded, and prices too skewed for a sample to show their variance."""
     trade = spec["trade"]
-    capped = trade.get("barrier_type") in ("up_out", "double_out") and is_continuous(spec)
+    capped = trade.get("barrier_type") in ("up_out", "double_out") and terms_of(spec).shares[-1] > 0
     bounded = trade["product"] in structured.BOUNDED or {"cap", "local_cap"} & set(trade)
     return not (bounded or (capped and min(trade["weights"]) > 0)) and sampling.is_wild(terms_of(spec))
 
