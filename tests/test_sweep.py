@@ -53,7 +53,7 @@ TAGS |= {
     "double",
     "continuous",
 }
-FIRST = 90
+FIRST = 140
 
 
 def slice_of(seed):
