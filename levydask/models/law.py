@@ -92,6 +92,10 @@ class Law(ABC):
     def variances(self) -> Floats:
         return np.diagonal(self.covariances())
 
+    def later_moments(self, orders: Floats, spans: Floats) -> Floats:
+        """As `log_moments`, of the move over each (begin, end); or none, if those of X cover them."""
+        return np.zeros((len(orders), 0, self.assets))
+
     def explosion_times(self) -> Floats:
         """After which each price has no variance, to 1%. It is infinite if that is beyond 100 years."""
         times = np.geomspace(1e-3, 100.0, 1200)

@@ -27,14 +27,11 @@ from levydask.numerics.jit import inline, routine
 from levydask.numerics.normal import fill_normal
 from levydask.numerics.rows import fill
 
-# From SCRATCH_ROWS on, each of these is a row for each asset; or for the drivers and their rests, two.
+# Rows of scratch. From SCRATCH_ROWS on, these have one for each asset, or the last two have two.
 _VARIANCES, _ROOTS, _GROWTHS, _AREAS, _WEIGHTS, _DRIVERS, _RESTS = 0, 1, 2, 3, 4, 5, 7
 WORK_ROWS = 8
-_MOTION, _SHOCK, _MEAN, _SPREAD, _END, _SURPRISE, _EXCESS, _FACTOR, _SCORE, _NORM = range(
-    10
-)  # rows before it
-# The constants are the jumps' factor, the correlation's, the inverse of that, each asset's numbers, and a
-# row.
+_MOTION, _SHOCK, _MEAN, _SPREAD, _END, _SURPRISE, _EXCESS, _FACTOR, _SCORE, _NORM = range(10)
+# The constants are the jumps' factor, the correlation's, its inverse, each asset's numbers, and one more row.
 _V0, _XI, _RHO, _APART = range(4)
 _JUMPS, _PER_USUAL = range(2)
 # A row of `steps` has Merton's columns, the count of substeps, and then these for each asset.

@@ -86,6 +86,16 @@ class StochasticVolatility(Law):
         jumps = self.jumps.log_moments(orders, times) if self.jumps else 0.0
         return np.asarray(np.stack(own, axis=-1) + jumps)
 
+    @np.errstate(all="ignore")
+    def later_moments(self, orders: Floats, spans: Floats) -> Floats:
+        """They can explode before those of X, since the variance may be high when a move begins."""
+        (begins, ends), own = spans.T, []
+        for each in self.each:
+            move = exact_step(each, ends - begins, orders[:, None])
+            own.append(exact_step(each, begins, np.zeros(())).then(move, each.shape).total(each.v0))
+        jumps = self.jumps.log_moments(orders, ends - begins) if self.jumps else 0.0
+        return np.asarray(np.stack(own, axis=-1) + jumps)
+
     @abstractmethod
     def grid_error(self, begin: float, length: float, substep: float, sharp: bool = True) -> float:
         """The rough bias of a payoff on this return, over its deviation. A `sharp` one jumps."""

@@ -103,6 +103,11 @@ class Payoff(ABC):
         return Powers()
 
     @property
+    def ratios(self) -> Floats:
+        """A row for each two times whose prices' ratio can carry it up."""
+        return np.zeros((0, 2))
+
+    @property
     def sized_by_probe(self) -> bool:
         """Whether only its test paths can say how much it pays."""
         return False

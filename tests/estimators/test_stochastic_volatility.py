@@ -133,6 +133,18 @@ def test_an_infinite_variance_is_named():
     assert "explodes after about 1.0" in results["message"][0].item()
 
 
+def test_a_later_return_can_have_no_variance_where_the_price_has_one():
+    assert heston.explosion_time(WILD, 2) == np.inf
+    # The variance at the start is a gamma, whose moment function ends at 1 over its scale.
+    scale = WILD["xi"] ** 2 * -math.expm1(-8 * WILD["kappa"]) / (2 * WILD["kappa"])
+    low, high = (heston.log_transform(WILD | {"v0": v0}, [2.0], [[2.0]]).real.item() for v0 in (0, 1))
+    assert (high - low) * scale > 1
+    cliquet = {"product": "cliquet", "expiry": 10.0, "observations": 5, "local_floor": 0.0}
+    results = price(market_of(WILD), [cliquet, cliquet | {"local_cap": 0.5}], accuracy={"paths": 4096})
+    assert results["status"].values.tolist() == ["unconverged", "ok"]
+    assert "no finite variance" in results["message"][0].item()
+
+
 def test_a_continuous_barrier_allows_for_the_volatility_at_the_barrier():
     """testFdmHestonBarrier, in test-suite/fdheston.cpp of github.com/lballabio/QuantLib@2a13d455."""
     model = {"type": "heston", "v0": 0.04, "kappa": 2.5, "theta": 0.04, "rho": -0.8, "xi": 0.66}

@@ -42,7 +42,9 @@ def tail_of(law: Law, payoff: Payoff, tilts: Sequence[Floats] = (), growth: Floa
     growth = payoff.growth if growth is None else growth
     linear = _summary(_best_moments(law, payoff.times, growth, tilts))
     steep = _steep_tail(law, payoff.times[-1:], payoff.powers)
-    return Tail(min(linear.moments, steep.moments), max(linear.spread, steep.spread))
+    later = _summary(law.later_moments(_ORDERS, payoff.ratios).reshape(len(_ORDERS), -1))
+    moments, spreads = zip(linear, steep, later, strict=True)
+    return Tail(min(moments), max(spreads))
 
 
 def _steep_tail(law: Law, expiry: Floats, powers: Powers) -> Tail:

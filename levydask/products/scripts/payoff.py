@@ -132,6 +132,13 @@ class ScriptPayoff(Payoff):
         return np.abs(self.weights) * (self.powers.up > 0)
 
     @property
+    def ratios(self) -> Floats:
+        times = self.times
+        steps = np.column_stack([times[:-1], times[1:]])[: None if self.program.keeps_a_price else 0]
+        spans = np.vstack([steps, *[times[[0, -1]]] * self._rebases])
+        return spans[: None if len(spans) and self.powers.up > 0 else 0]
+
+    @property
     def sized_by_probe(self) -> bool:
         return bool(self.program.name)
 
