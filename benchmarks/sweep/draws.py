@@ -159,6 +159,9 @@ def draw(seed: int, number: int) -> Draw:
     greeks = [] if skipped else _greeks(dice, spec, corners)
     if greeks:
         settings["greeks"] = sorted({greek for greek, _ in greeks})
+    if "model" in settings.get("greeks", ()) and assets > 1 and heston:
+        # Each of some hundred bumped laws draws its own paths, on a grid that grows with the accuracy.
+        settings["accuracy"], slow = {"paths": 4096}, True
     settings["sampling"] = dice.weighted({"auto": 4, "sobol": 3, "random": 3})
     if greeks and not slow and dice.chance(0.3):
         settings["accuracy"]["greek_error"] = dice.pick(0.1, 0.03, 0.01, 0.003)

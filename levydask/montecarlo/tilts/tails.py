@@ -43,8 +43,8 @@ def tail_of(law: Law, payoff: Payoff, tilts: Sequence[Floats] = (), growth: Floa
     linear = _summary(_best_moments(law, payoff.times, growth, tilts))
     steep = _steep_tail(law, payoff.times[-1:], payoff.powers)
     later = _summary(law.later_moments(_ORDERS, payoff.ratios).reshape(len(_ORDERS), -1))
-    moments, spreads = zip(linear, steep, later, strict=True)
-    return Tail(min(moments), max(spreads))
+    tails = linear, steep, later
+    return Tail(min(tail.moments for tail in tails), max(tail.spread for tail in tails))
 
 
 def _steep_tail(law: Law, expiry: Floats, powers: Powers) -> Tail:
