@@ -49,7 +49,7 @@ def events_of(case: Outlook, fineness: int = 0, stride: int = 1) -> Events:
         near_atom=bool(len(coming)) and case.has_near_atom(forwards[-1]),
         overshoots=overshoots,
         covariances=None if overshoots is None else law.local_covariances(),
-        volatilities=np.sqrt(law.variances()[: law.assets * law.stochastic_volatility]),
+        volatilities=np.sqrt(law.variances()) if law.stochastic_volatility else np.zeros(0),
     )
 
 
