@@ -175,7 +175,7 @@ def test_greeks_and_scenarios(estimator):
         "vega": (put(1.0001) - put(0.9999)) / 2e-4 / deviation,
         "theta": (put(years=0.9999) - put(years=1.0001)) / 2e-4,
     }
-    settings = {"greeks": list(slopes), "scenarios": {"s": {"vol": 0.3}}, "accuracy": {"rel_error": 1e-2}}
+    settings = {"greeks": list(slopes), "scenarios": {"s": {"vol": 0.3}}, "accuracy": {"rel_error": 6e-3}}
     groups = groups_of(job_of(market_of(BATES), PUT, estimator=estimator, **settings))
     for greek in groups["/greeks"].to_dataframe().itertuples():
         slope = slopes[greek.greek]

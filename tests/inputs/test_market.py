@@ -79,7 +79,7 @@ def loaded(folder, old, new):
         ("theta = -0.1", "theta = 3", "[models.risky]: RISKY has no finite forward"),
         ("nu = 0.4", "", "nu is missing"),
         ("nu = 0.4", "nu = 0.4\nactivity = { 1Y = 1, 1y = 2 }", "the point is given twice"),
-        ('"variance_gamma"', '"heston"', "unknown type 'heston'"),
+        ('"variance_gamma"', '"sabr"', "unknown type 'sabr'"),
         ('type = "variance_gamma"', "", "type is missing (accepted: black_scholes"),
         ('["RISKY"]', '["RISKEY"]', "underlyings of one model, but is in none"),
         ('["SAFE"]', '["SAFE", "RISKY"]\ncorrelation = 0', "one model, but is in safe and risky"),
