@@ -133,8 +133,12 @@ def _with_references(numbers: list[Number], labels: list[Label], cache: Path | N
 def _wants_a_better_reference(number: Number) -> bool:
     if not number.scored:
         return False
-    # A grid's bound can hide any fault, and a finer grid is cheap. More samples are dear, and gain little.
-    return abs(number.score) > _SUSPECT if number.reference.stderr else not number.sharp
+    # A grid's bound can hide any fault, and a finer grid is cheap.
+    if not number.reference.stderr:
+        return not number.sharp
+    # More samples are dear. Sharp references of Greeks are scarce, so one that is nearly sharp gets them too.
+    nearly = number.name != "price" and not number.sharp and number.reference.error < number.own_error / 2
+    return nearly or abs(number.score) > _SUSPECT
 
 
 def _ours(draw: Draw) -> list[Number]:

@@ -12,9 +12,9 @@ from benchmarks.sweep.reference.heston.law import HestonLaw
 from benchmarks.sweep.reference.ladder import NO_REFERENCE, Reference
 from benchmarks.sweep.reference.terms import needs_steps, terms_of
 
-_BATCHES, _MOST_POINTS = 32, 4096
-_WORK = 2**22  # paths × coarse steps × assets
-_FEWEST_STEPS, _MOST_STEPS = 8, 256  # coarse ones, besides those that the dates force
+_BATCHES, _MOST_POINTS = 32, 8192
+_WORK = 2**24  # paths × coarse steps × assets
+_FEWEST_STEPS, _MOST_STEPS = 16, 256  # coarse ones, besides those that the dates force
 _LONGEST = 8.0  # a coarse step, in units of the time over which the variance changes by its own size
 
 
