@@ -11,11 +11,11 @@ from levydask.inputs.job import Shock
 from levydask.inputs.market import MarketData, listed_underlyings
 from levydask.inputs.spelling.names import folded
 from levydask.models import FAMILIES
-from levydask.models.changes import CORRELATIONS, changed, parameters_of, scaled
-from levydask.models.parameters import MARKET_SHOCKS, Model
-from levydask.risk.scenarios import Scenario
+from levydask.models.changes import parameters_of
+from levydask.models.parameters import MARKET_SHOCKS
+from levydask.risk.shocks import EVERYTHING, Scenario
 from levydask.schema import unknown_name
-from levydask.valuation.market import Asset, Quanto
+from levydask.valuation.market import Asset
 
 log = logging.getLogger("levydask")
 
@@ -35,31 +35,41 @@ class _Shocker:
     def __init__(self, name: str, shocks: Mapping[str, Shock], market: MarketData) -> None:
         self.name, self.shocks, self.market = name, shocks, market
         self.where = f"[scenarios.{name}]"
-        self.assets = [asset for asset in market.assets.values() if isinstance(asset, Asset)]
-        self.models = {asset.model_name: asset.model for asset in self.assets}
-        self.touched: dict[str, set[str]] = {key: set() for key in shocks}
+        self.assets = {name: asset for name, asset in market.assets.items() if isinstance(asset, Asset)}
+        self.models = {asset.model_name: asset.model for asset in self.assets.values()}
 
     def scenario(self) -> Scenario:
         self._check()
-        models = {name: self._model(name, model) for name, model in self.models.items()}
-        for model in models.values():
-            if isinstance(model, str):
-                log.warning("%s. Shocks to a model are relative: 0.1 adds a tenth", model)
-        assets = self.market.assets | {
-            asset.name: self._asset(asset, models[asset.model_name]) for asset in self.assets
+        sizes = {
+            (key, exact): size
+            for key, shock in self.shocks.items()
+            for name, size in (shock.items() if isinstance(shock, dict) else [(None, shock)])
+            for exact in self._spellings(key, name)
         }
-        for key in self.shocks:
-            if key in _PARAMETERS and key != "activity" and not self.touched[key] and not self._invalid(key):
+        scenario = Scenario(self.name, sizes, self.assets, self.market.currency)
+        for name, model in self.models.items():
+            if isinstance(fault := scenario.model(name, model), str):
+                log.warning("%s. Shocks to a model are relative: 0.1 adds a tenth", fault)
+        alone = {
+            key: sorted(name for name, model in self.models.items() if not scenario.touches(key, name, model))
+            for key in self.shocks
+            if key in _PARAMETERS
+        }
+        for key, names in alone.items():
+            if key != "activity" and len(names) == len(self.models) and not self._invalid(key):
                 raise InputError(
                     f"{self.where}: {key} touches nothing: the shock is relative, and the parameter is 0"
                 )
-        alone = {
-            key: sorted(self.models.keys() - self.touched[key]) for key in self.shocks if key in _PARAMETERS
-        }
         untouched = "; ".join(
             f"{key} leaves alone {', '.join(names)}" for key, names in alone.items() if names
         )
-        return Scenario(self.name, assets, untouched)
+        return replace(scenario, untouched=untouched)
+
+    def _spellings(self, key: str, name: str | None) -> list[str]:
+        """The market's own, of a name as it was typed."""
+        if name is None:
+            return [EVERYTHING]
+        return [exact for exact in self._targets(key) if folded(exact) == folded(name)]
 
     def _check(self) -> None:
         if not self.shocks:
@@ -121,58 +131,3 @@ class _Shocker:
         tables = self.market.source["models"].items()
         bad = [(n, t) for n, t in tables if n not in self.models and isinstance(t, dict) and key in t]
         return [name for model, table in bad for name in (model, *listed_underlyings(table))]
-
-    def _size(self, key: str, *names: str) -> float:
-        """The shock for the first of these names that has one. The last is a model's, or a currency's."""
-        shock = self.shocks.get(key, {})
-        sizes = {folded(name): size for name, size in shock.items()} if isinstance(shock, dict) else {}
-        size = (
-            next((sizes[folded(n)] for n in names if folded(n) in sizes), None)
-            if isinstance(shock, dict)
-            else shock
-        )
-        if size is not None:
-            self.touched[key].add(names[-1])
-        return size or 0.0
-
-    def _model(self, name: str, model: Model) -> Model | str:
-        updates = {}
-        for key, values in parameters_of(model).items():
-            if values.ndim == 1:
-                sizes = np.array([self._size(key, asset, name) for asset in model.underlyings])
-            else:
-                sizes = np.array(self._size(key, *model.underlyings[: len(model.underlyings) == 1], name))
-            shocked = values * (1 + sizes * (1 - np.eye(len(values)) if key in CORRELATIONS else 1))
-            if (shocked != values).any():
-                updates[key] = shocked
-            elif sizes.any():
-                self.touched[key].discard(name)  # a share of zero is zero
-        factors = np.array([1 + self._size("vol", asset, name) for asset in model.underlyings])
-        try:
-            model = changed(model, **updates) if updates else model
-            if self._size("activity", name) <= -1:
-                raise ValueError("its activity is not positive")
-            return scaled(model, factors) if (factors != 1).any() else model
-        except ValueError as error:
-            return f"scenario {self.name} makes model {name} invalid: {error}"
-
-    def _quanto(self, currency: str, quanto: Quanto | str) -> Quanto | str:
-        if isinstance(quanto, str):
-            return quanto
-        fx = quanto.fx * (1 + (currency != self.market.currency) * self._size("fx", currency))
-        return quanto._replace(rate=quanto.rate.shifted(self._size("rate", currency)), fx=fx)
-
-    def _asset(self, asset: Asset, model: Model | str) -> Asset | str:
-        if isinstance(model, str):
-            return model
-        foreign = asset.currency != self.market.currency
-        return replace(
-            asset,
-            spot=asset.spot * (1 + self._size("spot", asset.name, asset.model_name)),
-            dividend=asset.dividend.shifted(self._size("dividend", asset.name, asset.model_name)),
-            rate=asset.rate.shifted(self._size("rate", asset.currency)),
-            fx=asset.fx * (1 + foreign * self._size("fx", asset.currency)),
-            model=model,
-            quantos={code: self._quanto(code, quanto) for code, quanto in asset.quantos.items()},
-            activity=asset.activity.scaled(1 + self._size("activity", asset.model_name)),
-        )

@@ -15,11 +15,11 @@ from levydask.risk.greeks import FAMILY_OF, Bumps, greek_differences
 from levydask.risk.plan import RiskPlan
 from levydask.risk.planner import RiskPlanner
 from levydask.risk.refinement import needs_more_paths
-from levydask.risk.scenarios import Scenario, is_small, scenario_differences
+from levydask.risk.scenarios import is_small, scenario_differences
 from levydask.risk.sensitivities import Sensitivity, sensitivities
+from levydask.risk.shocks import Scenario
 from levydask.risk.smoothing import line_for_greeks
 from levydask.runtime.work import Entry, Ledger, Simulator, WorkItem
-from levydask.valuation.book import Book
 from levydask.valuation.case import Case
 from levydask.valuation.design import Design
 from levydask.valuation.estimate import Estimate
@@ -166,15 +166,10 @@ class RiskItems:
 
 
 def risk_items(
-    book: Book,
-    prices: Sequence[PriceWork],
-    ledger: Ledger,
-    greeks: Sequence[str],
-    scenarios: Sequence[Scenario],
+    prices: Sequence[PriceWork], ledger: Ledger, greeks: Sequence[str], scenarios: Sequence[Scenario]
 ) -> RiskItems:
     """For each contract that has a price."""
     items, families = RiskItems(), list(dict.fromkeys(FAMILY_OF[greek] for greek in greeks))
-    rates = {position.case.contract.key: position.fx for position in book.positions if position.case}
     for price in prices if greeks or scenarios else ():
         entry, case = ledger.entry_of(price), price.case
         if entry is None or not entry.has_result:
@@ -190,8 +185,8 @@ def risk_items(
         for scenario in scenarios:
             if isinstance(applied := scenario.applied_to(case), str):
                 cells.append(applied)
-                continue
-            shocked, fx_ratio = applied[0], applied[1] / rates[case.contract.key]
-            same = shocked.market.digest == case.market.digest
-            cells.append(FxOnly(fx_ratio) if same else ScenarioWork(*common, shocked, fx_ratio))
+            else:
+                cells.append(
+                    FxOnly(applied.fx_ratio) if applied.case is case else ScenarioWork(*common, *applied)
+                )
     return items

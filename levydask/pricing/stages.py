@@ -9,7 +9,7 @@ from levydask.pricing.greek_rounds import GreekRounds
 from levydask.pricing.portfolio import allocation_rounds
 from levydask.pricing.prices import PriceWork
 from levydask.pricing.risk_work import RiskItems, risk_items
-from levydask.risk.scenarios import Scenario
+from levydask.risk.shocks import Scenario, ShockTable
 from levydask.runtime.work import AnyItem, Ledger
 from levydask.valuation.book import Book, net_positions
 from levydask.valuation.request import Request
@@ -26,6 +26,9 @@ class Brief(NamedTuple):
     greeks: Sequence[str]
     scenarios: Sequence[Scenario]
     cashflows: bool = False
+    table: ShockTable | None = None
+    confidences: Sequence[float] = ()  # of value at risk, over the table
+    var_error: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ def work_through(book: Book, brief: Brief, ledger: Ledger, finish: Finish) -> Wo
                 break
     if not unfinished:
         ledger.drop_superseded(item.key for item in prices)
-    risk = risk_items(book, prices, ledger, brief.greeks, brief.scenarios)
+    risk = risk_items(prices, ledger, brief.greeks, brief.scenarios)
     risks, rounds = risk.all(), GreekRounds(brief.greeks, ledger)
     unfinished |= finish("risk", risks)
     latest = [item for items in risk.greeks.values() for item in items]

@@ -16,8 +16,8 @@ from levydask.results.totals import LOST_GREEK, Holding, Total, lost_in_noise, t
 from levydask.risk.differences import Difference
 from levydask.risk.greeks import FAMILY_OF
 from levydask.risk.refinement import NO_DERIVATIVE, conclusion
-from levydask.risk.scenarios import Scenario
 from levydask.risk.sensitivities import Sensitivity, sensitivities
+from levydask.risk.shocks import Scenario
 from levydask.risk.truncation import TruncationTests
 from levydask.valuation.book import Position
 from levydask.valuation.estimate import Estimate

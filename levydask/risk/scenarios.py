@@ -1,40 +1,12 @@
-"""A shocked market, and what it does to a contract."""
-
-from dataclasses import dataclass, field, replace
+"""What a shock does to a contract, as a difference of two prices."""
 
 import numpy as np
 
-from levydask.errors import TradeError
 from levydask.market.dates import DAYS_IN_YEAR
 from levydask.models.changes import parameters_of
 from levydask.numerics.arrays import Floats
 from levydask.risk.differences import Difference, Differences
 from levydask.valuation.case import Case
-from levydask.valuation.market import Asset, MarketSlice
-from levydask.valuation.monitoring import graded
-
-
-@dataclass(frozen=True)
-class Scenario:
-    name: str
-    assets: dict[str, Asset | str]  # or why the shocked model is not valid
-    untouched: str  # the models that each shock of a parameter left alone
-    _slices: dict[tuple[tuple[str, ...], str], MarketSlice] = field(default_factory=dict)
-
-    def applied_to(self, case: Case) -> tuple[Case, float] | str:
-        """The shocked case and its fx, or why there is none."""
-        names, assets = case.contract.underlyings, []
-        for name in names:
-            if isinstance(asset := self.assets[name], str):
-                return asset
-            assets.append(asset)
-        key = names, case.contract.currency
-        try:
-            if key not in self._slices:
-                self._slices[key] = MarketSlice.of(assets, case.contract.currency)
-        except TradeError as error:
-            return f"in scenario {self.name}, {error}"
-        return graded(replace(case, market=self._slices[key])), assets[0].paid_in(case.contract.currency).fx
 
 
 def scenario_differences(case: Case, shocked: Case, fx_ratio: float) -> Differences:

@@ -4,7 +4,7 @@ import datetime
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -89,9 +89,9 @@ class MarketSlice:
     foreign: tuple[Foreign | None, ...] = ()
 
     @classmethod
-    def of(cls, assets: Sequence[Asset], currency: str = "") -> Self:
-        """`currency` is that of a quanto. Raises TradeError."""
-        model = _marginal(assets[0].model, [asset.name for asset in assets])
+    def of(cls, assets: Sequence[Asset], currency: str = "", like: "MarketSlice | None" = None) -> Self:
+        """`currency` is that of a quanto. It takes the model and the law of `like`. Raises TradeError."""
+        model = like.model if like else _marginal(assets[0].model, [asset.name for asset in assets])
         spots, dividends = tuple(a.spot for a in assets), tuple(a.dividend for a in assets)
         cash, rate = tuple(a.cash_dividends for a in assets), assets[0].paid_in(currency).rate
         foreign = tuple(
@@ -105,6 +105,8 @@ class MarketSlice:
                     f"the cash dividends of {asset.name} are worth {escrow:.6g} today, "
                     f"which leaves nothing of its spot, {asset.spot:g}"
                 )
+        if like:
+            vars(market)["law"] = like.law
         return market
 
     def moved(self, spots: tuple[float, ...], rate: Curve, foreign: tuple[Foreign | None, ...] = ()) -> Self:
@@ -122,16 +124,14 @@ class MarketSlice:
 
     @cached_property
     def digest(self) -> bytes:
-        data = (
-            self.model,
-            self.spots,
-            self.dividends,
-            self.rate,
-            self.activity,
-            self.cash_dividends,
-            self.foreign,
-        )
-        return hashlib.sha256(repr(data).encode()).digest()
+        return hashlib.sha256(repr(self._data).encode()).digest()
+
+    def same_as(self, other: "MarketSlice") -> bool:
+        return self.spots == other.spots and self._data == other._data
+
+    @property
+    def _data(self) -> tuple[object, ...]:
+        return tuple(getattr(self, each.name) for each in fields(self))
 
     @property
     def pillars(self) -> Floats:

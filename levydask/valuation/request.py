@@ -13,27 +13,26 @@ SamplingName = Literal["auto", "sobol", "random"]
 _Count = Annotated[Whole, Field(ge=1, le=10**15)]
 
 
-def _fraction(value: float) -> float:
-    if value >= 1:
-        raise ValueError(f"that is {value:.0%} of the price; for {value:g}% write {value / 100:g}")
-    return value
+def _share_of(whole: str) -> AfterValidator:
+    def checked(value: float) -> float:
+        if value >= 1:
+            raise ValueError(f"that is {value:.0%} of {whole}; for {value:g}% write {value / 100:g}")
+        return value
 
-
-def _share_of_a_greek(value: float) -> float:
-    if value >= 1:
-        raise ValueError(f"that is {value:.0%} of each Greek; for {value:g}% write {value / 100:g}")
-    return value
+    return AfterValidator(checked)
 
 
 class Accuracy(Schema):  # type: ignore[explicit-any]
     """When to stop: at a standard error for each trade, a number of paths, or an error for the portfolio."""
 
-    rel_error: Annotated[NonNegative, AfterValidator(_fraction)] | None = None
+    rel_error: Annotated[NonNegative, _share_of("the price")] | None = None
     abs_error: NonNegative | None = None
     max_paths: _Count | None = None
     paths: _Count | None = None
     portfolio_error: Positive | None = None
-    greek_error: Annotated[Positive, AfterValidator(_share_of_a_greek)] | None = None  # beside any of those
+    # These two go beside any of those.
+    greek_error: Annotated[Positive, _share_of("each Greek")] | None = None
+    var_error: Annotated[Positive, _share_of("the value at risk")] | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

@@ -189,7 +189,7 @@ def test_names_with_points(inputs):
     )
     assert {name: a.spot for name, a in found.market.assets.items()} == {"VOD": 9, "VOD.L": 50, "BRK.B.US": 7}
     assert found.fixings.values == {"vod.l": BOLT}
-    assert scenarios_of(found.settings.scenarios, found.market)[0].assets["VOD.L"].spot == 25
+    assert scenarios_of(found.settings.scenarios, found.market)[0].asset("VOD.L").spot == 25
 
 
 @pytest.mark.parametrize("foot", ["Total,,,,,,-1500", ",,,,,Grand Total:,12", "TOTAL,,,,,,"])
