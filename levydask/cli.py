@@ -57,6 +57,7 @@ def check(job: str, trades: tuple[str, ...], models: tuple[str, ...]) -> int:
     from levydask.pipeline import inputs_of
     from levydask.report.booking import booking
     from levydask.report.inspection import model_behaviour, problems
+    from levydask.report.COUNTED import counted
 
     inputs = inputs_of(job)
     book = resolve(inputs)
@@ -67,6 +68,8 @@ def check(job: str, trades: tuple[str, ...], models: tuple[str, ...]) -> int:
         click.echo(text)
     inputs.brief()
     check_cluster(inputs.settings.cluster)
+    if table := inputs.table:
+        click.echo(f"{counted(len(table.names), 'scenario')} in the table, of {counted(len(table.targets), 'shock')}")
     click.echo(verdict)
     faults = sum(bool(position.fault) for position in book.positions)
     return BAD_INPUT if faults == len(book.positions) else SOME_TRADES if faults else FINE
@@ -177,7 +180,7 @@ def run(
 
 @commands.command()
 @click.argument("store")
-@click.option("--all", "everything", is_flag=True, help="List every trade and message.")
+@click.option("--all", "everything", is_flag=True, help="List every trade, message and scenario.")
 def show(store: str, everything: bool) -> None:
     """Print a store's summary, or the progress of its unfinished run."""
     from levydask.report.summary import summary, unfinished_run
@@ -215,8 +218,8 @@ def diff(old: str, new: str, everything: bool) -> None:
     "--table",
     metavar="NAME",
     help="trades, books, portfolio, greeks, book_greeks, portfolio_greeks, scenarios, book_scenarios, "
-    "portfolio_scenarios, cashflows, run or tilt. The default is trades, or in .xlsx a sheet for each but "
-    "tilt.",
+    "portfolio_scenarios, var, cashflows, run or tilt. The default is trades, or in .xlsx a sheet for each "
+    "but tilt.",
 )
 def export(store: str, file: str, table: str | None) -> None:
     """Write a store's results to FILE, a .csv, .xlsx or .parquet."""
