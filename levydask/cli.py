@@ -57,7 +57,7 @@ def check(job: str, trades: tuple[str, ...], models: tuple[str, ...]) -> int:
     from levydask.pipeline import inputs_of
     from levydask.report.booking import booking
     from levydask.report.inspection import model_behaviour, problems
-    from levydask.report.COUNTED import counted
+    from levydask.report.text import counted
 
     inputs = inputs_of(job)
     book = resolve(inputs)
@@ -69,7 +69,7 @@ def check(job: str, trades: tuple[str, ...], models: tuple[str, ...]) -> int:
     inputs.brief()
     check_cluster(inputs.settings.cluster)
     if table := inputs.table:
-        click.echo(f"{counted(len(table.names), 'scenario')} in the table, of {counted(len(table.targets), 'shock')}")
+        click.echo(f"{counted(len(table.names), 'scenario')} in the table")
     click.echo(verdict)
     faults = sum(bool(position.fault) for position in book.positions)
     return BAD_INPUT if faults == len(book.positions) else SOME_TRADES if faults else FINE

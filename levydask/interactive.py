@@ -38,7 +38,8 @@ def price(
 
     `trades` and `fixings` are each a DataFrame, a list of dicts or typed rows, or the path of a CSV, xlsx or
     Parquet file. `trades` may be one row, and ids are optional. `keys` are any others of a job, such as
-    `greeks=["delta"]` or `accuracy={"rel_error": 1e-4}`.
+    `greeks=["delta"]` or `accuracy={"rel_error": 1e-4}`. A `scenario_table` is given as the other tables
+    are, and a DataFrame's index may name its scenarios.
 
     Raises InputError. A trade that cannot be priced among others raises nothing: see `status` and `message`.
     """

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from levydask.errors import InputError
-from levydask.inputs.formats.table import Layout, Source, Table, read_table
+from levydask.inputs.formats.table import Layout, NoHeader, Source, Table, read_table
 from levydask.inputs.limits import MOST_FIXINGS
 from levydask.inputs.meanings import ALIASES
 from levydask.inputs.spelling.names import folded
@@ -69,9 +69,7 @@ def _read(source: Source, names: Collection[str], headings: Collection[str]) -> 
         loose = Layout("fixings", (*_COLUMNS, "close"), ["date"], MOST_FIXINGS, _ALIASES, known)
         try:
             return read_table(source, loose, names), _PRICES
-        except InputError as second:
-            if "lacks" not in str(second) and "no header" not in str(second):
-                raise
+        except NoHeader:
             advice = "; or else a date, with Close or with a column named after each underlying"
             raise InputError(f"{error}{advice}") from None
 

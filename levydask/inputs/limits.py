@@ -6,5 +6,7 @@ MOST_OBSERVATIONS = 20_000
 LONGEST_LAG = 260  # trading days, to a payment
 MOST_FIXINGS = 10_000_000
 MOST_QUOTES = 200_000
+MOST_SCENARIOS = 100_000  # in a table
+MOST_SHOCKS = 5_000_000  # its cells, other than the names
 # In bytes of UTF-8. A kept column is a folder of the store, named input_ and its heading.
 LONGEST_HEADING = 249

@@ -17,15 +17,19 @@ from levydask.inputs.job import Job, Settings
 from levydask.inputs.limits import MOST_TRADES
 from levydask.inputs.market import Market, MarketData, market_data
 from levydask.inputs.payoffs import Definitions, definitions_of
+from levydask.inputs.scenario_table.read import read_scenario_table
 from levydask.inputs.scenarios import scenarios_of
 from levydask.inputs.spelling.names import folded
 from levydask.inputs.trade import Fixing, Fixings, Row, Trade
 from levydask.inputs.trades_file import read_trades, warn_of_blank_quantities
 from levydask.pricing.stages import Brief
+from levydask.risk.shocks import ShockTable
 from levydask.schema import unknown_name, validated
 from levydask.valuation.request import Goal, Request
 
 logger = logging.getLogger("levydask")
+
+_VAR_ERROR = 0.004
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class Inputs:
     market: MarketData
     rows: list[Row]
     fixings: Fixings
+    table: ShockTable | None = None
 
     @cached_property
     def definitions(self) -> Definitions:
@@ -45,7 +50,14 @@ class Inputs:
         goal, greek_error = Goal.of(settings.accuracy), settings.accuracy.greek_error or 0.0
         request = Request(settings.seed, settings.estimator, goal, settings.sampling, greek_error)
         return Brief(
-            name, request, settings.greeks, scenarios_of(settings.scenarios, self.market), settings.cashflows
+            name,
+            request,
+            settings.greeks,
+            scenarios_of(settings.scenarios, self.market),
+            settings.cashflows,
+            table=self.table,
+            confidences=settings.var or (),
+            var_error=settings.accuracy.var_error or _VAR_ERROR,
         )
 
 
@@ -76,7 +88,10 @@ def load(job: Job | str | os.PathLike[str], ids_required: bool = True) -> Inputs
         rows = _typed_rows(job.trades)
     if not rows:
         raise InputError("the job has no trades")
-    return Inputs(Settings(**settings), market, rows, _fixings(job, folder, market.assets))
+    fixings, table = _fixings(job, folder, market.assets), None
+    if isinstance(job.scenario_table, str | Path | Frame):
+        table = read_scenario_table(_source(folder, job.scenario_table), market, job, _conventions(job))
+    return Inputs(Settings(**settings), market, rows, fixings, table)
 
 
 def _read_job(path: Path) -> tuple[Job, Path]:
@@ -89,7 +104,7 @@ def _read_job(path: Path) -> tuple[Job, Path]:
         for key in Job.model_fields if isinstance(keys.get(table), dict) else ():
             if key in keys[table]:
                 raise InputError(f"{path.name}: {key} is under [{table}]; move it above the first table")
-    for key in ("market", "trades", "fixings"):
+    for key in ("market", "trades", "fixings", "scenario_table"):
         if not isinstance(keys.get(key, ""), str | dict if key == "fixings" else str):
             raise InputError(f"{path.name}: {key} must be the path of a file, in quotes")
     return validated(Job, keys, path.name), path.parent

@@ -8,11 +8,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+
 from levydask.inputs.job import Settings
 from levydask.inputs.load import Inputs
-from levydask.inputs.market import market_data
+from levydask.inputs.market import MarketData, market_data
+from levydask.inputs.shock_rules import Shockable
 from levydask.inputs.spelling.times import as_date
 from levydask.inputs.trade import Fixings, Row, Trade
+from levydask.risk.shocks import ShockTable
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Record:
     fixings: str
     trades: list[str]
     origins: list[str]  # not JSON: where each trade was read
+    scenario_table: str = ""  # empty if the job has none
 
     @classmethod
     def of(cls, inputs: Inputs) -> Self:
@@ -32,9 +37,8 @@ class Record:
             name: {str(day): v for day, v in days.items()} for name, days in inputs.fixings.values.items()
         }
         market, fixings = json.dumps(_plain(inputs.market.source)), json.dumps(series, sort_keys=True)
-        return cls(
-            settings, market, fixings, [_row(row) for row in inputs.rows], [r.origin for r in inputs.rows]
-        )
+        trades, origins = [_row(row) for row in inputs.rows], [row.origin for row in inputs.rows]
+        return cls(settings, market, fixings, trades, origins, _table(inputs.table) if inputs.table else "")
 
     @cached_property
     def identity(self) -> dict[str, str]:
@@ -57,14 +61,16 @@ class Record:
             name: {as_date(day): value for day, value in days.items()}
             for name, days in json.loads(self.fixings).items()
         }
+        market = market_data(json.loads(self.market), "the stored market")
         return Inputs(
             Settings(**json.loads(self.settings)),
-            market_data(json.loads(self.market), "the stored market"),
+            market,
             [
                 _restored(json.loads(row), origin)
                 for row, origin in zip(self.trades, self.origins, strict=True)
             ],
             Fixings("the stored fixings" if fixings else "", fixings),
+            _restored_table(json.loads(self.scenario_table), market) if self.scenario_table else None,
         )
 
 
@@ -81,6 +87,24 @@ def _restored(table: dict[str, Any], origin: str) -> Row:
     extras, note = table.pop("extras", {}), table.pop("note", "")
     trade = table.get("fault") or Trade._of(table)
     return Row(table["id"], table["book"], table["quantity"], origin, trade, extras, note)
+
+
+def _table(table: ShockTable) -> str:
+    sizes = [[size if size == size else None for size in row] for row in table.sizes.tolist()]
+    kept = {key: getattr(table, key) for key in ("names", "targets", "untouched", "doubt")}
+    return json.dumps(kept | {"sizes": sizes}, separators=(",", ":"))
+
+
+def _restored_table(kept: dict[str, Any], market: MarketData) -> ShockTable:
+    return ShockTable(
+        tuple(kept["names"]),
+        tuple((key, name) for key, name in kept["targets"]),
+        np.array(kept["sizes"], dtype=float),
+        Shockable(market).assets,
+        market.currency,
+        kept["untouched"],
+        kept["doubt"],
+    )
 
 
 def _plain(value: Any) -> Any:

@@ -15,6 +15,7 @@ from levydask.valuation.case import Case
 from levydask.valuation.design import Design
 
 Planned = Sequence[tuple[Case, Entry[Design]]]
+_PARTS = ("settings", "market", "fixings", "scenario_table")  # the last only if the job has one
 
 
 def tilt_dataset(planned: Planned) -> xr.Dataset:
@@ -57,14 +58,12 @@ def sums_dataset(planned: Planned) -> xr.Dataset:
 
 
 def inputs_dataset(record: Record) -> xr.Dataset:
-    tables = {name: ("part", text([getattr(record, name)])) for name in ("settings", "market", "fixings")}
+    tables = {name: ("part", text([part])) for name in _PARTS if (part := getattr(record, name))}
     return xr.Dataset(
         {**tables, "trades": ("row", text(record.trades)), "origins": ("row", text(record.origins))}
     )
 
 
 def record_in(inputs: xr.Dataset) -> Record:
-    settings, market, fixings = (str(inputs[name].values[0]) for name in ("settings", "market", "fixings"))
-    return Record(
-        settings, market, fixings, inputs["trades"].values.tolist(), inputs["origins"].values.tolist()
-    )
+    parts = {name: str(inputs[name].values[0]) for name in _PARTS if name in inputs}
+    return Record(trades=inputs["trades"].values.tolist(), origins=inputs["origins"].values.tolist(), **parts)

@@ -4,7 +4,7 @@ import datetime
 import decimal
 import io
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -67,16 +67,17 @@ def is_parquet(data: bytes) -> bool:
     return data.startswith(b"PAR1\x15") or (data.startswith(b"PAR1") and data.endswith(b"PAR1"))
 
 
-def parquet_frame(data: bytes, source: str, most_rows: int) -> Frame | None:
-    """None if it has too many rows."""
+def parquet_frame(data: bytes, source: str, check_size: Callable[[int, int], None]) -> Frame:
+    """`check_size` is given the numbers of rows and columns, before any is read."""
     import pyarrow
     import pyarrow.parquet
 
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
-        if file.metadata.num_rows > most_rows:
-            return None
+        check_size(file.metadata.num_rows, file.metadata.num_columns)
         return Frame.of(file.read().to_pandas(integer_object_nulls=True))
+    except InputError:
+        raise
     except (pyarrow.ArrowException, OSError, ValueError):
         raise InputError(f"{source} is a damaged Parquet file; was it cut short?") from None
 

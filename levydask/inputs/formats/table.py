@@ -1,7 +1,9 @@
 """A CSV file, a workbook or a frame as a table: a header, and the rows below it lined up with it."""
 
+import functools
 import itertools
 import logging
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -31,7 +33,7 @@ _USUAL_NAMES = {
     **dict.fromkeys(("call_put", "put_call", "cp", "c_p"), "option"),
 }
 _FALSE_FRIENDS = {"volume"}  # near to a name of ours, and never meant as it
-_TOTAL = re.compile(r"(grand_|sub_?|net_)?(totals?|sum|summe|gesamt(summe)?|totale|totaal)(_\w+)?")
+_TOTAL = re.compile(r"(grand_|sub_?|net_)?(totals?|sum|summe|gesamt(summe)?|totale|totaal)(?P<rest>_\w+)?")
 _SPLIT_NUMBER = re.compile(r"(^|[,|])[-+(]?[\d.]+,\d[\d.]*($|[,|)])")
 
 
@@ -47,6 +49,13 @@ class Layout:
     one_of: Collection[str] = ()  # a header must also have one of these
     stand_ins: Collection[str] = ()  # each of these columns says all that the required ones would
     renamed: Callable[[list[str]], list[str]] = list  # for headings whose meaning depends on their place
+    headings: Callable[[Sequence[str]], list[str]] | None = None  # reads them as typed, and not as keywords
+    most_cells: float = math.inf  # beside the first column
+    free_names: bool = False  # a row is named by any words, such as "Total collapse"
+
+
+class NoHeader(InputError):
+    """No row names the columns that a layout needs."""
 
 
 class Conventions(NamedTuple):
@@ -114,49 +123,50 @@ def read_table(origin: Source, layout: Layout, names: Collection[str] = ()) -> T
         return _frame_table(origin, layout, f"the table of {layout.kind}")
     data, source = read_bytes(origin), origin.name
     if is_parquet(data):
-        frame = parquet_frame(data, source, layout.most_rows)
-        if frame is None:
-            raise _too_long(source, layout)
+        frame = parquet_frame(data, source, functools.partial(_check_size, source, layout))
         return _frame_table(frame, layout, source)
     if is_workbook(data):
         sheets = workbook_sheets(data, source)
     else:
         sheets = delimited_sheets(as_text(data, source, names), source)
     header = _choose_header(sheets, layout, source)
-    if header.sheet.count_filled() - header.number > layout.most_rows:
-        raise _too_long(source, layout)
+    _check_size(source, layout, header.sheet.count_filled() - header.number, len(header.columns))
     records = list(itertools.islice(_records(header, layout, source), layout.most_rows + 1))
-    if len(records) > layout.most_rows:
-        raise _too_long(source, layout)
+    _check_size(source, layout, len(records), len(header.columns))
     columns = [
         column or (f"column_{index + 1}" if any(record.cells[index] for record in records) else "")
         for index, column in enumerate(header.columns)
     ]
     _require_distinct(columns, f"{source} row {header.number}")
     titles = [cells for cells in itertools.islice(header.sheet.rows(), header.number - 1) if any(cells)]
-    return Table(source, header.sheet.separator, columns, _without_total(records, source), titles)
+    return Table(source, header.sheet.separator, columns, _without_total(records, layout, source), titles)
 
 
 def _frame_table(frame: Frame, layout: Layout, source: str) -> Table:
     """Its rows count from 0, as in pandas. Text in it writes numbers as a file with commas would."""
-    if len(frame.rows) > layout.most_rows:
-        raise _too_long(source, layout)
+    _check_size(source, layout, len(frame.rows), len(frame.header))
     columns = _columns(frame.header, layout)
     columns = [name or f"column_{index + 1}" for index, name in enumerate(columns)]
-    rows = [(number, cells[: len(columns)]) for number, cells in enumerate(frame.rows) if any(cells)]
+    rows = [
+        (number, cells[: len(columns)])
+        for number, cells in enumerate(frame.rows)
+        if any(cells) or (layout.free_names and frame.labels and layout.columns[0] not in columns)
+    ]
     # An index without a name stands for the first column, as ids and dates often do.
     if frame.labels and layout.columns[0] not in columns:
         columns, rows = [*columns, layout.columns[0]], [(n, (*cells, frame.labels[n])) for n, cells in rows]
     if missing := _missing(columns, layout):
-        raise InputError(f"{source} {_lacks(missing, columns, layout)}")
+        raise NoHeader(f"{source} {_lacks(missing, columns, layout)}")
     _require_distinct(columns, source)
-    return Table(source, ",", columns, _without_total([Record(n, cells, "") for n, cells in rows], source))
+    records = [Record(number, cells, "") for number, cells in rows]
+    return Table(source, ",", columns, _without_total(records, layout, source))
 
 
-def _without_total(records: list[Record], source: str) -> list[Record]:
+def _without_total(records: list[Record], layout: Layout, source: str) -> list[Record]:
     """A last row that has the word Total, and otherwise only numbers, is a spreadsheet's sum."""
     words = [str(cell) for cell in records[-1].cells if cell and not is_number(cell)] if records else []
-    if len(words) == 1 and _TOTAL.fullmatch(keyword(words[0])):
+    total = _TOTAL.fullmatch(keyword(words[0])) if len(words) == 1 else None
+    if total and not (layout.free_names and total["rest"]):
         log.info("%s row %d is a total, and is skipped", source, records[-1].number)
         return records[:-1]
     return records
@@ -168,8 +178,11 @@ def _require_distinct(columns: Sequence[str], where: str) -> None:
             raise InputError(f"{where}: {count} columns are named {column}; give each its own name")
 
 
-def _too_long(source: str, layout: Layout) -> InputError:
-    return InputError(f"{source} has more than {layout.most_rows:,} {layout.kind}, the limit; split the job")
+def _check_size(source: str, layout: Layout, rows: int, columns: int) -> None:
+    sizes = (rows, layout.most_rows, layout.kind), (rows * (columns - 1), layout.most_cells, "cells")
+    for size, most, kind in sizes:
+        if size > most:
+            raise InputError(f"{source} has more than {most:,} {kind}, the limit; split the job")
 
 
 def _choose_header(sheets: list[Sheet], layout: Layout, source: str) -> _Header:
@@ -194,13 +207,13 @@ def _choose_header(sheets: list[Sheet], layout: Layout, source: str) -> _Header:
         return min(complete, key=lambda header: _is_comment(header.cells))
     needed = ", ".join(layout.required)
     if not headers:
-        raise InputError(
+        raise NoHeader(
             f"{source} has no header: expected a row that names the columns {needed}, "
             "separated by commas, semicolons or tabs"
         )
     header = min(headers, key=lambda header: len(header.missing))
     lack = _lacks(header.missing, header.columns, layout)
-    raise InputError(f"{source} row {header.number}: the header {lack}")
+    raise NoHeader(f"{source} row {header.number}: the header {lack}")
 
 
 def _lacks(missing: Sequence[str], columns: Sequence[str], layout: Layout) -> str:
@@ -247,6 +260,8 @@ def _with_stacked_header(rows: Iterator[Sequence[Cell]]) -> Iterator[Sequence[Ce
 
 
 def _columns(cells: Sequence[Cell], layout: Layout) -> list[str]:
+    if layout.headings:
+        return layout.headings([str(cell) for cell in _without_blank_end(cells)])
     columns = [column_named(str(cell), tuple(layout.columns)) for cell in _without_blank_end(cells)]
     for place, column in enumerate(columns):
         meant = layout.aliases.get(column.replace("_", ""))

@@ -12,6 +12,10 @@ from levydask.inputs.spelling.words import items, text_of
 
 # Nearly every number is a whole one, or has a fraction that cannot be a group of thousands.
 _PLAIN = re.compile(r"[-+]?\d+(?:([.,])(?:\d\d?|\d{4,}))?", re.ASCII)
+# Likewise, with an exponent or a % sign.
+_ONE_READING = re.compile(
+    r"[-+−]?(?![1-9]\d{0,2}[.,]\d{3}(?!\d))\d{1,20}(?:[.,]\d+)?(?:[eE][-+]?\d\d?| ?%)?", re.ASCII
+)
 _LOOKALIKES = str.maketrans("−–‐‑’‘", "----''")
 _CURRENCY = re.compile(r"(?<![\d.,\s])\s*[$€£¥₹₩]\s*(?=[-+(.,\d])|\s*[$€£¥₹₩](?=\)?$)")
 # Spreadsheets separate cells with semicolons where the comma is the decimal mark.
@@ -120,6 +124,19 @@ class NumberStyle:
             f"ambiguous: it could be {large:g} or {small:g}, and the file's other numbers do not settle the "
             f"decimal mark; write {large:g} or {small:.4f}, or give the job a decimal_mark"
         )
+
+
+def plain_numbers(texts: Iterable[str]) -> tuple[dict[str, float], list[str]]:
+    """A quick way through a large table: the values of those texts that any style reads alike.
+
+    With them come examples that show a style as well as all of them would.
+    """
+    plain = list(filter(_ONE_READING.fullmatch, dict.fromkeys(texts)))
+    joined = "\n".join(plain)
+    examples = [next(text for text in plain if mark in text) for mark in _PATTERNS if mark in joined]
+    for typed, meant in ((",", "."), ("−", "-"), (" ", ""), ("%", "e-2")):
+        joined = joined.replace(typed, meant)
+    return dict(zip(plain, map(float, joined.split()), strict=True)), examples
 
 
 def is_number(cell: Cell) -> bool:
