@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -44,7 +45,7 @@ def names_in(table: Table, taken: Collection[str]) -> tuple[str, ...]:
         if fault := record.fault or ("" if cell else "the scenario has no name"):
             raise InputError(f"{table.origin(record)}: {fault}")
         try:
-            typed.append(" ".join(text_of(cell).split()))
+            typed.append(" ".join(unicodedata.normalize("NFC", text_of(cell)).split()))
         except ValueError as error:
             raise InputError(f"{table.origin(record)}: {cell_fault(NAME, cell, error)}") from None
     # A time of day stays only if it tells rows apart.

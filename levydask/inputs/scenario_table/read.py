@@ -2,20 +2,25 @@
 
 import logging
 import math
+import re
 
 import numpy as np
 
 from levydask.errors import InputError
-from levydask.inputs.formats.table import Conventions, Source
+from levydask.inputs.formats.table import Conventions, Source, Table
 from levydask.inputs.job import Settings
 from levydask.inputs.market import MarketData
 from levydask.inputs.scenario_table.cells import Shocks, names_in, shocks_in
 from levydask.inputs.scenario_table.columns import shock_columns, table_of
 from levydask.inputs.scenario_table.units import doubt_of_units
 from levydask.inputs.shock_rules import Shockable
+from levydask.inputs.spelling.dates import is_date
+from levydask.inputs.spelling.words import squeezed
 from levydask.risk.shocks import Scenario, ShockTable, Target
 
 log = logging.getLogger("levydask")
+
+_STATISTIC = re.compile(r"total|sum|mean|average|median|min(imum)?|max(imum)?|std?(dev|ev)?")
 
 
 def read_scenario_table(
@@ -27,7 +32,7 @@ def read_scenario_table(
         raise InputError(f"{table.source} has a header but no scenarios")
     names = names_in(table, settings.scenarios)
     shocks = shocks_in(table, columns, conventions)
-    doubts = [doubt_of_units(shocks, names, conventions.date_order)]
+    doubts = [doubt_of_units(shocks, names, conventions.date_order) or _doubt_of_statistics(table, names)]
     untouched = _untouched(shocks, shockable)
     if settings.var:
         doubts.append(_doubt_of_blanks(shocks, names, shockable))
@@ -37,6 +42,15 @@ def read_scenario_table(
     places = {target: place for place, column in enumerate(columns) for target in column.targets}
     sizes, doubt = shocks.sizes.take(list(places.values()), axis=1), ". ".join(filter(None, doubts))
     return ShockTable(names, tuple(places), sizes, shockable.assets, market.currency, untouched, doubt)
+
+
+def _doubt_of_statistics(table: Table, names: tuple[str, ...]) -> str:
+    """A spreadsheet's summary below a history would be ranked as if it were days."""
+    if is_date(names[0]):
+        for record, name in zip(table.records[-10:], names[-10:], strict=True):
+            if _STATISTIC.fullmatch(squeezed(name)):
+                return f"{table.origin(record)}: {name} is read as a scenario; if it is a summary, remove it"
+    return ""
 
 
 def _untouched(shocks: Shocks, shockable: Shockable) -> str:

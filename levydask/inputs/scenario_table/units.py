@@ -3,7 +3,6 @@
 Most such cells would pass as a single shock, so each column is judged as a whole.
 """
 
-import datetime
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,11 +11,11 @@ import numpy as np
 from levydask.errors import InputError
 from levydask.inputs.scenario_table.cells import Shocks
 from levydask.inputs.shock_rules import ABSOLUTE, bounds_of, out_of_bounds, percent_advice, queried_from
-from levydask.inputs.spelling.dates import DateStyle
+from levydask.inputs.spelling.dates import DateStyle, UnclearDate
 from levydask.numerics.arrays import Floats
 
 _FEWEST = 3  # numbers, to judge a column by
-_LONG_RUN = 20  # of rises in a row, which a history of changes hardly has
+_LONG = 20  # days: more than the worst of a crisis, or than a run of rises
 _PRICES = ("spot", "fx")
 _IF_MEANT = "If it is meant, write it with a % sign"
 
@@ -65,7 +64,10 @@ def _is_daily(names: Sequence[str], order: str | None) -> bool:
     style, days = DateStyle.shown_by(first := names[:50], order), []
     for name in first:
         try:
-            days.append(datetime.date.toordinal(style.date(name)))
+            days.append(style.date(name).toordinal())
+        except UnclearDate as error:
+            # A spreadsheet's serial number has one reading.
+            days += [day.toordinal() for day in error.candidates if len(error.candidates) == 1]
         except ValueError:
             continue
     return len(days) >= max(_FEWEST, len(first) / 2) and bool(np.median(np.diff(sorted(days))) <= 7)
@@ -96,13 +98,16 @@ def _of_the_whole(key: str, sizes: Floats, daily: bool) -> _Finding | None:
     large, least, most = _LARGE.get(key, _OTHERWISE), float(sizes.min()), float(sizes.max())
     item = int(np.argsort(abs(sizes))[len(sizes) // 2])
     size, median = sizes[item], float(np.median(abs(sizes)))
+    long = len(sizes) >= _LONG
+    daily = daily and (long or key in _LARGE)
     span = f"the column runs from {least:g} to {most:g}"
     # A volatility may well rise by half or more in each of a few stresses.
-    if least > 0.5 and most < 1.5 and (key in _PRICES or daily or len(sizes) >= _LONG_RUN):
+    if least > 0.5 and most < 1.5 and (key in _PRICES or long):
         reason = f"{span}, as ratios or levels do; a shock is a change, so for a ratio of 1.02 write 0.02"
         return _Finding(key in _PRICES or daily, item, f"{reason}. {_IF_MEANT}")
     if daily:
-        certain, suspicious = median >= large.daily_median_refused, median >= large.daily_median
+        certain = median >= large.daily_median_refused
+        suspicious = certain or (median >= large.daily_median and (long or key in ABSOLUTE))
     else:
         suspicious = median >= large.median
         certain = suspicious and key in _PRICES and most > 1
@@ -114,7 +119,7 @@ def _of_the_whole(key: str, sizes: Floats, daily: bool) -> _Finding | None:
         )
         levels = f". If it holds levels, {_changes(key)}" * (least > 0)
         return _Finding(certain, item, f"{reason}{levels}. {_IF_MEANT}")
-    if daily and len(sizes) >= _LONG_RUN and 0 < least < most:
+    if daily and long and 0 < least < most:
         return _Finding(False, item, f"{span} and is never negative; if it holds levels, {_changes(key)}")
     return None
 
