@@ -1,5 +1,8 @@
 """The failures that users are meant to see. Their text is the whole message."""
 
+CUT_SHORT = "the deadline came first; run the job again to continue"
+NO_PRICE = "the trade has no price"
+
 
 class LevydaskError(Exception):
     """Base class of levydask's own errors."""
@@ -15,3 +18,8 @@ class RunError(LevydaskError):
 
 class TradeError(LevydaskError):
     """One trade cannot be priced. It becomes that trade's message and never leaves a run."""
+
+
+def fault_of(error: Exception) -> str:
+    reason = str(error) or ("out of memory" if isinstance(error, MemoryError) else "no reason is known")
+    return f"it could not be priced: {reason} ({type(error).__name__})"

@@ -5,11 +5,13 @@ It is what the general planner would give, some twenty times sooner. Books hold 
 
 import functools
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from levydask.fourier.surface import out_of_the_money_mean
+from levydask.fourier.surface import out_of_the_money_mean, surface
 from levydask.models.increments import LOG_NEGLIGIBLE
 from levydask.models.law import AffineLaw, Exponent
 from levydask.numerics.arrays import Floats
@@ -59,6 +61,22 @@ def vanilla_design(case: Case, goal: Goal) -> Design | None:
         tilt=np.array([[tilt]]),
         goal=goal,
     )
+
+
+def vanilla_prices(cases: Sequence[Case]) -> Floats:
+    """Of one contract in many markets, to a small absolute error. NaN where the planner must look."""
+    prices, by_law = np.full(len(cases), np.nan), defaultdict(list)
+    terms = vanilla_terms(cases[0])
+    assert terms is not None
+    for place, case in enumerate(cases):
+        by_law[id(case.market.law)].append(place)
+    for places in by_law.values():
+        _, times, forwards, escrows, discounts = np.array([cases[place].at_expiry for place in places]).T
+        strikes, law = (terms.strike - escrows) / forwards, cases[places[0]].market.law
+        if isinstance(law, AffineLaw) and np.all((strikes > 1e-3) & (strikes < 1e3)):
+            intrinsic = np.maximum(terms.sign * np.sign(forwards) * (1 - strikes), 0.0)
+            prices[places] = discounts * np.abs(forwards) * (surface(law, times, strikes).prices + intrinsic)
+    return prices
 
 
 def _optimal_tilt(law: Exponent, time: float, strike: float, sign: float) -> float | None:

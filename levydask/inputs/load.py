@@ -25,11 +25,9 @@ from levydask.inputs.trades_file import read_trades, warn_of_blank_quantities
 from levydask.pricing.stages import Brief
 from levydask.risk.shocks import ShockTable
 from levydask.schema import unknown_name, validated
-from levydask.valuation.request import Goal, Request
+from levydask.valuation.request import USUAL_VAR_ERROR, Goal, Request
 
 logger = logging.getLogger("levydask")
-
-_VAR_ERROR = 0.004
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ class Inputs:
             settings.cashflows,
             table=self.table,
             confidences=settings.var or (),
-            var_error=settings.accuracy.var_error or _VAR_ERROR,
+            var_error=settings.accuracy.var_error or USUAL_VAR_ERROR,
         )
 
 

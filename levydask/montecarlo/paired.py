@@ -28,9 +28,12 @@ _SAMPLES_AT_ONCE = 1 << 17  # a megabyte, which stays in cache
 
 
 def simulate_paired(
-    plans: Sequence[Plan], combinations: Sequence[Combination], start: int, stop: int
+    plans: Sequence[Plan], combinations: Sequence[Combination], start: int, stop: int, shares: bool = False
 ) -> PartialSums:
-    """Sums as (combination, column). The plans have one stream, and blocks of one size."""
+    """Sums as (combination, column). The plans have one stream, and blocks of one size.
+
+    With `shares`, pseudo-random lanes are also summed apart, as the scramblings of Sobol' points are.
+    """
     batches, groups = _batches(plans), plans[0].sampling.groups
     places = {index: place for place, index in enumerate(index for batch in batches for index in batch)}
     recipes = np.zeros((len(combinations), 1 + 2 * max(map(len, combinations))))
@@ -42,7 +45,8 @@ def simulate_paired(
     most = max(_SAMPLES_AT_ONCE // (len(plans) * groups * LANES), 1)
     buffer = aligned(len(plans) * most * groups, LANES)
     spare = aligned(2 + _COLUMNS, LANES)
-    result, columns = PartialSums(), _COLUMNS + SCRAMBLINGS * any(plan.sampling.sobol for plan in plans)
+    shares = shares or any(plan.sampling.sobol for plan in plans)
+    result, columns = PartialSums(), _COLUMNS + SCRAMBLINGS * shares
     for first, blocks in subtrees(start, stop, most):
         seeds = block_seeds(plans[0].stream, first, blocks)
         samples = buffer[: len(plans) * blocks * groups].reshape(len(plans), -1, LANES)

@@ -78,7 +78,7 @@ class RiskWork(WorkItem[RiskPlan]):
         return entry.plan.basis == self._basis
 
     def simulator(self, plan: RiskPlan) -> Simulator:
-        return plan.simulator(self.differences().variants, self.case.stream(self.price.request.seed))
+        return plan.simulator(self.differences(), self.case.stream(self.price.request.seed))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""The stages of a run, in order: prices, the portfolio's error, risk, smaller bumps, and cash flows."""
+"""A run's stages in order: prices, the portfolio's error, risk, smaller bumps, a table, cash flows."""
 
 from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass
@@ -9,6 +9,10 @@ from levydask.pricing.greek_rounds import GreekRounds
 from levydask.pricing.portfolio import allocation_rounds
 from levydask.pricing.prices import PriceWork
 from levydask.pricing.risk_work import RiskItems, risk_items
+from levydask.pricing.table import Table
+from levydask.pricing.table_totals import Holdings, Totals
+from levydask.pricing.tail_rounds import TailRounds
+from levydask.risk.effort import Effort
 from levydask.risk.shocks import Scenario, ShockTable
 from levydask.runtime.work import AnyItem, Ledger
 from levydask.valuation.book import Book, net_positions
@@ -31,6 +35,13 @@ class Brief(NamedTuple):
     var_error: float = 0.0
 
 
+class Tabled(NamedTuple):
+    table: Table
+    holdings: Holdings
+    totals: Totals
+    var_error: float  # 0 if none was aimed at
+
+
 @dataclass(frozen=True)
 class Work:
     brief: Brief
@@ -38,6 +49,7 @@ class Work:
     risk: RiskItems
     rounds: GreekRounds
     cash_flows: dict[str, CashFlowWork]  # by contract key, of those that need paths for them
+    tabled: Tabled | None
     ledger: Ledger
     keys: list[str]  # of every item
     unfinished: set[str]  # those that the deadline cut short
@@ -67,6 +79,7 @@ def work_through(book: Book, brief: Brief, ledger: Ledger, finish: Finish) -> Wo
         risks += latest
     if not unfinished:
         ledger.drop_superseded(item.key for item in risks)
+    tabled = _tabled(book, brief, prices, ledger, finish, unfinished)
     flows = {
         price.case.contract.key: item
         for price in (prices if brief.cashflows else ())
@@ -75,8 +88,31 @@ def work_through(book: Book, brief: Brief, ledger: Ledger, finish: Finish) -> Wo
     }
     if flows:
         unfinished |= finish("cashflows", list(flows.values()))
-    items: list[AnyItem] = [*prices, *risks, *flows.values()]
+    items: list[AnyItem] = [*prices, *risks, *flows.values(), *(tabled.table.tiles if tabled else ())]
     unfinished |= {
         i.key for i in items if (entry := ledger.entry_of(i)) and i.best_so_far(entry) is not entry
     }
-    return Work(brief, prices, risk, rounds, flows, ledger, [item.key for item in items], unfinished)
+    return Work(brief, prices, risk, rounds, flows, tabled, ledger, [item.key for item in items], unfinished)
+
+
+def _tabled(
+    book: Book,
+    brief: Brief,
+    prices: Sequence[PriceWork],
+    ledger: Ledger,
+    finish: Finish,
+    unfinished: set[str],
+) -> Tabled | None:
+    if brief.table is None:
+        return None
+    ranked = bool(brief.confidences)
+    var_error = brief.var_error if ranked and brief.request.goal.has_target else 0.0
+    table = Table(brief.table, prices, ledger, Effort(0 if var_error else None))
+    holdings = Holdings(book.positions, table)
+    rounds = TailRounds(table, holdings, brief.confidences, var_error)
+    unfinished |= finish("table", table.tiles)
+    totals = Totals.of(table, holdings, ranked)
+    while var_error and not unfinished and (tiles := rounds.after(totals)):
+        unfinished |= finish("tail", tiles)
+        totals = Totals.of(table, holdings, ranked)
+    return Tabled(table, holdings, totals, var_error)

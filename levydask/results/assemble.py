@@ -13,6 +13,7 @@ from levydask.results.cash_flows import cash_flow_dataset
 from levydask.results.prices import Variables, priced, root_variables
 from levydask.results.ragged import inputs_dataset, record_in, sums_dataset, tilt_dataset
 from levydask.results.risk import Risk
+from levydask.results.scenario_table import var_dataset, with_the_table
 from levydask.store.encoding import Groups
 from levydask.store.layout import FORMAT_VERSION
 from levydask.valuation.book import Book
@@ -21,7 +22,7 @@ from levydask.version import __version__, fingerprint
 
 def request_of(record: Record) -> str:
     """Equal for two runs of one job that asked the same code for the same results."""
-    return hashlib.sha256((record.settings + fingerprint()).encode()).hexdigest()[:16]
+    return hashlib.sha256((record.settings + record.scenario_table + fingerprint()).encode()).hexdigest()[:16]
 
 
 def outranks(earlier: Groups, cut_short: Groups) -> bool:
@@ -51,13 +52,19 @@ def assemble(record: Record, book: Book, work: Work) -> Groups:
         "/sums": sums_dataset(planned),
         "/inputs": inputs_dataset(record),
     }
+    named = None
     if settings["greeks"] or scenarios:
         prices = {item.case.contract.key: item.result(entry) for item, entry in entries.items()}
         risk = Risk(book.positions, work, prices)
         if settings["greeks"]:
             groups |= risk.greek_groups(settings["greeks"])
         if scenarios:
-            groups["/"] = groups["/"].merge(risk.scenario_dataset(scenarios))
+            named = risk.scenario_dataset(scenarios)
+    messages = _risk_messages(groups, named) + (work.tabled.totals.messages if work.tabled else 0)
+    if shocked := with_the_table(named, book.positions, work.tabled) if work.tabled else named:
+        groups["/"] = groups["/"].merge(shocked)
+    if work.tabled and work.brief.confidences:
+        groups["/"] = groups["/"].merge(var_dataset(work, work.tabled))
     if work.brief.cashflows:
         groups["/cashflows"] = cash_flow_dataset(book.positions, work, entries)
     groups["/"].attrs = {
@@ -68,7 +75,7 @@ def assemble(record: Record, book: Book, work: Work) -> Groups:
         "seed": str(settings["seed"]) if settings["seed"] >= 2**63 else settings["seed"],
         "accuracy": settings["accuracy"],
         "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        "risk_messages": _risk_messages(groups),
+        "risk_messages": messages,
         "cut_short": bool(work.unfinished),
         "inputs": record.identity,
         "request": request_of(record),
@@ -77,11 +84,11 @@ def assemble(record: Record, book: Book, work: Work) -> Groups:
     return groups
 
 
-def _risk_messages(groups: Groups) -> int:
+def _risk_messages(groups: Groups, scenarios: xr.Dataset | None) -> int:
     """How many Greeks and scenario cells of priced trades have something to say."""
-    results, count = groups["/"], 0
+    priced, count = groups["/"]["price"].notnull().values, 0
     if "/greeks" in groups:
         count += int((groups["/greeks"]["message"].values != "").sum())
-    if "scenario" in results.dims:
-        count += int(((results["scenario_message"] != "") & results["price"].notnull()).sum())
+    if scenarios:
+        count += int(((scenarios["scenario_message"].values != "") & priced).sum())
     return count

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import xarray as xr
 
+from levydask.errors import CUT_SHORT
 from levydask.numerics.partial_sums import PartialSums
 from levydask.pricing.prices import PriceWork
 from levydask.pricing.stages import Work
 from levydask.results.columns import table
-from levydask.results.prices import CUT_SHORT, contract_key
+from levydask.results.prices import contract_key
 from levydask.runtime.work import Entry
 from levydask.valuation.book import Position
 from levydask.valuation.cash_flows import CashFlows

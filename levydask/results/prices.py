@@ -8,18 +8,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from levydask.errors import CUT_SHORT, fault_of
 from levydask.pricing.prices import PriceWork
 from levydask.pricing.stages import Work
 from levydask.results.columns import along, columns_of, text
 from levydask.results.implied import implied_vols
 from levydask.results.totals import Holding, total, totals_by
-from levydask.runtime.tasks import fault_of
 from levydask.valuation.book import Position, net_positions
 from levydask.valuation.verdict import verdict
 
 Variables = dict[str, xr.Variable]
-
-CUT_SHORT = "the deadline came first; run the job again to continue"
 
 
 class Priced(NamedTuple):

@@ -8,10 +8,11 @@ from functools import cache
 import numpy as np
 import xarray as xr
 
+from levydask.errors import CUT_SHORT, NO_PRICE
 from levydask.pricing.risk_work import FxOnly, GreekWork, RiskWork
 from levydask.pricing.stages import Work
 from levydask.results.columns import table, text
-from levydask.results.prices import CUT_SHORT, contract_key, holding
+from levydask.results.prices import contract_key, holding
 from levydask.results.totals import LOST_GREEK, Holding, Total, lost_in_noise, total, totals_by
 from levydask.risk.differences import Difference
 from levydask.risk.greeks import FAMILY_OF
@@ -92,7 +93,7 @@ class Risk:
                     change(contract_key(position), index) if position.case else (0.0, 0.0, "")
                 )
                 if position.fault:
-                    value, stderr, message = np.nan, np.nan, "the trade has no price"
+                    value, stderr, message = np.nan, np.nan, NO_PRICE
                 row.append((holding(position, value, stderr), message))
         by_trade = "scenario", "trade"
         dataset = xr.Dataset(
@@ -124,7 +125,7 @@ class Risk:
         return dataset
 
     def _change(self, key: str, scenario: int) -> tuple[float, float, str]:
-        cell = self.work.risk.scenarios[key][scenario] if key in self.prices else "the trade has no price"
+        cell = self.work.risk.scenarios[key][scenario] if key in self.prices else NO_PRICE
         if isinstance(cell, str):
             return np.nan, np.nan, cell
         if isinstance(cell, FxOnly):

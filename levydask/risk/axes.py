@@ -188,7 +188,7 @@ def _correlation_step(matrix: Floats) -> float:
 
 def _shifts(case: Case) -> list[float]:
     """A relative move of each spot that is small beside the moves that are still to come."""
-    contract, volatilities = case.contract, _telling_volatilities(case)
+    contract, volatilities = case.contract, telling_volatilities(case)
     shifts = _OF_MOVE * volatilities * np.sqrt(_model_time(case, contract.expiry))
     coming = np.union1d(contract.observations, contract.watched)
     if (triggers := contract.product.triggers) and len(coming := coming[coming > 0]):
@@ -202,7 +202,7 @@ def _shifts(case: Case) -> list[float]:
     return list(map(float, np.clip(np.where(shifts > 0, shifts, np.inf), *_SPOT_SHIFTS)))
 
 
-def _telling_volatilities(case: Case) -> Floats:
+def telling_volatilities(case: Case) -> Floats:
     """Each asset's own, or if it is less, that of the basket or of its ratio to another asset."""
     covariances = case.market.law.covariances()
     own, legs = np.diagonal(covariances), np.multiply(case.weights, case.market.spots)

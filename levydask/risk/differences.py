@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from levydask.products.payoff import Payoff
 from levydask.valuation.case import Case
 
 Terms = tuple[tuple[int, float], ...]  # (index of a variant, coefficient)
@@ -45,6 +46,12 @@ class Difference(NamedTuple):
 class Differences:
     variants: list[Case]  # the first is the case itself
     asked: list[Difference] = field(default_factory=list)
+    _payoffs: dict[tuple[int, int], Payoff] = field(default_factory=dict, init=False)
+
+    def payoff(self, index: int, steps: int) -> Payoff:
+        if (index, steps) not in self._payoffs:
+            self._payoffs[index, steps] = self.variants[index].payoff(steps)
+        return self._payoffs[index, steps]
 
     def index(self, variant: Case) -> int:
         """Add a variant, unless that very object is there already."""

@@ -1,6 +1,6 @@
 """How a set of differences is simulated."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -9,8 +9,7 @@ from levydask.montecarlo.paired import Combination, simulate_paired
 from levydask.montecarlo.plan import Plan, Sampling
 from levydask.numerics.arrays import Floats
 from levydask.numerics.partial_sums import PartialSums
-from levydask.risk.differences import Difference, Terms
-from levydask.valuation.case import Case
+from levydask.risk.differences import Difference, Differences, Terms
 
 
 class Variant(NamedTuple):
@@ -48,26 +47,35 @@ class RiskPlan:
     def block_paths(self) -> int:
         return max((variant.sampling.block_paths for variant in self.variants if variant.sampling), default=0)
 
-    def kernel_plans(self, cases: Sequence[Case], stream: int) -> dict[int, Plan]:
+    def kernel_plans(self, cases: Differences, stream: int) -> dict[int, Plan]:
         """By the index of each variant that is used and simulated."""
         plans = {}
         for index in sorted(
             {i for each in self.differences for terms in each.combinations for i, _ in terms}
         ):
             if sampling := (variant := self.variants[index]).sampling:
-                case = cases[variant.source]
+                law, payoff = (
+                    cases.variants[variant.source].market.law,
+                    cases.payoff(variant.source, self.steps),
+                )
                 sampling = (
                     sampling if sampling.directions.size else replace(sampling, directions=self.directions)
                 )
-                plans[index] = Plan(stream, case.market.law, case.payoff(self.steps), sampling)
+                plans[index] = Plan(stream, law, payoff, sampling)
         return plans
 
-    def simulator(self, cases: Sequence[Case], stream: int) -> Callable[[int, int], PartialSums]:
+    def run(self, cases: Differences, stream: int) -> PartialSums:
+        """All its blocks at one go, with the shares that show how its differences' errors move together."""
+        return self.simulator(cases, stream, shares=True)(0, self.blocks) if self.blocks else PartialSums()
+
+    def simulator(
+        self, cases: Differences, stream: int, shares: bool = False
+    ) -> Callable[[int, int], PartialSums]:
         plans = self.kernel_plans(cases, stream)
         places = {index: place for place, index in enumerate(plans)}
-        scaled = (self.scaled_terms(terms)[1] for q in self.differences for terms in q.combinations)
+        scaled = (self.scaled_terms(terms)[1] for q in self.differences for terms in q.combinations if terms)
         combinations = [[(places[index], factor) for index, factor in terms] for terms in scaled if terms]
-        return partial(simulate_paired, list(plans.values()), combinations)
+        return partial(simulate_paired, list(plans.values()), combinations, shares=shares)
 
     def variants_in(self, combination: Terms) -> list[tuple[float, Variant]]:
         """Each after its coefficient."""

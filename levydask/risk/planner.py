@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -17,8 +18,11 @@ from levydask.montecarlo.paired import paired_block_cost, simulate_paired
 from levydask.montecarlo.plan import Fit, Line, Plan
 from levydask.products.exercise import Exercisable
 from levydask.risk.differences import Difference, Differences
+from levydask.risk.effort import Effort
 from levydask.risk.plan import RiskPlan, Variant
 from levydask.risk.reuse import ReusedDesign, has_a_mismatch
+from levydask.risk.scenarios import Moves
+from levydask.risk.shocks import Shocked
 from levydask.risk.smoothing import on_lines_of_their_own
 from levydask.risk.softening import softened
 from levydask.risk.stepped import stepped_plan
@@ -44,15 +48,21 @@ class RiskPlanner:
     request: Request
     line: Line | None = None  # along which Greeks are smoothed, whether the price was or not
     sized: bool = False  # `blocks` is already that of the Greeks
+    effort: Effort = Effort()  # noqa: RUF009
+    costed: bool = True  # a plan that is run at one go needs no cost
 
     def plan(self, differences: Differences, small: bool) -> RiskPlan:
         """After `small` changes the price's design is kept, if sound. After a shock it may be useless."""
         cases = differences.variants
         if self.design.method == "stepping":
-            if stepped := stepped_plan(self.design, differences, self.request.goal, self.request.greek_error):
+            goal, greek_error = self.request.goal, self.request.greek_error
+            if stepped := stepped_plan(self.design, differences, goal, greek_error, self.effort):
                 return stepped
             design = simulated_design(cases[0], self.request)
-            return RiskPlanner(design, design.blocks, self.request).plan(differences, small)
+            blocks = self.effort.blocks(design, design.blocks, goal)
+            return replace(self, design=design, blocks=blocks, line=None, sized=False).plan(
+                differences, small
+            )
         if self.line and (smoothed := self._smoothed(cases[0], self.line)):
             return self._within_budget(smoothed.plan(differences, small), smoothed.design)
         design, greek_error = self.design, self.request.greek_error * (differences.asked[0].measure != "pnl")
@@ -70,6 +80,8 @@ class RiskPlanner:
             return replace(self, design=stepwise)._simulated(differences, small)
         variants = self._kept(self.design, 0, differences, range(len(cases)) if small else [0])
         greeks = asked[0].measure != "pnl"
+        if not greeks:  # prices under two designs differ on every path
+            asked = [q if q.terms[0][0] in variants else q._replace(jumps=True, shift=1.0) for q in asked]
         if variants and has_a_mismatch(cases[0], self.design):
             asked = [_beside_a_mismatch(difference, variants) for difference in asked]
         blocks, spare_index = self._greek_blocks if greeks else self.blocks, len(cases)
@@ -83,8 +95,11 @@ class RiskPlanner:
                 variants, blocks = variants | group, max(blocks, wanted)
         for index in range(len(cases)):
             if index not in variants:
-                variants[index], wanted = self._own(index, cases[index])
+                design = self._design(cases[index])
+                variants[index], wanted = self._own(index, design)
                 blocks = max(blocks, wanted)
+                if wanted and not greeks:
+                    variants |= self._neighbours(design, index, differences, variants)
         if asked[0].measure in _SHARING:
             asked = on_lines_of_their_own(asked, variants, cases[0], self.design.steps)
         groups = max((v.sampling.groups for v in variants.values() if v.sampling), default=0)
@@ -107,7 +122,9 @@ class RiskPlanner:
             plan = replace(plan, bias=discount * self.design.bias)
         elif self.design.grid_bias:
             plan = replace(plan, bias=discount * self.design.grid_bias)
-        return replace(plan, block_cost=paired_block_cost(list(plan.kernel_plans(cases, 0).values())))
+        if not self.costed:
+            return plan
+        return replace(plan, block_cost=paired_block_cost(list(plan.kernel_plans(differences, 0).values())))
 
     def _is_too_short_for_sobol(self, asked: Sequence[Difference]) -> bool:
         """Where unseen paths make most of an error, the cheapest paths are the best."""
@@ -126,7 +143,7 @@ class RiskPlanner:
         if not goal.paths:
             cheaper = blocks * min(self.design.block_cost / design.block_cost, 1.0)
             blocks = min(max(doubled(0.7 * cheaper), _fewest_smoothed(design)), design.most_blocks(goal))
-        return RiskPlanner(design, blocks, self.request, sized=True)
+        return replace(self, design=design, blocks=blocks, line=None, sized=True)
 
     def _within_budget(self, plan: RiskPlan, smoothed: Design) -> RiskPlan:
         """Smoothed deltas and gammas are quiet enough to do with fewer paths than the price, if need be."""
@@ -188,7 +205,7 @@ class RiskPlanner:
             )
             sampling = replace(sampling, fit=Fit(level, level))
         reused = ReusedDesign(cases[source], design, sampling)
-        payoffs = {index: cases[index].payoff(self.design.steps) for index in indices}
+        payoffs = {index: differences.payoff(index, self.design.steps) for index in indices}
         payoffs = {i: p for i, p in payoffs.items() if reused.fits(p) and reused.is_sound(cases[i], p)}
         follow = len(payoffs) == len(cases) and self._following_is_better(reused, differences)
         kept = [
@@ -231,7 +248,7 @@ class RiskPlanner:
             return False
         cases, stream = differences.variants, differences.variants[0].stream(self.request.seed, "pilot")
         used = list(dict.fromkeys(index for gamma in gammas for index, _ in gamma.terms))
-        payoffs = {index: cases[index].payoff(self.design.steps) for index in used}
+        payoffs = {index: differences.payoff(index, self.design.steps) for index in used}
         plans = [
             Plan(stream, cases[index].market.law, payoff, reused.sampling_for(cases[index], payoff, follow))
             for follow in (False, True)
@@ -247,9 +264,8 @@ class RiskPlanner:
         # The followed remainder has the heavier tail, which a pilot understates.
         return bool(3 * followed < held)
 
-    def _own(self, index: int, case: Case) -> tuple[Variant, int]:
+    def _own(self, index: int, design: Design) -> tuple[Variant, int]:
         """A variant with a design of its own, and the blocks that it wants."""
-        design = self._design(case)
         variant = Variant(index, design.discount, design.known, error=design.bias)
         if design.sampling is None:
             return variant, 0
@@ -258,7 +274,22 @@ class RiskPlanner:
         capped = self.request.goal.per_trade and design.blocks >= design.most_blocks(self.request.goal)
         note = "max_paths keeps the changed price from the accuracy asked" if capped else ""
         variant = variant._replace(sampling=design.sampling, bound=design.bound, note=note)
-        return variant._replace(unseen_sample=design.unseen_sample), design.blocks
+        blocks = self.effort.blocks(design, design.blocks, self.request.goal)
+        return variant._replace(unseen_sample=design.unseen_sample), blocks
+
+    def _neighbours(
+        self, design: Design, source: int, differences: Differences, planned: Mapping[int, Variant]
+    ) -> dict[int, Variant]:
+        """The scenarios still without a design that can use that of `source`, and so share its paths."""
+        cases, own = differences.variants, planned[source]
+        if not (others := [index for index in range(1, len(cases)) if index not in planned]):
+            return {}
+        served = Moves(cases[source], [Shocked(cases[index], 1.0) for index in others]).served_by(design)
+        kept = self._kept(design, source, differences, compress(others, served))
+        return {
+            index: variant._replace(bound=own.bound, unseen_sample=own.unseen_sample, note=own.note)
+            for index, variant in kept.items()
+        }
 
     def _design(self, case: Case) -> Design:
         estimator = "esscher" if self.design.method == "esscher" else self.request.estimator

@@ -43,6 +43,7 @@ class Sensitivity(NamedTuple):
     stopping_bias: float = 0.0
     small: float = 0.0  # as in a `Difference`
     target: float = 0.0  # for its standard error, if it has one
+    shares: Sequence[float] = ()  # of its simulated part, by scrambling, if they were kept
 
     @property
     def of_the_bump(self) -> float:
@@ -67,6 +68,10 @@ class _Reading(NamedTuple):
     influence: float = 0.0  # what one of the paths that carry the variance adds to the value
     typical: float = 0.0  # what the average path that differs adds
     stopping_bias: float = 0.0  # as in an `Estimate`
+    shares: Sequence[float] = ()
+
+
+_NOTHING = _Reading(0.0)
 
 
 def sensitivities(
@@ -84,16 +89,21 @@ def sensitivities(
 
 def _reading(plan: RiskPlan, terms: Terms, rows: Iterator[Sequence[float]], paths: int) -> _Reading:
     """It takes its row of sums, if it has one."""
+    if not terms:
+        return _NOTHING
     known = [(c, variant.discount * variant.known) for c, variant in plan.variants_in(terms)]
     # Measured from one of the prices, equal prices give exactly 0 where the coefficients cancel.
-    origin, net = known[0][1] if known else 0.0, sum(c for c, _ in known)
+    origin, net = known[0][1], sum(c for c, _ in known)
     cancel = abs(net) <= _ROUNDING * sum(abs(c) for c, _ in known)
     value = sum(c * (price - origin) for c, price in known) + (0.0 if cancel else net * origin)
     if not (scale := plan.scaled_terms(terms)[0]):
         return _Reading(value)
     row, scale = next(rows), scale / paths
-    (total, squares, fourth_powers, hits, *shares), error = row, error_of(row)
+    total, squares, fourth_powers, hits, *shares = row
     ess = variance_ess_of(squares, fourth_powers, hits)
+    error, stopping_bias = (
+        spread_of(shares) if shares else (error_of(row), error_of(row) / math.sqrt(max(ess, 1.0)))
+    )
     # Sobol' points cancel most of what a path like the many that were seen adds.
     left = min(error / math.sqrt(squares), 1.0) if shares and ess >= LEAST_VARIANCE_ESS else 1.0
     return _Reading(
@@ -103,8 +113,8 @@ def _reading(plan: RiskPlan, terms: Terms, rows: Iterator[Sequence[float]], path
         ess,
         influence=left * scale * math.sqrt(fourth_powers / squares) if squares else 0.0,
         typical=scale * abs(total) / max(hits, 1),
-        stopping_bias=scale
-        * (spread_of(shares).stopping_bias if shares else error / math.sqrt(max(ess, 1.0))),
+        stopping_bias=scale * stopping_bias,
+        shares=[scale * share for share in shares],
     )
 
 
@@ -143,6 +153,7 @@ def _sensitivity(
         truncation=truncation,
         numerical=numerical,
         inherited=inherited,
+        shares=main.shares,
         significant=truncation > numerical and (_stands_out(curve) or _stands_out(kink)),
     )
 
@@ -202,8 +213,10 @@ def _error(
 
 def _numerical(used: Sequence[tuple[float, Variant]], size: float, shift: float) -> float:
     """A grid's error moves smoothly with the market, so it is differenced. The others may have any sign."""
+    if not used:
+        return 0.0
     known = [variant.known for _, variant in used]
-    change = max(known, default=0.0) - min(known, default=0.0)
+    change = max(known) - min(known)
 
     def erratic(variant: Variant) -> float:
         level = abs(variant.known) + (variant.sampling.sample_scale if variant.sampling else 0.0)

@@ -1,7 +1,9 @@
 """Shocks, and the market that they make. A worker builds only the part of it that its contracts read."""
 
+import hashlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,6 +17,7 @@ from levydask.valuation.market import Asset, MarketSlice, Quanto
 from levydask.valuation.monitoring import graded
 
 EVERYTHING = ""
+_KEEPING_THE_LAW = "spot", "fx", "rate", "dividend"
 # A key such as `spot`, and the underlying, model or currency that it is for, as the market spells that.
 Target = tuple[str, str]
 
@@ -73,6 +76,10 @@ class Scenario:
         sizes = self._sizes(key, values, name, model)
         return bool((values * sizes).any() or not sizes.any())
 
+    @cached_property
+    def _keys(self) -> set[str]:
+        return {key for key, _ in self.shocks}
+
     def _size(self, key: str, *names: str) -> float:
         """The shock for the first of these names that has one."""
         for name in names:
@@ -87,7 +94,7 @@ class Scenario:
         return np.array(size * (1 - np.eye(len(values)) if key in CORRELATIONS else 1))
 
     def _changed(self, name: str, model: Model) -> Model:
-        keys = {key for key, _ in self.shocks}
+        keys = self._keys
         if self._size("activity", name) <= -1:
             raise ValueError("its activity is not positive")
         updates = {}
@@ -107,9 +114,12 @@ class Scenario:
         return self._assets[name]
 
     def _moved(self, asset: Asset, model: Model) -> Asset:
+        spot = asset.spot * (1 + self._size("spot", asset.name, asset.model_name))
+        if self._keys <= {"spot"}:
+            return replace(asset, spot=spot)
         return replace(
             asset,
-            spot=asset.spot * (1 + self._size("spot", asset.name, asset.model_name)),
+            spot=spot,
             dividend=asset.dividend.shifted(self._size("dividend", asset.name, asset.model_name)),
             rate=asset.rate.shifted(self._size("rate", asset.currency)),
             fx=self._fx(asset.currency, asset.fx),
@@ -139,6 +149,22 @@ class ShockTable:
     currency: str  # the reporting one
     untouched: str = ""  # as in a `Scenario`
     doubt: str = ""  # that any figure which ranks these scenarios must repeat
+
+    @property
+    def digest(self) -> str:
+        models = {asset.model_name: asset.model for asset in self.assets.values()}
+        # A shock to one underlying's law is valid only with those of the others.
+        laws = () if self.keeps_the_laws else models
+        described = repr((self.names, self.targets, laws, self.currency)).encode()
+        return hashlib.sha256(described + self.sizes.tobytes()).hexdigest()
+
+    @cached_property
+    def keeps_the_laws(self) -> bool:
+        return all(key in _KEEPING_THE_LAW for key, _ in self.targets)
+
+    @cached_property
+    def keeps_the_curves(self) -> bool:
+        return all(key in ("spot", "fx") for key, _ in self.targets)
 
     def scenarios(self) -> list[Scenario]:
         return [

@@ -8,6 +8,7 @@ from levydask.estimators.refinement import Refinement
 from levydask.estimators.stepping import LONGEST, SETTLED_FOR, allowed_bias, negligible_bias
 from levydask.numerics.arrays import Floats
 from levydask.risk.differences import Differences
+from levydask.risk.effort import Effort
 from levydask.risk.plan import RiskPlan, Variant
 from levydask.valuation.design import Design
 from levydask.valuation.request import Goal
@@ -19,7 +20,9 @@ _ROUGHEST_SCENARIO = 1e-3  # of the price, beyond which one that has not settled
 _TIMES_THE_FIRST, _LEAST_SECONDS = 8, 0.1  # modelled, for refining beyond the first grids
 
 
-def stepped_plan(design: Design, differences: Differences, goal: Goal, greek_error: float) -> RiskPlan | None:
+def stepped_plan(
+    design: Design, differences: Differences, goal: Goal, greek_error: float, effort: Effort
+) -> RiskPlan | None:
     """None if a variant cannot be stepped, or a scenario does not settle."""
     cases, asked = differences.variants, differences.asked
     refinement, price = Refinement(cases, negligible_bias(goal, design.size)), design.discount * design.known
@@ -38,15 +41,16 @@ def stepped_plan(design: Design, differences: Differences, goal: Goal, greek_err
 
     def allowed(values: Floats) -> Floats:
         if scenario:
-            return np.array([max(of_price, allowed_bias(goal, price + float(values[0]), design.size))])
+            of_each = [allowed_bias(goal, price + change, design.size) for change in values.tolist()]
+            return np.asarray(effort.of_the_bias * np.maximum(of_price, of_each))
         usual = shares * np.maximum(np.abs(values), floors)
         wanted = greek_error * np.maximum(np.abs(values), [each.small for each in asked])
         return np.asarray(np.minimum(usual, wanted / 2) if greek_error else usual)
 
     # The first grids, whatever their error, show what further ones would cost.
     refinement.settle(combinations, lambda values: np.inf + values, LONGEST * len(cases))
-    effort = max(_TIMES_THE_FIRST * refinement.seconds, _LEAST_SECONDS) * math.sqrt(_COARSEST / share)
-    seconds = LONGEST if scenario else min(effort, LONGEST / 10)
+    worthwhile = max(_TIMES_THE_FIRST * refinement.seconds, _LEAST_SECONDS) * math.sqrt(_COARSEST / share)
+    seconds = LONGEST if scenario else min(worthwhile, LONGEST / 10)
     settled = refinement.settle(combinations, allowed, seconds)
     if greek_error and not (settled or scenario):
         smalls = np.array([each.small for each in asked])
@@ -55,7 +59,7 @@ def stepped_plan(design: Design, differences: Differences, goal: Goal, greek_err
         )
     if (prices := refinement.prices) is None:
         return None
-    left = abs(prices.changes @ combinations[0]).sum()
+    left = np.abs(prices.changes @ combinations.T).sum(axis=0).max()
     if scenario and not settled and left > _ROUGHEST_SCENARIO * max(price, design.size / 1000):
         return None
     columns = discounts.tolist(), prices.values.tolist(), prices.rounding.tolist(), prices.changes.T.tolist()

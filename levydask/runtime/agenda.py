@@ -9,8 +9,9 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from levydask.errors import fault_of
 from levydask.numerics.partial_sums import PartialSums
-from levydask.runtime.tasks import Draw, Order, Report, Start, Task, fault_of
+from levydask.runtime.tasks import Draw, Order, Report, Start, Task
 from levydask.runtime.work import AnyEntry, AnyItem, Ledger
 
 # Modelled seconds in a task. Long ones spare the scheduler, and short ones keep workers busy to the end.

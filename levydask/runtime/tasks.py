@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from levydask.errors import fault_of
 from levydask.numerics.jit import seconds_compiling
 from levydask.numerics.partial_sums import PartialSums
 from levydask.runtime.work import AnyEntry, AnyItem, Costed
@@ -73,11 +74,6 @@ def perform(task: Task) -> list[Report]:
 def _clock() -> float:
     """It stops while code compiles, which is no cost of the item that happens to need it first."""
     return time.perf_counter() - seconds_compiling()
-
-
-def fault_of(error: Exception) -> str:
-    reason = str(error) or ("out of memory" if isinstance(error, MemoryError) else "no reason is known")
-    return f"it could not be priced: {reason} ({type(error).__name__})"
 
 
 def _start(order: Start, spare: float) -> tuple[AnyEntry, float]:

@@ -31,6 +31,7 @@ class Entry(Generic[PlanT]):
     sums: PartialSums = field(default_factory=PartialSums)
     seconds: float = 0.0
     superseded: "Entry[PlanT] | None" = None  # a result under an earlier plan, in case the deadline comes
+    bulk: bytes | None = None  # a large result. It is empty once a checkpoint has taken it out of memory
 
     @property
     def has_result(self) -> bool:
@@ -92,6 +93,13 @@ class Ledger:
     rounds: dict[str, int] = field(default_factory=dict)
     # These are not saved, so the next run tries again from the last checkpoint.
     faults: dict[str, str] = field(default_factory=dict)
+    shelf: Callable[[str], bytes] | None = None  # reads an entry's bulk back
+
+    def bulk_of(self, key: str) -> bytes:
+        if bulk := self.entries[key].bulk:
+            return bulk
+        assert self.shelf is not None
+        return self.shelf(key)
 
     def entry_of(self, item: WorkItem[PlanT]) -> Entry[PlanT] | None:
         """Unless it has failed."""

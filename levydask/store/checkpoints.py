@@ -1,21 +1,20 @@
 """Numbered files that are never changed. Each holds the entries that changed since the one before."""
 
-import hashlib
 import json
 import logging
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from itertools import islice
 
 from levydask.runtime.packing import Codec
 from levydask.runtime.work import Ledger
 from levydask.store.folder import Folder
 from levydask.store.layout import CHECKPOINTS
+from levydask.store.seal import sealed, unsealed
+from levydask.store.shelf import Shelf
 
 _ENTRIES_PER_FILE = 10_000
-_FILES_PER_READ = 32
 # A night of checkpoints would take minutes to list and read.
 _MANY_FILES, _MOST_FILES = 100, 1000
-_DIGEST_BYTES = 32
 logger = logging.getLogger("levydask")
 
 
@@ -27,12 +26,12 @@ class Checkpoints:
         self._next = int(numbers[-1]) + 1 if numbers else 0
         self._stored = 0  # entries in all the files, with those that later ones replace
         self._unusable = False  # whether any file is
+        self._shelf = Shelf(folder)
 
     def load(self) -> Ledger:
-        ledger, outdated = Ledger(), False
-        for name, data in self._contents():
-            digest, body = data[:_DIGEST_BYTES], data[_DIGEST_BYTES:]
-            if hashlib.sha256(body).digest() != digest:
+        ledger, outdated = Ledger(shelf=self._shelf.read), False
+        for name, data in self._folder.read_in_turn(self._names):
+            if (body := unsealed(data)) is None:
                 logger.warning("%s/%s is damaged; its work is done again", self._folder.name, name)
                 self._unusable = True
                 continue
@@ -49,6 +48,8 @@ class Checkpoints:
             logger.warning(
                 "%s holds work by another version of levydask, which is done again", self._folder.name
             )
+        for key in self._shelf.lost([key for key, entry in ledger.entries.items() if entry.bulk is not None]):
+            del ledger.entries[key]
         return ledger
 
     def save(self, ledger: Ledger) -> None:
@@ -62,13 +63,11 @@ class Checkpoints:
         """Leave only the latest state of these entries, if that frees enough to be worth the time."""
         if self._unusable or self._stored > 1.5 * len(keys):
             self._rewrite(ledger, keys)
+        self._shelf.keep_only(keys)
 
     def clear(self) -> None:
         self._rewrite(Ledger(), ())
-
-    def _contents(self) -> Iterator[tuple[str, bytes]]:
-        for first in range(0, len(self._names), _FILES_PER_READ):
-            yield from self._folder.read_all(self._names[first : first + _FILES_PER_READ]).items()
+        self._shelf.keep_only(())
 
     def _rewrite(self, ledger: Ledger, keys: Iterable[str]) -> None:
         earlier = self._folder.files(CHECKPOINTS)
@@ -80,9 +79,11 @@ class Checkpoints:
         header = json.dumps({"code": self._codec.version, "rounds": ledger.rounds}).encode()
         sound = (key for key in keys if key not in ledger.faults)
         while batch := list(islice(sound, _ENTRIES_PER_FILE)):
-            body = header + b"\n" + self._codec.pack({key: ledger.entries[key] for key in batch})
+            entries = {key: ledger.entries[key] for key in batch}
+            self._shelf.take(entries)
+            body = header + b"\n" + self._codec.pack(entries)
             name = f"{CHECKPOINTS}/{self._next:08d}"
-            self._folder.write({name: hashlib.sha256(body).digest() + body})
+            self._folder.write({name: sealed(body)})
             self._names.append(name)
             self._next += 1
             self._stored += len(batch)

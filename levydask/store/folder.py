@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
@@ -75,6 +75,11 @@ class Folder:
         names = list(names)
         found = map(self.read, names) if self.path else _side_by_side(self.read, names)
         return {name: data for name, data in zip(names, found, strict=True) if data is not None}
+
+    def read_in_turn(self, names: Sequence[str]) -> Iterator[tuple[str, bytes]]:
+        """The same, with only a few in memory at once."""
+        for first in range(0, len(names), _AT_ONCE):
+            yield from self.read_all(names[first : first + _AT_ONCE]).items()
 
     def write(self, files: Mapping[str, bytes], durable: bool = True) -> None:
         """`durable` files also survive a power cut."""

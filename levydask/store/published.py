@@ -8,11 +8,11 @@ import contextlib
 import json
 import time
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from levydask.errors import InputError, RunError
-from levydask.store.encoding import Groups, decode, encode
+from levydask.store.encoding import Groups, decode, encode, is_bulky
 from levydask.store.folder import Folder
 from levydask.store.layout import FORMAT_VERSION, MANIFEST, ROOT, RUN, STAGED, STAGED_MANIFEST, WORK
 
@@ -22,10 +22,14 @@ class DamagedError(InputError):
 
 
 def publish(folder: Folder, groups: Groups) -> None:
-    files = encode(groups)
-    manifest = {name: zlib.crc32(data) for name, data in files.items()}
-    try:
+    manifest: dict[str, int] = {}
+
+    def stage(files: dict[str, bytes]) -> None:
+        manifest.update({name: zlib.crc32(data) for name, data in files.items()})
         folder.write({f"{STAGED}/{name}": data for name, data in files.items()})
+
+    try:
+        stage(encode(groups, stage))
         folder.write({STAGED_MANIFEST: json.dumps(manifest).encode()})
     except RunError:
         with contextlib.suppress(RunError):
@@ -87,13 +91,15 @@ def run_in_progress(folder: Folder) -> dict[str, Any] | None:
     return note if note.get("state") == "running" else None
 
 
-def read_groups(folder: Folder, only: Collection[str] | None = None) -> Groups:
-    """The results, or some of their groups. A run may be replacing them meanwhile."""
+def read_groups(folder: Folder, only: Collection[str] | None = None, thorough: bool = False) -> Groups:
+    """The results, or some of their groups. A run may be replacing them meanwhile.
+
+    Bulky variables are checked as they are read; or if `thorough`, at once too.
+    """
     for pause in (0.0, 0.2, 1.0):
         time.sleep(pause)
         if attributes(folder):
-            files, damaged = _checked_files(folder)
-            if not damaged and ROOT in files:
+            if (files := _Files(folder, thorough)).whole:
                 paths = json.loads(files[ROOT])["attributes"]["groups"]
                 return decode(files, [path for path in paths if only is None or path in only])
         elif not folder.names(WORK):
@@ -115,17 +121,45 @@ def read_json(folder: Folder, name: str) -> dict[str, Any]:
     return table if sound else {}
 
 
-def _checked_files(folder: Folder) -> tuple[dict[str, bytes], bool]:
-    staged = read_json(folder, STAGED_MANIFEST)
-    manifest = staged or read_json(folder, MANIFEST)
-    if not manifest:
+class _Files(Mapping[str, bytes]):
+    """Those of the results, checked. The chunks of bulky variables are read only when they are asked for."""
+
+    def __init__(self, folder: Folder, thorough: bool) -> None:
+        self._folder, self._staged = folder, read_json(folder, STAGED_MANIFEST)
+        self._checksums = self._staged or read_json(folder, MANIFEST)
         # A copy of the Zarr hierarchy alone has no checksums.
-        return folder.read_all(
-            f for name in folder.names() if name != WORK for f in folder.files(name)
-        ), False
-    files = {
-        name.removeprefix(f"{STAGED}/"): data
-        for name, data in folder.read_all(f"{STAGED}/{name}" for name in staged).items()
-    }
-    files |= folder.read_all(manifest.keys() - files.keys())
-    return files, {name: zlib.crc32(data) for name, data in files.items()} != manifest
+        self._names = list(self._checksums) or [
+            name for top in folder.names() if top != WORK for name in folder.files(top)
+        ]
+        self._held = self._sound([ROOT])
+        root = json.loads(self._held.get(ROOT, b"{}"))
+        nodes = (root.get("consolidated_metadata") or {}).get("metadata", {})
+        bulky = tuple(f"{path}/c/" for path, node in nodes.items() if is_bulky(node.get("shape", ())))
+        self._later = {name for name in self._names if name.startswith(bulky)}
+        self._held |= self._sound([name for name in self._names if name not in self._later and name != ROOT])
+        self.whole = ROOT in self._held and len(self._held) + len(self._later) == len(self._names)
+        self.whole &= not thorough or all(self._sound([name]) for name in self._later)
+
+    def __getitem__(self, name: str) -> bytes:
+        if name not in self._later:
+            return self._held[name]
+        if not (found := self._sound([name])):
+            raise DamagedError(
+                f"the results in {self._folder.name} are damaged, or a run has replaced them since they were "
+                "opened; open them again, or run the job again to rewrite them"
+            )
+        return found[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def _sound(self, names: Sequence[str]) -> dict[str, bytes]:
+        staged = self._folder.read_all(f"{STAGED}/{name}" for name in names if name in self._staged)
+        files = {name.removeprefix(f"{STAGED}/"): data for name, data in staged.items()}
+        files |= self._folder.read_all(name for name in names if name not in files)
+        if not self._checksums:
+            return files
+        return {name: data for name, data in files.items() if zlib.crc32(data) == self._checksums.get(name)}

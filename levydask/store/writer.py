@@ -26,6 +26,12 @@ logger = logging.getLogger("levydask")
 _CHECKPOINT_SECONDS = 2.0
 # Slow storage is written less often, so that checkpoints take at most this share of the run.
 _CHECKPOINT_SHARE = 0.02
+_OPTIONAL = {
+    "greeks": "Greeks",
+    "scenario_pnl": "scenarios",
+    "portfolio_var": "value at risk",
+    "cashflows": "cash flows",
+}
 
 
 @contextlib.contextmanager
@@ -95,7 +101,7 @@ class Writer:
         """The stored results, if they are whole and of this job, and it was not to start afresh."""
         if not self._afresh and attributes(self._folder).get("inputs") == self._identity:
             with contextlib.suppress(DamagedError):
-                return read_groups(self._folder)
+                return read_groups(self._folder, thorough=True)
         return None
 
     def withhold(self) -> None:
@@ -107,7 +113,7 @@ class Writer:
         self._confirm()
         self._checkpoints.save(self.ledger)
         held, new = self._folder.names(), {*map(str, groups["/"]), *(path[1:] for path in groups)}
-        for name, kind in (("greeks", "Greeks"), ("scenario_pnl", "scenarios"), ("cashflows", "cash flows")):
+        for name, kind in _OPTIONAL.items():
             if name in held and name not in new:
                 logger.warning("this job asks for no %s, so %s no longer holds any", kind, self._folder.name)
         publish(self._folder, groups)

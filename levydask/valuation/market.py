@@ -4,8 +4,8 @@ import datetime
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -124,14 +124,21 @@ class MarketSlice:
 
     @cached_property
     def digest(self) -> bytes:
-        return hashlib.sha256(repr(self._data).encode()).digest()
+        return hashlib.sha256(repr((self.spots, self._terms)).encode()).digest()
 
     def same_as(self, other: "MarketSlice") -> bool:
-        return self.spots == other.spots and self._data == other._data
+        return self.spots == other.spots and self.same_but_spots(other)
+
+    def same_but_spots(self, other: "MarketSlice") -> bool:
+        return self._terms == other._terms
+
+    def rescales(self, other: "MarketSlice") -> bool:
+        """Whether each price to come is the other's, times the ratio of their spots."""
+        return not self.cash_dividends and self.same_but_spots(other)
 
     @property
-    def _data(self) -> tuple[object, ...]:
-        return tuple(getattr(self, each.name) for each in fields(self))
+    def _terms(self) -> tuple[object, ...]:
+        return self.model, self.dividends, self.rate, self.activity, self.cash_dividends, self.foreign
 
     @property
     def pillars(self) -> Floats:
@@ -185,8 +192,18 @@ class MarketSlice:
         return [each.rate if each else self.rate for each in self.foreign]
 
     def _carry(self, times: Floats) -> Floats:
-        payouts = np.column_stack([dividend.accrued(times) for dividend in self.dividends])
-        return np.column_stack([rate.accrued(times) for rate in self._rates or [self.rate]]) - payouts
+        return _carry(tuple(self._rates) or (self.rate,), self.dividends, np.asarray(times, float).tobytes())
+
+
+@lru_cache(maxsize=4)
+def _carry(rates: tuple[Curve, ...], dividends: tuple[Curve, ...], times: bytes) -> Floats:
+    """A contract's bumped and shocked spots all ask for the same."""
+    accrued = (
+        np.column_stack([c.accrued(np.frombuffer(times)) for c in each]) for each in (rates, dividends)
+    )
+    carry: Floats = np.subtract(*accrued)
+    carry.flags.writeable = False
+    return carry
 
 
 def _marginal(model: Model, names: Sequence[str]) -> Model:

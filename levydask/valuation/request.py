@@ -10,6 +10,7 @@ from levydask.schema import NonNegative, Positive, Schema, Whole
 
 EstimatorName = Literal["auto", "esscher", "plain"]
 SamplingName = Literal["auto", "sobol", "random"]
+USUAL_VAR_ERROR = 0.004
 _Count = Annotated[Whole, Field(ge=1, le=10**15)]
 
 

@@ -95,7 +95,7 @@ def faultless(path):
     book = resolve(inputs)
     assert not inputs.market.faults + [position.fault for position in book.positions if position.fault]
     for scenario in scenarios_of(inputs.settings.scenarios, inputs.market):
-        assert not [asset for asset in scenario.assets.values() if isinstance(asset, str)]
+        assert not [name for name in scenario.assets if isinstance(scenario.asset(name), str)]
     return book
 
 

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import levydask
+from levydask.errors import CUT_SHORT
 from levydask.pricing.codec import CODEC
-from levydask.results.prices import CUT_SHORT
 from levydask.runtime.work import Ledger
 from tests.pricing import groups_of, job_of, market_of
 

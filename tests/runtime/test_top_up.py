@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from levydask.errors import CUT_SHORT
 from levydask.pricing.codec import CODEC
-from levydask.results.prices import CUT_SHORT
 from levydask.runtime.work import Ledger
 from tests.cluster.jobs import assert_same, write_job
 from tests.pricing import groups_of

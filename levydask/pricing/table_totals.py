@@ -1,0 +1,84 @@
+"""A scenario table added up, a shard at a time. Total 0 is the portfolio, and the books follow in order."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from levydask.numerics.arrays import Floats, Integers
+from levydask.numerics.sobol import SCRAMBLINGS
+from levydask.pricing.table import Shard, Table
+from levydask.pricing.tiles import PER_STDERR
+from levydask.risk.value_at_risk import Tail, tail_of
+from levydask.valuation.book import Position
+
+
+class Stakes(NamedTuple):
+    """A row for each total that holds a contract of one shard. Netting comes first, so it is exact."""
+
+    totals: Integers
+    places: Integers  # of the contracts in their shard
+    nets: Floats  # quantity × fx
+    trades: Integers
+
+    def summed(self, weights: Floats | Integers, cells: Floats) -> Floats:
+        """For each distinct total in order, the weighted sum of its contracts' cells."""
+        distinct, rows = np.unique(self.totals, return_inverse=True)
+        matrix = sparse.coo_array(
+            (weights.astype(float), (rows, self.places)), (len(distinct), len(cells))
+        ).tocsr()
+        return np.asarray(matrix @ cells.reshape(len(cells), -1)).reshape(len(distinct), *cells.shape[1:])
+
+
+class Holdings:
+    def __init__(self, positions: Sequence[Position], table: Table) -> None:
+        self.books = list(dict.fromkeys(position.book for position in positions))
+        totals, places = {book: total for total, book in enumerate(self.books, 1)}, table.places
+        self.unpriced = np.zeros(1 + len(self.books), np.intp)  # trades
+        held: list[dict[tuple[int, int], list[float]]] = [defaultdict(list) for _ in table.shards]
+        for position in positions:
+            if position.case and (found := places.get(position.case.contract.key)):
+                for total in (0, totals[position.book]):
+                    held[found[0]][total, found[1]].append(position.quantity * position.fx)
+            elif position.case or position.fault:
+                self.unpriced[[0, totals[position.book]]] += 1
+        self.stakes: dict[Shard, Stakes] = {}
+        for shard, sizes in zip(table.shards, held, strict=True):
+            nets, trades = (np.array(list(map(how, sizes.values()))) for how in (math.fsum, len))
+            self.stakes[shard] = Stakes(*np.array(list(sizes)).T, nets, trades)  # type: ignore[call-arg]
+
+
+class Totals(NamedTuple):
+    """As (total, scenario), in the reporting currency."""
+
+    pnl: Floats
+    stderrs: Floats
+    holes: Integers  # trades that have a price, but no cell
+    errors: Floats  # with a last axis of sets, as in `Cells`
+    messages: int  # cells that have one, of trades that have a price
+
+    @classmethod
+    def of(cls, table: Table, holdings: Holdings, ranked: bool) -> Self:
+        """Only totals that are to be `ranked` need sets of errors."""
+        shape = len(holdings.unpriced), len(table.shocks.names)
+        pnl, variances, holes, messages = np.zeros(shape), np.zeros(shape), np.zeros(shape), 0
+        errors = np.zeros((*shape, SCRAMBLINGS * ranked))
+        for shard, stakes in holdings.stakes.items():
+            sheet, totals = table.sheet(shard), np.unique(stakes.totals)
+            stderrs = np.nan_to_num(sheet.stderrs)
+            pnl[totals] += stakes.summed(stakes.nets, np.nan_to_num(sheet.values))
+            variances[totals] += stakes.summed(stakes.nets**2, stderrs**2)
+            holes[totals] += stakes.summed(stakes.trades, 1.0 * np.isnan(sheet.values))
+            messages += int((sheet.messages != "").sum(axis=1)[stakes.places] @ stakes.trades) // 2
+            if ranked and stderrs.any():
+                errors[totals] += stakes.summed(stakes.nets, sheet.errors * (stderrs / PER_STDERR)[..., None])
+        return cls(pnl, np.sqrt(variances), holes.astype(np.intp), errors, messages)
+
+    def tail(self, total: int, confidence: float) -> Tail | None:
+        """None if a scenario lacks a cell, since the one that is missing could be the worst."""
+        if self.holes[total].any():
+            return None
+        return tail_of(self.pnl[total], self.stderrs[total], self.errors[total], confidence)

@@ -1,0 +1,129 @@
+"""Part of a scenario table as a piece of work: some contracts, each under some scenarios."""
+
+import io
+import json
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from levydask.errors import fault_of
+from levydask.numerics.arrays import Floats
+from levydask.numerics.sobol import SCRAMBLINGS
+from levydask.pricing.prices import digest_of
+from levydask.risk.effort import Effort
+from levydask.risk.revaluation import Cells, Revaluation
+from levydask.risk.shocks import Scenario, ShockTable
+from levydask.runtime.work import Entry, Simulator, WorkItem
+
+# A cell's sets of errors are kept as bytes, in units of its stderr over this. None exceeds √32 stderrs.
+PER_STDERR = 22
+
+
+class Strip(NamedTuple):
+    """One contract under some of a table's scenarios."""
+
+    contract: Revaluation
+    basis: str  # a digest of its price's run
+    rows: Sequence[int]
+    effort: Effort
+    cost: float  # modelled seconds
+
+
+class Sheet(NamedTuple):
+    """`Cells` in little room. The leading axes of all its arrays are the same."""
+
+    values: Floats
+    stderrs: Floats
+    lasting: Floats
+    messages: NDArray[np.object_]
+    errors: NDArray[np.int8]
+
+    @classmethod
+    def missing(cls, shape: tuple[int, ...], reason: str) -> Self:
+        numbers = np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape)
+        return cls(*numbers, np.full(shape, reason, object), np.zeros((*shape, SCRAMBLINGS), np.int8))
+
+    @classmethod
+    def of(cls, cells: Cells) -> Self:
+        units = np.nan_to_num(PER_STDERR * cells.errors / np.maximum(cells.stderrs, 1e-300)[:, None])
+        lasting, messages = np.full(len(cells.values), cells.lasting), np.array(cells.messages, object)
+        return cls(
+            cells.values, cells.stderrs, lasting, messages, units.clip(-127, 127).round().astype(np.int8)
+        )
+
+    def packed(self) -> bytes:
+        places: dict[str, int] = {}
+        codes = np.array([places.setdefault(message, len(places)) for message in self.messages], np.uint32)
+        texts, file = np.frombuffer(json.dumps(list(places)).encode(), np.uint8), io.BytesIO()
+        for array in (self.values, self.stderrs, self.lasting, codes, texts, self.errors):
+            np.save(file, array)
+        return zlib.compress(file.getvalue(), 1)
+
+    @classmethod
+    def unpacked(cls, data: bytes) -> Self:
+        file = io.BytesIO(zlib.decompress(data))
+        values, stderrs, lasting, codes, texts, errors = (np.load(file) for _ in range(6))
+        return cls(values, stderrs, lasting, np.array(json.loads(texts.tobytes()), object)[codes], errors)
+
+
+@dataclass(frozen=True)
+class TilePlan:
+    block_cost: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class TileWork(WorkItem[TilePlan]):
+    """It is done at one go, and its entry's bulk is a `Sheet` of its strips end to end."""
+
+    strips: tuple[Strip, ...]
+    table: ShockTable
+
+    @cached_property
+    def key(self) -> str:
+        strips, table = self._alone()
+        return digest_of([(strip.basis, strip.rows, strip.effort) for strip in strips], table.digest)
+
+    @property
+    def planning_cost(self) -> float:
+        return sum(strip.cost for strip in self.strips)
+
+    def start(self, earlier: Entry[TilePlan] | None) -> Entry[TilePlan]:
+        strips, table = self._alone()
+        scenarios = table.scenarios()
+        sheets = [_priced(strip, [scenarios[row] for row in strip.rows]) for strip in strips]
+        return Entry(TilePlan(), bulk=Sheet(*map(np.concatenate, zip(*sheets, strict=True))).packed())
+
+    def accepts(self, entry: Entry[TilePlan]) -> bool:
+        return True
+
+    def simulator(self, plan: TilePlan) -> Simulator:
+        raise NotImplementedError("a tile has no blocks left once it has started")
+
+    def split(self, whole: Sheet) -> Iterator[tuple[Strip, Sheet]]:
+        ends = np.cumsum([len(strip.rows) for strip in self.strips]).tolist()
+        for strip, end in zip(self.strips, ends, strict=True):
+            yield strip, Sheet._make(array[end - len(strip.rows) : end] for array in whole)
+
+    def __reduce__(self) -> tuple[type, tuple[tuple[Strip, ...], ShockTable]]:
+        """The client keeps one table for all tiles, and a worker is sent only what it reads."""
+        return TileWork, self._alone()
+
+    def _alone(self) -> tuple[tuple[Strip, ...], ShockTable]:
+        rows = np.unique(np.concatenate([np.asarray(strip.rows) for strip in self.strips]))
+        names = {name for strip in self.strips for name in strip.contract.case.contract.underlyings}
+        strips = tuple(s._replace(rows=rows.searchsorted(s.rows).tolist()) for s in self.strips)
+        return strips, self.table.part(rows.tolist(), names)
+
+
+def _priced(strip: Strip, scenarios: Sequence[Scenario]) -> Sheet:
+    try:
+        return Sheet.of(strip.contract.cells(scenarios, strip.effort))
+    except (OSError, ImportError):
+        raise  # the machine's fault
+    except Exception as error:
+        return Sheet.missing((len(scenarios),), fault_of(error))

@@ -1,0 +1,128 @@
+"""The scenarios of a table by trade, with their totals, and value at risk."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from levydask.errors import CUT_SHORT, NO_PRICE
+from levydask.pricing.stages import Tabled, Work
+from levydask.results.columns import text
+from levydask.results.prices import contract_key
+from levydask.risk.value_at_risk import Tail
+from levydask.store.encoding import is_bulky
+from levydask.valuation.book import Position
+
+_BY_TRADE = {"scenario_pnl": "values", "scenario_stderr": "stderrs", "scenario_message": "messages"}
+_NAMED = 3  # scenarios, in a message
+
+
+def with_the_table(named: xr.Dataset | None, positions: Sequence[Position], tabled: Tabled) -> xr.Dataset:
+    """The variables along `scenario`. The table's follow those of the job's own scenarios."""
+    shocks, totals = tabled.table.shocks, tabled.totals
+    count, missing = len(shocks.names), totals.holes + tabled.holdings.unpriced[:, None]
+    dataset = xr.Dataset(
+        {"scenario_untouched": ("scenario", text([shocks.untouched] * count))},
+        {"scenario": text(shocks.names)},
+    )
+    for name, values in (("pnl", totals.pnl), ("stderr", totals.stderrs), ("missing", missing)):
+        dataset[f"book_scenario_{name}"] = ("scenario", "book"), values[1:].T
+        dataset[f"portfolio_scenario_{name}"] = "scenario", values[0]
+    if named is not None:
+        dataset = xr.concat([named.drop_vars(list(_BY_TRADE)), dataset], "scenario", data_vars="all")
+        dataset["scenario"] = text(dataset["scenario"].values.astype(object))
+    rows = dataset.sizes["scenario"]
+    dataset["scenario_in_table"] = "scenario", np.arange(rows) >= rows - count
+    columns = _Columns(positions, tabled)
+    for name, field in _BY_TRADE.items():
+        above = None if named is None else named[name].values
+        cells = _Cells(partial(columns.of, field), above, (rows, len(positions)), field == "messages")
+        variable = xr.Variable(("scenario", "trade"), indexing.LazilyIndexedArray(cells))
+        dataset[name] = variable if is_bulky(variable.shape) else variable.load()
+    return dataset
+
+
+class _Columns:
+    def __init__(self, positions: Sequence[Position], tabled: Tabled) -> None:
+        self._table, places = tabled.table, tabled.table.places
+        found = [places.get(contract_key(position), (-1, 0)) for position in positions]
+        self._shards, self._places = np.array(found).T
+        self._sizes = np.array([position.quantity * position.fx for position in positions])
+        self._expired = np.array([not (position.case or position.fault) for position in positions])
+
+    def of(self, field: str, trades: NDArray[np.intp]) -> NDArray[Any]:
+        """One field of a `Sheet` for these positions, as (scenario, trade)."""
+        is_text, shards = field == "messages", self._shards[trades]
+        columns = np.empty((len(self._table.shocks.names), len(trades)), object if is_text else float)
+        columns[:] = NO_PRICE if is_text else np.nan
+        columns[:, self._expired[trades]] = "" if is_text else 0.0
+        for number in np.unique(shards[shards >= 0]):
+            own = trades[shards == number]
+            cells = getattr(self._table.sheet(self._table.shards[number]), field)[self._places[own]].T
+            sizes = np.abs(self._sizes[own]) if field == "stderrs" else self._sizes[own]
+            columns[:, shards == number] = cells if is_text else cells * sizes + 0.0
+        return columns
+
+
+class _Cells(BackendArray):
+    """A variable by scenario and trade, of which only the trades that are asked for are read."""
+
+    def __init__(
+        self,
+        read: Callable[[NDArray[np.intp]], NDArray[Any]],
+        above: NDArray[Any] | None,
+        shape: tuple[int, int],
+        is_text: bool,
+    ) -> None:
+        self._read, self._above = read, above
+        self.shape, self.dtype = shape, np.dtype(object if is_text else float)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._part)
+
+    def _part(self, key: tuple[Any, Any]) -> NDArray[Any]:
+        rows, trades = (np.arange(size)[each] for size, each in zip(self.shape, key, strict=True))
+        columns = self._read(np.atleast_1d(trades))
+        if self._above is not None:
+            columns = np.vstack([self._above[:, np.atleast_1d(trades)], columns])
+        return np.asarray(columns[np.atleast_1d(rows)].reshape(np.shape(rows) + np.shape(trades)))
+
+
+def var_dataset(work: Work, tabled: Tabled) -> xr.Dataset:
+    confidences, names = list(work.brief.confidences), tabled.table.shocks.names
+    totals = range(len(tabled.totals.pnl))
+    tails = [[tabled.totals.tail(total, confidence) for total in totals] for confidence in confidences]
+    figures: dict[str, NDArray[Any]] = {
+        name: np.array([[getattr(tail, name, np.nan) for tail in row] for row in tails])
+        for name in ("var", "var_stderr", "es", "es_stderr")
+    }
+    scenarios = [[names[tail.scenario] if tail else "" for tail in row] for row in tails]
+    messages = [[_message(work, tabled, total, row[total]) for total in totals] for row in tails]
+    figures |= {"var_scenario": np.array(scenarios, object), "var_message": np.array(messages, object)}
+    dataset = xr.Dataset(coords={"confidence": confidences})
+    for name, values in figures.items():
+        dataset[f"portfolio_{name}"] = "confidence", values[:, 0]
+        dataset[f"book_{name}"] = ("confidence", "book"), values[:, 1:]
+    return dataset
+
+
+def _message(work: Work, tabled: Tabled, total: int, tail: Tail | None) -> str:
+    shocks, var_error, parts = tabled.table.shocks, tabled.var_error, []
+    if tail is None:
+        holed = [shocks.names[row] for row in np.flatnonzero(tabled.totals.holes[total])]
+        listed = ", ".join(holed[:_NAMED]) + ", ..." * (len(holed) > _NAMED)
+        reason = CUT_SHORT if work.unfinished else "scenario_message says why"
+        return (
+            f"a trade has no P&L in {len(holed):,} of the scenarios ({listed}), so none is ranked; {reason}"
+        )
+    if unpriced := int(tabled.holdings.unpriced[total]):
+        parts.append(f"it leaves out {unpriced:,} trade{'s' * (unpriced > 1)} with no price")
+    if var_error and (excess := tail.excess(var_error)) > 1:
+        reason = CUT_SHORT if work.unfinished else "the rest is bias, or would take too many paths"
+        parts.append(f"its error is {excess:.2g} times what var_error asks for; {reason}")
+    return "; ".join(filter(None, [*parts, shocks.doubt]))
