@@ -63,7 +63,7 @@ def _named_by_a_job(path: Path) -> str | None:
     for job in path.parent.glob("*.toml"):
         with contextlib.suppress(InputError):
             keys = read_toml(job)
-            for kind in ("market", "trades", "fixings"):
+            for kind in ("market", "trades", "fixings", "scenario_table"):
                 named = undotted(keys.get(kind))
                 files = named.values() if isinstance(named, dict) else [named]
                 if any(isinstance(file, str) and job.parent / file == path for file in files):

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from levydask.report.days import days_of
 from levydask.report.rows import rows_of
 from levydask.report.summary import headline
+from levydask.report.tails import Tail, book_tails, portfolio_tails
 from levydask.report.text import amount, book_name, counted, inert, left_out, plus_minus, table, with_error
 from levydask.results.totals import Holding, Total, total
 
@@ -62,7 +64,7 @@ def difference(old: xr.Dataset, new: xr.Dataset, everything: bool = False) -> st
     if comparable:
         finite = all(math.isfinite(results["portfolio_value"]) for results in (old, new))
         causes = _causes(added, gone, pairs) if finite else []
-        sections += [_books(old, new, most), causes, _portfolio(old, new)]
+        sections += [_books(old, new, most), _tails(old, new, most), causes, _portfolio(old, new)]
     else:
         names = " and ".join(inert(currency or "no named currency") for currency in currencies)
         sections.append([f"The runs report in {names}, so values and totals are not compared."])
@@ -198,6 +200,46 @@ def _books(old: xr.Dataset, new: xr.Dataset, most: int | None) -> list[str]:
         )
     ]
     return _listed("Books", ("book", "old", "new", "move", "error", ""), rows, "<>>>><", most)
+
+
+def _tails(old: xr.Dataset, new: xr.Dataset, most: int | None) -> list[str]:
+    """The portfolio first, and then the books whose value at risk moved most."""
+
+    def by_row(results: xr.Dataset) -> dict[tuple[str | None, str], Tail]:
+        books = book_tails(results) if max(old.sizes["book"], new.sizes["book"]) > 1 else {}
+        owners = (None, portfolio_tails(results)), *books.items()
+        return {(book, tail.level): tail for book, tails in owners for tail in tails}
+
+    before, after = by_row(old), by_row(new)
+    absent = Tail(math.nan, math.nan, math.nan, math.nan, math.nan, "", "not in this run")
+    pairs = {key: (before.get(key, absent), after.get(key, absent)) for key in (*after, *before)}
+
+    def rank(key: tuple[str | None, str]) -> tuple[bool, float]:
+        was, now = pairs[key]
+        return (False, 0.0) if key[0] is None else (True, _largest_first(now.var - was.var))
+
+    rows = [
+        ("Portfolio" if book is None else book_name(book), level, *_tail_move(*pairs[book, level]))
+        for book, level in sorted(pairs, key=rank)
+    ]
+    tables = [r["scenario"].values[[*d.ranked, *d.unranked]] for r in (old, new) if (d := days_of(r)).size]
+    title = "Value at risk and expected shortfall"
+    if len(tables) == 2 and (was := set(tables[0])) != (now := set(tables[1])):
+        title += f": the table has {counted(len(now - was), 'scenario')} added and {len(was - now):,} gone"
+    header = [name for of in ("VaR", "ES") for name in (f"old {of}", f"new {of}", "move", "error")]
+    return _listed(title, ("book", "confidence", *header, ""), rows, "<>>>>>>>>><", most)
+
+
+def _tail_move(old: Tail, new: Tail) -> list[str]:
+    cells: list[str] = []
+    for was, now in zip(old.figures, new.figures, strict=True):
+        cells += with_error(*was)[0], with_error(*now)[0], *_move(Total(*was), Total(*now))
+    same = old.var_message == new.var_message
+    notes = {"both": new} if same else {"old": old, "new": new}
+    return [
+        *cells,
+        "; ".join(f"{run}: {tail.var_message}" for run, tail in notes.items() if tail.var_message),
+    ]
 
 
 def _causes(added: Sequence[_Trade], gone: Sequence[_Trade], pairs: _Pairs) -> list[str]:

@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from levydask.report.summary import footnote, headline, portfolio_value, summary
-from levydask.report.tables import CASH_FLOW_COLUMNS, Table, table_names, table_of, trade_table
+from levydask.report.days import days_of
+from levydask.report.summary import footnote, headline, portfolio_value, portfolio_var, summary
+from levydask.report.tables import CASH_FLOW_COLUMNS, VAR_COLUMNS, Table, table_names, table_of, trade_table
 from levydask.report.text import inert, noise_mark
 from levydask.results.totals import LOST_GREEK, LOST_VALUE
 from levydask.store.encoding import Groups
@@ -26,11 +27,13 @@ _NAMES = {
 _GREEKS = ("trade", "greek", "factor", "value", "stderr", "bias", "bump", "message")
 _TOTAL_GREEKS = ("greek", "factor", "value", "stderr", "bias", "missing", "message")
 
+_WORST = "The worst of the scenario table"
 # A notebook's tables of totals: the column that may be lost in its noise, and what is then said.
 _LOST = {
     "Books": ("value", LOST_VALUE),
     "Greeks of the portfolio": ("value", LOST_GREEK),
     "Scenarios": ("pnl", LOST_VALUE),
+    _WORST: ("pnl", LOST_VALUE),
 }
 
 
@@ -87,8 +90,13 @@ class Results:
 
     @cached_property
     def scenarios(self) -> pd.DataFrame:
-        """A row for each scenario and trade, with the position's profit and loss."""
+        """A row for each scenario and trade, with the position's profit and loss. It is all in memory."""
         return self._frame("scenarios", ("scenario", "trade", "book", "pnl", "stderr", "message"))
+
+    @cached_property
+    def var(self) -> pd.DataFrame:
+        """Value at risk and expected shortfall, for the portfolio and each book at each confidence."""
+        return self._frame("var", VAR_COLUMNS)
 
     @cached_property
     def cashflows(self) -> pd.DataFrame:
@@ -104,10 +112,15 @@ class Results:
         tables = {"Trades": trades, "Books": self.books if list(self.books.index) != [""] else None}
         greeks = self.portfolio_greeks.set_index(["greek", "factor"])
         tables["Greeks of the portfolio"] = greeks.drop(columns="message", errors="ignore")
+        days = days_of(self.dataset)
         if "scenario" in self.dataset.dims:
             totals = pd.DataFrame(table_of(self._groups, "portfolio_scenarios")).set_index("scenario")
-            tables["Scenarios"] = totals.rename(columns=lambda name: name.rpartition("_")[2])
-        parts = [f"<p>{html.escape(inert(line(self.dataset)))}</p>" for line in (headline, portfolio_value)]
+            totals = totals.drop(columns="scenario_in_table", errors="ignore")
+            totals = totals.rename(columns=lambda name: name.rpartition("_")[2])
+            tables |= {"Scenarios": totals.iloc[days.named], _WORST: totals.iloc[days.worst]}
+        lines = [headline(self.dataset), portfolio_value(self.dataset), *portfolio_var(self.dataset)]
+        lines += [days.unranked_title] * bool(days.unranked)
+        parts = [f"<p>{html.escape(inert(line))}</p>" for line in lines]
         for title, table in tables.items():
             if table is not None and len(table):
                 parts.append(f"<h4>{title}</h4>{_html_of(table, _LOST.get(title))}")

@@ -1,7 +1,7 @@
 """A table as Parquet, which holds every number and every text exactly."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, BinaryIO
 
 import pyarrow as pa
@@ -10,9 +10,17 @@ import pyarrow.parquet as pq
 from levydask.report.tables import Table, is_text
 
 
-def write_parquet(stream: BinaryIO, table: Table, *, attributes: Mapping[str, Any]) -> None:
-    columns = {
+def write_parquet(stream: BinaryIO, pieces: Iterable[Table], *, attributes: Mapping[str, Any]) -> None:
+    tables = (pa.table(_columns(piece), metadata={"levydask": json.dumps(attributes)}) for piece in pieces)
+    table = next(tables)
+    with pq.ParquetWriter(stream, table.schema) as writer:
+        while table is not None:
+            writer.write_table(table)
+            table = next(tables, None)
+
+
+def _columns(table: Table) -> dict[str, Any]:
+    return {
         name: pa.array(column.tolist(), pa.string()) if is_text(column) else pa.array(column)
         for name, column in table.items()
     }
-    pq.write_table(pa.table(columns, metadata={"levydask": json.dumps(attributes)}), stream)

@@ -1,5 +1,6 @@
 """A run's results for the terminal."""
 
+import math
 import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -8,8 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from levydask.report.days import MOST_DAYS, days_of, unranked_days
 from levydask.report.grids import Grid, greek_grids, greek_totals
-from levydask.report.rows import rows_of
+from levydask.report.rows import rows_of, scenario_rows
+from levydask.report.tails import Tail, book_tails, portfolio_tails
 from levydask.report.text import (
     NOISE_MARK,
     amount,
@@ -18,6 +21,7 @@ from levydask.report.text import (
     inert,
     left_out,
     noise_mark,
+    plus_minus,
     rough,
     table,
     with_error,
@@ -81,6 +85,19 @@ def portfolio_value(results: xr.Dataset) -> str:
     return line + "".join(f" ({note})" for note in notes if note)
 
 
+def portfolio_var(results: xr.Dataset) -> list[str]:
+    return [_tail_line(tail, results.attrs["reporting_currency"]) for tail in portfolio_tails(results)]
+
+
+def _tail_line(tail: Tail, currency: str) -> str:
+    var, es = (f"{plus_minus(*figure)} {currency}".rstrip() for figure in tail.figures)
+    figures = "none" if math.isnan(tail.var) else f"{var}, in {tail.var_scenario}; expected shortfall {es}"
+    notes = tail.var_message, LOST_VALUE * any(tail.marks)
+    return inert(
+        f"Portfolio VaR at {tail.level}: {figures}" + "".join(f" ({note})" for note in notes if note)
+    )
+
+
 def portfolio_mark(results: xr.Dataset) -> str:
     return noise_mark(float(results["portfolio_value"]), float(results["portfolio_stderr"]))
 
@@ -111,7 +128,8 @@ def summary(results: xr.Dataset, everything: bool = False, greeks: xr.Dataset | 
             currency = inert(results.attrs["reporting_currency"]) or "the reporting currency"
             sections.append(textwrap.wrap(f"Greeks are in {currency}: {'; '.join(units)}.", 100))
     if "scenario" in results.dims:
-        sections.append(_scenarios(results, everything))
+        sections += _scenarios(results, everything)
+    sections += [_book_tails(results, everything), portfolio_var(results)]
     if count := results.attrs.get("risk_messages"):
         sections.append(
             [f"{count:,} of the Greeks and scenario cells have a message; the report and exports list them."]
@@ -205,10 +223,21 @@ def _greeks(grid: Grid, everything: bool) -> list[str]:
     return lines + _more(len(grid.rows) - len(shown), "factor")
 
 
-def _scenarios(results: xr.Dataset, everything: bool) -> list[str]:
-    totals = (f"portfolio_scenario_{name}" for name in ("pnl", "stderr", "missing"))
-    scenarios = rows_of(results, "scenario", *totals, "scenario_untouched")
-    shown = scenarios if everything else scenarios[:_MOST_TOTALS]
+def _scenarios(results: xr.Dataset, everything: bool) -> list[list[str]]:
+    days = days_of(results)
+    sections = [_totals(results, days.named, None if everything else _MOST_TOTALS)] if days.named else []
+    if days.ranked:
+        title = "The table's scenarios, worst first" if everything else days.worst_title
+        sections.append([f"{title}:", *_totals(results, days.ranked, None if everything else MOST_DAYS)])
+    if days.unranked:
+        rows = unranked_days(results, days, None if everything else MOST_DAYS)
+        more = _more(len(days.unranked) - len(rows), "scenario")
+        sections.append([f"{days.unranked_title}:", *table(("scenario", ""), rows, "<<"), *more])
+    return sections
+
+
+def _totals(results: xr.Dataset, scenarios: list[int], most: int | None) -> list[str]:
+    shown = scenario_rows(results, scenarios[:most])
     rows = [
         (name, *with_error(pnl, error), "; ".join(filter(None, (left_out(missing), untouched))))
         for name, pnl, error, missing, untouched in shown
@@ -216,6 +245,23 @@ def _scenarios(results: xr.Dataset, everything: bool) -> list[str]:
     marks = [noise_mark(pnl, error) for _, pnl, error, *_ in shown]
     lines = table(("scenario", "P&L", "stderr", ""), _marked(rows, 1, marks), "<>><")
     return lines + _more(len(scenarios) - len(shown), "scenario") + [footnote(LOST_VALUE)] * any(marks)
+
+
+def _book_tails(results: xr.Dataset, everything: bool) -> list[str]:
+    books = list(book_tails(results).items())
+    if len(books) < 2:  # one book's figures are the portfolio's
+        return []
+    shown = books if everything else books[:_MOST_NOTES]
+    tails = [(book_name(book), tail) for book, own in shown for tail in own]
+    rows: list[Sequence[str]] = [
+        (book, t.level, *with_error(*t.figures[0]), *with_error(*t.figures[1]), t.var_scenario, t.var_message)
+        for book, t in tails
+    ]
+    for place, column in enumerate((2, 4)):
+        rows = _marked(rows, column, [tail.marks[place] for _, tail in tails])
+    lines = table(("book", "confidence", "VaR", "stderr", "ES", "stderr", "scenario", ""), rows, "<>>>>><<")
+    marked = any(any(tail.marks) for _, tail in tails)
+    return lines + _more(len(books) - len(shown), "book") + [footnote(LOST_VALUE)] * marked
 
 
 def _more(count: int, noun: str) -> list[str]:

@@ -1,7 +1,7 @@
 """A run's results as flat tables, under the names that the store gives its variables."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from levydask.errors import InputError
+from levydask.report.tails import Tail, book_tails, portfolio_tails
 from levydask.schema import unknown_name
 from levydask.store.encoding import Groups
 
@@ -21,6 +22,8 @@ _TRADE_COLUMNS = (
 )
 _GREEK_COLUMNS = ("trade", "book", "greek", "factor", "value", "stderr", "bias", "missing", "bump", "message")
 CASH_FLOW_COLUMNS = ("trade", "date", "value", "stderr", "stop_probability", "message")
+VAR_COLUMNS = ("scope", "book", *Tail._fields)
+_CELLS_AT_ONCE = 1 << 21
 _RUN_KEYS = (
     *("market_date", "reporting_currency", "seed", "accuracy", "cut_short", "written", "levydask_version"),
 )
@@ -40,11 +43,34 @@ def table_names(groups: Groups) -> list[str]:
 
 
 def table_of(groups: Groups, name: str) -> Table:
+    _check(groups, name)
+    return _TABLES[name](groups)
+
+
+def row_count(groups: Groups, name: str) -> int:
+    """Without reading the cells of `scenarios`, which may not fit in memory."""
+    _check(groups, name)
+    return groups["/"]["scenario_pnl"].size if name == "scenarios" else length(table_of(groups, name))
+
+
+def pieces_of(groups: Groups, name: str) -> Iterator[Table]:
+    """The table's rows in order, in at least one piece, each small enough for memory."""
+    if name != "scenarios":
+        yield table_of(groups, name)
+        return
+    _check(groups, name)
+    results = groups["/"]
+    # A power of two, so that a piece does not straddle the store's chunks.
+    step = 1 << max((_CELLS_AT_ONCE // results.sizes["trade"]).bit_length() - 1, 0)
+    for start in range(0, results.sizes["scenario"], step):
+        yield table_of({"/": results.isel(scenario=slice(start, start + step))}, name)
+
+
+def _check(groups: Groups, name: str) -> None:
     if name not in _TABLES:
         raise InputError(unknown_name("table", name, _TABLES))
     if lacking := _lacking(groups, name):
         raise InputError(f"there is no table {name}: the job asked for no {lacking}")
-    return _TABLES[name](groups)
 
 
 def _lacking(groups: Groups, name: str) -> str:
@@ -52,6 +78,8 @@ def _lacking(groups: Groups, name: str) -> str:
         return "Greeks"
     if name == "cashflows" and "/cashflows" not in groups:
         return "cash flows"
+    if name == "var" and "portfolio_var" not in groups["/"]:
+        return "value at risk"
     return "scenarios" if name.endswith("scenarios") and "scenario" not in groups["/"].dims else ""
 
 
@@ -75,12 +103,22 @@ def trade_table(variables: Mapping[Any, xr.Variable]) -> Table:
 
 
 def _root(names: str, groups: Groups) -> Table:
-    """Stores of the first release lack the totals' bias."""
+    """Stores of the first release lack the totals' bias, and only a job with a table marks its scenarios."""
     return _flat(groups["/"].variables, *(name for name in names.split() if name in groups["/"].variables))
 
 
 def _greeks(path: str, groups: Groups) -> Table:
     return _flat(groups[path].variables, *(name for name in _GREEK_COLUMNS if name in groups[path]))
+
+
+def _var(groups: Groups) -> Table:
+    """`scope` tells the portfolio from a book, which may have any name or none."""
+    rows = [("portfolio", "", *tail) for tail in portfolio_tails(groups["/"])]
+    rows += [("book", book, *tail) for book, tails in book_tails(groups["/"]).items() for tail in tails]
+    return {
+        name: np.array(column, dtype=object if isinstance(column[0], str) else float)
+        for name, column in zip(VAR_COLUMNS, zip(*rows, strict=True), strict=True)
+    }
 
 
 def _run(groups: Groups) -> Table:
@@ -109,8 +147,9 @@ _TABLES: dict[str, Callable[[Groups], Table]] = {
     "portfolio_scenarios": partial(
         _root,
         "scenario portfolio_scenario_pnl portfolio_scenario_stderr portfolio_scenario_missing "
-        "scenario_untouched",
+        "scenario_untouched scenario_in_table",
     ),
+    "var": _var,
     "cashflows": lambda groups: _flat(groups["/cashflows"].variables, *CASH_FLOW_COLUMNS),
     "run": _run,
     "tilt": _tilt,

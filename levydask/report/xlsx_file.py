@@ -21,13 +21,20 @@ SHEET_ROWS, _LONGEST_TEXT = 1_048_576, 32_767
 _CHARACTER_CODE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")
 
 
+def fits_a_sheet(rows: int) -> bool:
+    return rows < SHEET_ROWS
+
+
+def too_long(name: str, rows: int) -> str:
+    return (
+        f"the table {name} has {rows:,} rows, and a sheet holds {SHEET_ROWS - 1:,}; "
+        f"write it as .csv or .parquet with --table {name}"
+    )
+
+
 def write_xlsx(stream: BinaryIO, tables: Mapping[str, Table]) -> None:
+    """Each table must fit a sheet, which is checked before it is read."""
     for name, table in tables.items():
-        if length(table) >= SHEET_ROWS:
-            raise InputError(
-                f"the table {name} has {length(table):,} rows, and a sheet holds {SHEET_ROWS - 1:,}; "
-                f"write it as .csv or .parquet with --table {name}, or choose another table for the workbook"
-            )
         for heading, column in table.items():
             if is_text(column) and not all(map(_fits, column.tolist())):
                 raise InputError(

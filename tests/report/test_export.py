@@ -97,7 +97,7 @@ def test_parquet_keeps_text_as_typed_and_the_runs_attributes(levydask, hostile_s
 def test_no_text_in_csv_is_a_formula_or_an_escape(tmp_path, name):
     table, path = table_of(samples.hostile(), name), tmp_path / "out.csv"
     with path.open("wb") as file:
-        write_csv(file, table)
+        write_csv(file, [table])
     lines = path.read_text(encoding="utf-8").split("\n")
     assert len(lines) == length(table) + 2
     assert "".join(lines).isprintable()

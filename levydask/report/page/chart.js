@@ -2,8 +2,8 @@
 
 const FRAME = { width: 390, height: 220, right: 16, top: 8, bottom: 36 };
 
-function linearTicks(low, high) {
-  const rough = (high - low) / 4;
+function linearTicks(low, high, gaps = 4) {
+  const rough = (high - low) / gaps;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= 0.8 * rough);
   const first = Math.ceil(low / step);
@@ -42,22 +42,21 @@ function scale(values, { log, tight, ticks }, start, end) {
 }
 
 // Each of `marks` has `points` as [x, y] pairs and a `tone`, and may be `dots` or `dashed`, or `bars` with a
-// hint for each.
-function chart(title, xAxis, yAxis, marks) {
-  const { width, height, right, top, bottom } = FRAME;
+// hint for each and perhaps a `thickness`.
+function chart(title, xAxis, yAxis, marks, frame = FRAME) {
+  const { width, height, right, top, bottom } = frame;
   const points = marks.flatMap((mark) => mark.points);
   const y = scale([...points.map(([, value]) => value), ...(yAxis.zero ? [0] : [])], yAxis, height - bottom, top);
   const left = 12 + 6.5 * Math.max(3, ...y.ticks.map((tick) => numberLabel(tick).length));
   const x = scale(xAxis.span ?? points.map(([value]) => value), xAxis, left, width - right);
   const floor = height - bottom;
-  const bar = ([a, b], tone, hint) =>
-    shape(
-      "rect",
-      { x: x.at(a - 0.35), y: y.at(b), width: x.at(0.7) - x.at(0), height: y.at(0) - y.at(b), class: `tone${tone}` },
-      shape("title", {}, hint),
-    );
-  const draw = ({ points, tone, dots, dashed, bars }) => {
-    if (bars) return points.map((point, index) => bar(point, tone, bars[index]));
+  const bar = ([a, b], tone, hint, thickness) => {
+    const [start, end] = [x.at(a - thickness / 2), x.at(a + thickness / 2)];
+    const box = { x: start, y: y.at(b), width: end - start, height: y.at(0) - y.at(b) };
+    return shape("rect", { ...box, class: `tone${tone}` }, shape("title", {}, hint));
+  };
+  const draw = ({ points, tone, dots, dashed, bars, thickness = 0.7 }) => {
+    if (bars) return points.map((point, index) => bar(point, tone, bars[index], thickness));
     if (dots) return points.map(([a, b]) => shape("circle", { cx: x.at(a), cy: y.at(b), r: 3, class: `tone${tone}` }));
     return shape("path", {
       d: `M${points.map(([a, b]) => `${x.at(a)},${y.at(b)}`).join("L")}`,

@@ -101,7 +101,8 @@ function riskPanel(title, rows) {
   return rows.length && panel(title, element("table", {}, element("tbody", {}, ...rows.map(row))));
 }
 
-function detailPanels({ convergence, tilt, greeks, scenarios, stops }, { estimator, product }) {
+function detailPanels({ convergence, tilt, greeks, scenarios, stops }, { estimator, product }, worstDays) {
+  const named = scenarios.length - worstDays;
   return element(
     "div",
     { class: "columns" },
@@ -110,11 +111,12 @@ function detailPanels({ convergence, tilt, greeks, scenarios, stops }, { estimat
     convergence?.points.length > 1 && runningPanel(convergence),
     tilt && tiltPanel(tilt, estimator === "exact"),
     riskPanel("Greeks of one unit", greeks),
-    riskPanel("Profit and loss of the position", scenarios),
+    riskPanel("Profit and loss of the position", scenarios.slice(0, named)),
+    riskPanel("The position in the table's worst scenarios", scenarios.slice(named)),
   );
 }
 
-function showDetail({ columns, carried, details }, place) {
+function showDetail({ columns, carried, details, worst_days }, place) {
   const trade = Object.fromEntries(Object.entries(columns).map(([name, column]) => [name, column[place]]));
   const detail = details[place];
   const withError = (value, error) => (value === "-" ? value : `${value} ${errorText(error)}`);
@@ -138,6 +140,6 @@ function showDetail({ columns, carried, details }, place) {
       ...named("estimator", "paths", "effective_paths", "variance_ratio", "tilt_sum", "bias", "seconds"),
     ]),
     trade.message && element("p", { class: trade.status }, trade.message),
-    detail ? detailPanels(detail, trade) : note(absent),
+    detail ? detailPanels(detail, trade, worst_days) : note(absent),
   ]).hidden = false;
 }

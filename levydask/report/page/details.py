@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from levydask.inputs.trade import COLUMNS
+from levydask.report.days import days_of
 from levydask.report.page.contracts import Contract
 from levydask.report.page.convergence import convergences
 from levydask.report.page.tilt_curves import tilt_curves
@@ -31,7 +32,7 @@ def details(groups: Groups, contracts: Sequence[Contract]) -> dict[str, Any]:
     parts: dict[str, Sequence[Any]] = {
         "terms": [_terms(trade) for trade in terms],
         "greeks": _greeks(groups["/greeks"], chosen) if "/greeks" in groups else [[]] * len(places),
-        "scenarios": _scenarios(chosen) if "scenario" in chosen.dims else [[]] * len(places),
+        "scenarios": _scenarios(chosen),
         "stops": _stops(groups["/cashflows"], chosen) if "/cashflows" in groups else [[]] * len(places),
         "convergence": convergences(groups, chosen, terms),
         "tilt": tilt_curves(groups["/tilt"], keys),
@@ -41,6 +42,7 @@ def details(groups: Groups, contracts: Sequence[Contract]) -> dict[str, Any]:
             place: dict(zip(parts, row, strict=True))
             for place, *row in zip(places, *parts.values(), strict=True)
         },
+        "worst_days": len(days_of(chosen).worst),
         "first": max(contracts, key=lambda c: (c.error, c.paths)).trades[0] if contracts else 0,
     }
 
@@ -105,6 +107,11 @@ def _stops(flows: xr.Dataset, chosen: xr.Dataset) -> list[list[tuple[str, float]
 
 
 def _scenarios(chosen: xr.Dataset) -> list[list[_RiskRow]]:
+    """The named ones, and the portfolio's worst in a table."""
+    days = days_of(chosen)
+    if not (places := [*days.named, *days.worst]):
+        return [[]] * chosen.sizes["trade"]
+    chosen = chosen.isel(scenario=places)
     names = [inert(name) for name in chosen["scenario"].values.tolist()]
     cells = (chosen[f"scenario_{name}"].values.T.tolist() for name in ("pnl", "stderr", "message"))
     return [

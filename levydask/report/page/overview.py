@@ -2,17 +2,19 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from levydask.report.days import MOST_DAYS, days_of
 from levydask.report.grids import Grid, greek_grids, greek_totals, grid_of
-from levydask.report.page.bars import bars
+from levydask.report.page.history import history
+from levydask.report.page.totals import listed_totals, scenario_totals
 from levydask.report.rows import rows_of
 from levydask.report.summary import book_biases, portfolio_figure, portfolio_mark
-from levydask.report.text import amount, book_name, noise_mark, with_error, with_errors
+from levydask.report.text import amount, book_name, with_error, with_errors
 from levydask.results.totals import Total
 from levydask.store.encoding import Groups
 
@@ -36,7 +38,8 @@ def overview(groups: Groups) -> dict[str, Any]:
         "books": _books(books),
         "book_count": results.sizes["book"],
         "greeks": _greeks(groups, books["book"].values.tolist()) if "/greeks" in groups else None,
-        "scenarios": _scenarios(books) if "scenario" in results.dims else None,
+        "scenarios": _scenarios(books),
+        "history": history(books),
     }
 
 
@@ -72,27 +75,20 @@ def _risk_faults(groups: Groups) -> list[tuple[str, str, int]]:
         cells = dict.fromkeys(rows_of(greeks, "greek", "message", "trade"))
         counts.update((greek, message) for greek, message, _ in cells)
     if "scenario" in results.dims:
-        priced = ~np.isnan(results["price"].values)
-        for name, messages in zip(
-            results["scenario"].values, results["scenario_message"].values, strict=True
-        ):
+        priced, days = ~np.isnan(results["price"].values), days_of(results)
+        # Only those that the page names: a large table's cells take too long to read.
+        shown = results["scenario_message"].isel(
+            scenario=[*days.named, *days.unranked[:MOST_DAYS], *days.worst]
+        )
+        for name, messages in zip(shown["scenario"].values, shown.values, strict=True):
             counts.update((f"scenario {name}", text) for text in messages[priced].tolist() if text)
     return [(where, message, count) for (where, message), count in counts.most_common()]
-
-
-def _totals(rows: Sequence[tuple[Any, ...]]) -> list[dict[str, Any]]:
-    """From rows of name, value, stderr, missing and anything else."""
-    return [
-        {"name": name, "value": with_error(value, stderr), "missing": missing, "bar": bar, "other": other}
-        | {"mark": noise_mark(value, stderr)}
-        for (name, value, stderr, missing, other), bar in zip(rows, bars([r[1] for r in rows]), strict=True)
-    ]
 
 
 def _books(results: xr.Dataset) -> list[dict[str, Any]]:
     sizes = Counter(results["trade_book"].values.tolist())
     books = rows_of(results, "book", "book_value", "book_stderr", "book_missing")
-    totals = _totals([(book_name(book), *total, f"{sizes[book]:,}") for book, *total in books])
+    totals = listed_totals([(book_name(book), *total, f"{sizes[book]:,}") for book, *total in books])
     for total, (_, value, stderr, _), bias in zip(totals, books, book_biases(results), strict=True):
         total["value"] = with_errors(value, stderr, bias)
     return totals
@@ -108,11 +104,13 @@ def _greeks(groups: Groups, books: Iterable[str]) -> dict[str, Any]:
     }
 
 
-def _scenarios(results: xr.Dataset) -> dict[str, Any]:
-    totals = (f"portfolio_scenario_{name}" for name in ("pnl", "stderr", "missing"))
+def _scenarios(results: xr.Dataset) -> dict[str, Any] | None:
+    """The job's named ones. A table's have a section of their own."""
+    if not (named := days_of(results).named):
+        return None
     return {
-        "portfolio": _totals(rows_of(results, "scenario", *totals, "scenario_untouched")),
-        "books": list(_scenarios_by_book(results)),
+        "portfolio": scenario_totals(results, named),
+        "books": list(_scenarios_by_book(results.isel(scenario=named))),
     }
 
 

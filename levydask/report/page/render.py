@@ -15,6 +15,7 @@ from levydask.report.destination import destination, replacing
 from levydask.report.page.contracts import contracts_of
 from levydask.report.page.details import details
 from levydask.report.page.diagnostics import diagnostics
+from levydask.report.page.histogram import histogram
 from levydask.report.page.overview import overview
 from levydask.report.page.trade_list import trade_list
 from levydask.report.source import read_source
@@ -22,7 +23,7 @@ from levydask.report.summary import footnote
 from levydask.results.totals import LOST_GREEK, LOST_VALUE
 from levydask.store.encoding import Groups
 
-_SCRIPTS = ("elements.js", "chart.js", "detail.js", "trades.js", "start.js")
+_SCRIPTS = ("elements.js", "chart.js", "detail.js", "histogram.js", "trades.js", "start.js")
 
 
 def write_page(store: str, file: str) -> None:
@@ -45,12 +46,13 @@ def page(groups: Groups, superseded: bool = False) -> str:
     )
     environment.globals |= {"counted": text.counted, "left_out": text.left_out}
     environment.globals |= {"lost_greek": footnote(LOST_GREEK), "lost_value": footnote(LOST_VALUE)}
+    data = trade_list(groups["/"]) | details(groups, contracts) | {"histogram": histogram(groups["/"])}
     return environment.get_template("page.html").render(
         run=groups["/"].attrs,
         superseded=superseded,
         overview=overview(groups),
         diagnostics=diagnostics(groups["/"], contracts),
-        data=Markup(_packed(trade_list(groups["/"]) | details(groups, contracts))),
+        data=Markup(_packed(data)),
         style=Markup(style),
         script=Markup(script),
         policy=Markup(

@@ -20,6 +20,7 @@ unpacked(byId("data").textContent).then((data) => {
     showDetail(data, row);
   };
   choose(data.first);
+  if (data.histogram) showHistogram(data.histogram);
   document.addEventListener("click", ({ target }) => {
     const { trade, status } = target.closest("a")?.dataset ?? {};
     if (trade) choose(Number(trade));
