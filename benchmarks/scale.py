@@ -104,9 +104,12 @@ def measure(trades, accuracy, workers):
         "work": float(results["seconds"].sum()),
         "checkpoints": meter.seconds["checkpoints"],
         "feeding": meter.reports[-1] - meter.reports[0],
-        "memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        * (1 if sys.platform == "darwin" else 1024),
+        "memory": peak_memory(),
     }
+
+
+def peak_memory():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def in_a_new_process(function):

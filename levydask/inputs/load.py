@@ -14,7 +14,7 @@ from levydask.inputs.formats.frames import Frame
 from levydask.inputs.formats.table import Conventions, Source
 from levydask.inputs.formats.text import read_toml
 from levydask.inputs.job import Job, Settings
-from levydask.inputs.limits import MOST_TRADES
+from levydask.inputs.limits import MOST_TOTALS, MOST_TRADES
 from levydask.inputs.market import Market, MarketData, market_data
 from levydask.inputs.payoffs import Definitions, definitions_of
 from levydask.inputs.scenario_table.read import read_scenario_table
@@ -89,6 +89,11 @@ def load(job: Job | str | os.PathLike[str], ids_required: bool = True) -> Inputs
     fixings, table = _fixings(job, folder, market.assets), None
     if isinstance(job.scenario_table, str | Path | Frame):
         table = read_scenario_table(_source(folder, job.scenario_table), market, job, _conventions(job))
+        if (books := len({row.book for row in rows})) * len(table.names) > MOST_TOTALS:
+            raise InputError(
+                f"{books:,} books by {len(table.names):,} scenarios are over the limit of {MOST_TOTALS:,} "
+                "totals; use fewer books, or split the job"
+            )
     return Inputs(Settings(**settings), market, rows, fixings, table)
 
 

@@ -17,6 +17,7 @@ from levydask.runtime.work import Ledger
 # Modelled seconds of a shard. They grow with the book, to keep its files few.
 _SHORTEST, _LONGEST, _USUAL_SHARDS = 0.25, 8.0, 1000
 _OF_A_VANILLA, _OF_A_CELL = 5e-5, 5e-4  # modelled seconds, to set up one scenario
+_MOST_ROWS = 1000  # of a strip, whose planning grows as their square
 _OF_A_BLOCK = 0.3  # the share of its cost that a further payoff on the same paths adds
 
 
@@ -88,8 +89,8 @@ class Table:
             for strip, own in tile.split(cells):
                 place, rows = places[strip.contract], np.asarray(strip.rows)
                 better = ~np.isnan(own.values) | np.isnan(sheet.values[place, rows])
-                for array, new in zip(sheet, own, strict=True):
-                    array[place, rows[better]] = new[better]
+                for name in Sheet._fields:
+                    getattr(sheet, name)[place, rows[better]] = getattr(own, name)[better]
         return sheet
 
     @property
@@ -132,7 +133,7 @@ def _sharded(strips: Sequence[Strip]) -> Iterator[Shard]:
 
 
 def _pieces(strip: Strip) -> Iterator[Strip]:
-    count = min(math.ceil(strip.cost / _LONGEST), len(strip.rows))
+    count = min(math.ceil(max(strip.cost / _LONGEST, len(strip.rows) / _MOST_ROWS)), len(strip.rows))
     for piece in range(count):
         rows = strip.rows[piece * len(strip.rows) // count : (piece + 1) * len(strip.rows) // count]
         yield strip._replace(rows=rows, cost=strip.cost * len(rows) / len(strip.rows))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from levydask.numerics.arrays import Floats, Integers
@@ -57,7 +58,7 @@ class Totals(NamedTuple):
     pnl: Floats
     stderrs: Floats
     holes: Integers  # trades that have a price, but no cell
-    errors: Floats  # with a last axis of sets, as in `Cells`
+    errors: NDArray[np.float32]  # with a last axis of sets, as in `Cells`
     messages: int  # cells that have one, of trades that have a price
 
     @classmethod
@@ -65,7 +66,7 @@ class Totals(NamedTuple):
         """Only totals that are to be `ranked` need sets of errors."""
         shape = len(holdings.unpriced), len(table.shocks.names)
         pnl, variances, holes, messages = np.zeros(shape), np.zeros(shape), np.zeros(shape), 0
-        errors = np.zeros((*shape, SCRAMBLINGS * ranked))
+        errors = np.zeros((*shape, SCRAMBLINGS * ranked), np.float32)
         for shard, stakes in holdings.stakes.items():
             sheet, totals = table.sheet(shard), np.unique(stakes.totals)
             stderrs = np.nan_to_num(sheet.stderrs)
@@ -81,4 +82,4 @@ class Totals(NamedTuple):
         """None if a scenario lacks a cell, since the one that is missing could be the worst."""
         if self.holes[total].any():
             return None
-        return tail_of(self.pnl[total], self.stderrs[total], self.errors[total], confidence)
+        return tail_of(self.pnl[total], self.stderrs[total], self.errors[total].astype(float), confidence)

@@ -19,6 +19,7 @@ from levydask.store.encoding import is_bulky
 from levydask.valuation.book import Position
 
 _BY_TRADE = {"scenario_pnl": "values", "scenario_stderr": "stderrs", "scenario_message": "messages"}
+_CELLS_AT_ONCE = 5_000_000
 _NAMED = 3  # scenarios, in a message
 
 
@@ -87,10 +88,12 @@ class _Cells(BackendArray):
 
     def _part(self, key: tuple[Any, Any]) -> NDArray[Any]:
         rows, trades = (np.arange(size)[each] for size, each in zip(self.shape, key, strict=True))
-        columns = self._read(np.atleast_1d(trades))
-        if self._above is not None:
-            columns = np.vstack([self._above[:, np.atleast_1d(trades)], columns])
-        return np.asarray(columns[np.atleast_1d(rows)].reshape(np.shape(rows) + np.shape(trades)))
+        pieces = []
+        for some in np.array_split(np.atleast_1d(trades), 1 + trades.size * self.shape[0] // _CELLS_AT_ONCE):
+            columns = self._read(some)
+            columns = columns if self._above is None else np.vstack([self._above[:, some], columns])
+            pieces.append(columns[np.atleast_1d(rows)])
+        return np.hstack(pieces).reshape(rows.shape + trades.shape)
 
 
 def var_dataset(work: Work, tabled: Tabled) -> xr.Dataset:
