@@ -1,4 +1,4 @@
-"""Scenario tables: their cost beside the prices alone, the coverage of VaR's errors, and the client's memory."""
+"""Scenario tables: their cost beside the prices alone, the coverage of VaR, and the client's memory."""
 
 import argparse
 import tempfile

@@ -1,4 +1,4 @@
-"""Monte Carlo pricing of option books in Lévy models, on Dask. Only the names here are public."""
+"""Books of derivatives under jumps or stochastic volatility, on Dask. Only the names here are public."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -22,7 +22,7 @@ FINE, TRY_AGAIN, BAD_INPUT, SOME_TRADES = range(4)
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="levydask")
 def commands() -> None:
-    """Price books of options in models with jumps or stochastic volatility, by Monte Carlo on Dask.
+    """Price books of derivatives in models with jumps or stochastic volatility, on Dask.
 
     \b
     Exit codes:
