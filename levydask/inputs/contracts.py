@@ -145,7 +145,9 @@ def _terms_of(trade: Trade, kind: type[Product] | Definition) -> Product:
     for column, value in filled.items():
         blank = value is False or (column, value) in (("payment_lag", 0), ("rebate", 0))
         if column not in columns and not blank and (column, trade.initial_fixing) != ("start", "start"):
-            raise TradeError(f"{column} is filled, but product {trade.product} does not use it")
+            side, rainbow = trade.product.removesuffix("_of"), trade.product in ("best_of", "worst_of")
+            advice = f"; any other product, such as barrier, takes payoff_on = {side}" * rainbow
+            raise TradeError(f"{column} is filled, but product {trade.product} does not use it{advice}")
     named = SCHEDULES if _may_be_continuous(kind) else SCHEDULES[:-1]
     if columns.get("observations") and trade.observations is None:
         raise TradeError(

@@ -1,7 +1,7 @@
-"""What `levydask check --trade` prints: a trade's schedule and its past, to hold against its term sheet."""
+"""What `levydask check --trade` prints: a trade's terms, schedule and past, to hold against its term sheet."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from levydask.products.contract import Contract
 from levydask.products.scripts.payoff import Past, ScriptError, ScriptPayoff
 from levydask.products.scripts.program import LARGEST
 from levydask.products.terms import Dates
+from levydask.products.user_payoff import UserPayoff
 from levydask.report.text import inert, table
 from levydask.schema import unknown_name
 from levydask.valuation.book import Book
@@ -55,7 +56,22 @@ def booking(book: Book, trade_id: str) -> list[str]:
         )
         for day, role in sorted(roles.items())
     ]
-    return [title, *table(("date", "years", "", *columns), rows, "<><" + "<" * len(columns)), *state]
+    schedule = table(("date", "years", "", *columns), rows, "<><" + "<" * len(columns))
+    return [title, _other_terms(contract, columns), *schedule, *state]
+
+
+def _other_terms(contract: Contract, dated: Container[str]) -> str:
+    product = contract.product
+    terms = product.numbers() if isinstance(product, UserPayoff) else product.terms()
+    named = [(name, value) for name, value in terms.items() if name not in dated]
+    named += [("weights", contract.weights)] * (set(contract.weights) != {1.0})
+    return inert("terms: " + (", ".join(f"{name} = {_spelled(value)}" for name, value in named) or "none"))
+
+
+def _spelled(value: object) -> str:
+    if isinstance(value, tuple):
+        return "|".join(map(_spelled, value))
+    return f"{value:.10g}" if isinstance(value, float) else str(value).lower()
 
 
 def _roles(case: Case) -> _Column:

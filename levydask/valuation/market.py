@@ -68,7 +68,8 @@ class Asset:
         missing = (
             f"paid in {currency} it is a quanto, since {self.name} is in "
             f"{self.currency or 'another currency'}; in the market, give {self.name} a "
-            f"quanto = {{ {currency} = {{ fx_vol = 0.1, correlation = 0 }} }}"
+            f"quanto = {{ {currency} = {{ fx_vol = ..., correlation = ... }} }}, with the volatility of "
+            f"the {currency} price of one {self.currency or 'unit'} and its correlation with {self.name}"
         )
         if isinstance(quanto := self.quantos.get(currency, missing), str):
             raise TradeError(quanto)

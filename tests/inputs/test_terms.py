@@ -93,6 +93,7 @@ def test_a_schedule_keeps_to_the_calendars_of_its_own_underlyings():
         (EUROPEAN | {"product": "american_digital"}, "early exercise only of a call or put"),
         (EUROPEAN | {"product": "bermudan_put"}, "whose product is american or bermudan"),
         (ASIAN | {"product": "american"}, "observations is filled, but product american does not use it"),
+        (BARRIER | {"product": "worst_of"}, "such as barrier, takes payoff_on = worst"),
         (EUROPEAN | {"product": "quanto"}, "unknown product 'quanto'"),
         (BARRIER | {"product": "barrier_with_rebate"}, "unknown product 'barrier_with_rebate'"),
         (ASIAN | {"product": "bermudan", "observations": "continuous"}, "its product is then american"),

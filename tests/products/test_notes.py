@@ -124,7 +124,7 @@ def test_check_shows_the_state_and_what_has_been_paid():
         fixings=history(june=100, september=95, december=79),
     )
     lines = booking(resolve(load(job)), "t0")
-    assert lines[3].split()[-4:] == ["95", "0.95", "0.03", "paid"]
+    assert lines[4].split()[-4:] == ["95", "0.95", "0.03", "paid"]
     assert lines[-2:] == ["paid so far: 0.03", "state: missed_coupons = 0.03, knocked_in = 1"]
 
 
