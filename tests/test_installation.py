@@ -11,6 +11,14 @@ import xarray as xr
 import levydask
 from tests.command import ROOT
 
+# Both ways install the same files, so one of them is spared a minute of compiling.
+USES = {"wheel": ("run", "job/job.toml", "--out", "out", "--workers", 1), "git": ("check", "job/job.toml")}
+
+
+def files_in(folder):
+    paths = (folder / "levydask").rglob("*")
+    return {path.relative_to(folder) for path in paths if path.is_file() and "__pycache__" not in path.parts}
+
 
 def call(*command, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=600, **options)
@@ -18,7 +26,7 @@ def call(*command, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", USES)
 def test_init_and_run_work_from_a_read_only_installation(source, tmp_path):
     project, site, pip = tmp_path / "project", tmp_path / "site", (sys.executable, "-m", "pip")
     shutil.copytree(ROOT / "levydask", project / "levydask", ignore=shutil.ignore_patterns("__pycache__"))
@@ -44,11 +52,13 @@ def test_init_and_run_work_from_a_read_only_installation(source, tmp_path):
     try:
         assert str(site) in call(sys.executable, "-c", "import levydask; print(levydask.__file__)", **options)
         call(site / "bin" / "levydask", "init", "job", **options)
-        call(site / "bin" / "levydask", "run", "job/job.toml", "--out", "out", "--workers", 1, **options)
+        call(site / "bin" / "levydask", *USES[source], **options)
         assert {path: path.stat().st_mtime_ns for path in site.rglob("*")} == before
     finally:
         call("chmod", "-R", "u+w", site)
-    assert set(xr.open_zarr(tmp_path / "out")["status"].values) == {"ok"}
+    assert files_in(site) == files_in(ROOT)
+    if source == "wheel":
+        assert set(xr.open_zarr(tmp_path / "out")["status"].values) == {"ok"}
 
 
 def test_every_public_name_exists_and_no_other():

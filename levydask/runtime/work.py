@@ -93,7 +93,7 @@ class Ledger:
     rounds: dict[str, int] = field(default_factory=dict)
     # These are not saved, so the next run tries again from the last checkpoint.
     faults: dict[str, str] = field(default_factory=dict)
-    shelf: Callable[[str], bytes] | None = None  # reads an entry's bulk back
+    shelf: Callable[[str], bytes] | None = field(default=None, compare=False)  # reads an entry's bulk back
 
     def bulk_of(self, key: str) -> bytes:
         if bulk := self.entries[key].bulk:

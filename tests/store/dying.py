@@ -50,7 +50,7 @@ def die_before_change(store, step, word=""):
 def publications(store, folder):
     # Neither waiting for the disk nor encoding the same results again is a step that a kill could tell apart.
     files = published.encode(results(2))
-    os.fsync, published.encode = lambda _: None, lambda _: files
+    os.fsync, published.encode = lambda _: None, lambda *_: files
     for step in count():
         copy = shutil.copytree(store, Path(folder, str(step)))
         if not (child := os.fork()):
