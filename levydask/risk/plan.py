@@ -24,6 +24,8 @@ class Variant(NamedTuple):
     # From its design, if it has one of its own.
     bound: float = 0.0
     unseen_sample: float = 0.0
+    bias: float = 0.0  # of a scenario's own rule, dates or time steps
+    steps: int | None = None  # if they are not the plan's
     note: str = ""
     fault: str = ""
 
@@ -54,10 +56,8 @@ class RiskPlan:
             {i for each in self.differences for terms in each.combinations for i, _ in terms}
         ):
             if sampling := (variant := self.variants[index]).sampling:
-                law, payoff = (
-                    cases.variants[variant.source].market.law,
-                    cases.payoff(variant.source, self.steps),
-                )
+                law = cases.variants[variant.source].market.law
+                payoff = cases.payoff(variant.source, self.steps if variant.steps is None else variant.steps)
                 sampling = (
                     sampling if sampling.directions.size else replace(sampling, directions=self.directions)
                 )

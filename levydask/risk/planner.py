@@ -21,7 +21,7 @@ from levydask.risk.differences import Difference, Differences
 from levydask.risk.effort import Effort
 from levydask.risk.plan import RiskPlan, Variant
 from levydask.risk.reuse import ReusedDesign, has_a_mismatch
-from levydask.risk.scenarios import Moves
+from levydask.risk.scenarios import Moves, has_dates_or_a_rule
 from levydask.risk.shocks import Shocked
 from levydask.risk.smoothing import on_lines_of_their_own
 from levydask.risk.softening import softened
@@ -94,12 +94,16 @@ class RiskPlanner:
                 asked[place], spare_index = difference.with_base(spare_index), spare_index + 1
                 variants, blocks = variants | group, max(blocks, wanted)
         for index in range(len(cases)):
-            if index not in variants:
+            if index in variants:
+                continue
+            if greeks or not index:
                 design = self._design(cases[index])
                 variants[index], wanted = self._own(index, design)
-                blocks = max(blocks, wanted)
-                if wanted and not greeks:
-                    variants |= self._neighbours(design, index, differences, variants)
+            else:
+                design, variants[index], wanted = self._shocked(index, cases[index])
+            blocks = max(blocks, wanted)
+            if wanted and not greeks:
+                variants |= self._neighbours(design, index, differences, variants)
         if asked[0].measure in _SHARING:
             asked = on_lines_of_their_own(asked, variants, cases[0], self.design.steps)
         groups = max((v.sampling.groups for v in variants.values() if v.sampling), default=0)
@@ -205,7 +209,7 @@ class RiskPlanner:
             )
             sampling = replace(sampling, fit=Fit(level, level))
         reused = ReusedDesign(cases[source], design, sampling)
-        payoffs = {index: differences.payoff(index, self.design.steps) for index in indices}
+        payoffs = {index: differences.payoff(index, design.steps) for index in indices}
         payoffs = {i: p for i, p in payoffs.items() if reused.fits(p) and reused.is_sound(cases[i], p)}
         follow = len(payoffs) == len(cases) and self._following_is_better(reused, differences)
         kept = [
@@ -277,6 +281,22 @@ class RiskPlanner:
         blocks = self.effort.blocks(design, design.blocks, self.request.goal)
         return variant._replace(unseen_sample=design.unseen_sample), blocks
 
+    def _shocked(self, index: int, case: Case) -> tuple[Design, Variant, int]:
+        """Its own design, with what `_own` gives. The price's bias says nothing of this one's.
+
+        Nor do its dates: a price that is worthless, or already knocked out, has next to none of either.
+        """
+        if has_dates_or_a_rule(case):
+            design = simulated_design(case, self._request)
+            if design.sampling:
+                design = replace(design, sampling=replace(design.sampling, conditioned=False))
+            bias = design.bias
+        else:
+            design = self._design(case)
+            bias = design.grid_bias
+        variant, blocks = self._own(index, design)
+        return design, variant._replace(error=design.bias - bias, bias=bias, steps=design.steps), blocks
+
     def _neighbours(
         self, design: Design, source: int, differences: Differences, planned: Mapping[int, Variant]
     ) -> dict[int, Variant]:
@@ -287,16 +307,24 @@ class RiskPlanner:
         served = Moves(cases[source], [Shocked(cases[index], 1.0) for index in others]).served_by(design)
         kept = self._kept(design, source, differences, compress(others, served))
         return {
-            index: variant._replace(bound=own.bound, unseen_sample=own.unseen_sample, note=own.note)
+            index: variant._replace(
+                bound=own.bound,
+                unseen_sample=own.unseen_sample,
+                bias=own.bias,
+                steps=own.steps,
+                note=own.note,
+            )
             for index, variant in kept.items()
         }
 
     def _design(self, case: Case) -> Design:
+        return choose(problem_for(case, self._request, self.design.steps, self.design))
+
+    @property
+    def _request(self) -> Request:
+        """For a changed case, whose paths should be like the price's."""
         estimator = "esscher" if self.design.method == "esscher" else self.request.estimator
-        request = self.request._replace(
-            estimator=estimator, sampling="sobol" if self.design.sobol else "random"
-        )
-        return choose(problem_for(case, request, self.design.steps, self.design))
+        return self.request._replace(estimator=estimator, sampling="sobol" if self.design.sobol else "random")
 
     def _fault(self, design: Design) -> str:
         paths = max(design.blocks, self.blocks) * design.block_paths

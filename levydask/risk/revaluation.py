@@ -35,7 +35,7 @@ class Cells(NamedTuple):
     # Equally likely sets of errors, as (scenario, set), which show how the scenarios' errors move together.
     errors: Floats
     messages: list[str]
-    lasting: float  # the part of a stderr that no more paths would lessen
+    lasting: Floats  # the part of each stderr that no more paths would lessen
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +159,6 @@ class Revaluation:
         rest = np.sqrt(np.maximum(stderrs**2 - np.mean(sampled**2, axis=1), 0.0))
         bits = self.case.stream(self.request.seed, "signs")
         signs = np.array([1.0 if bits >> place & 1 else -1.0 for place in range(SCRAMBLINGS)])
-        lasting = max((cell.inherited for cell in cells), default=0.0)
+        lasting = np.array([cell.inherited for cell in cells])
         errors = np.nan_to_num(sampled + rest[:, None] * signs)
         return Cells(values, stderrs, errors, [cell.message for cell in cells], lasting)

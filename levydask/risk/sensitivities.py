@@ -136,8 +136,8 @@ def _sensitivity(
     if plan.scaled_terms(difference.terms)[0]:
         stderr, message = _error(plan, difference, readings, paths, case, price)
     numerical = _numerical(used, case.size, difference.shift)
-    inherited = plan.bias * difference.per_bend
-    if difference.measure == "pnl" and (plan.steps or plan.bias):
+    inherited = plan.bias * difference.per_bend + sum(abs(c) * v.discount * v.bias for c, v in used)
+    if difference.measure == "pnl" and (plan.steps or inherited):
         stderr += numerical + inherited  # a scenario has no bias in which to report its grid's error
     kink_error = _numerical(plan.variants_in(difference.kink), case.size, difference.shift)
     kink_size = math.copysign(max(abs(kink.value) - kink_error, 0.0), kink.value)
