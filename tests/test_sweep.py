@@ -10,7 +10,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.stats import binom, norm
 
-from benchmarks.sweep import draws, markets, scores, trades
+from benchmarks.sweep import cells, draws, markets, scores, tables, trades
 from benchmarks.sweep.compare import Number, compare
 from benchmarks.sweep.jobs import write_job
 from benchmarks.sweep.reference import (
@@ -35,6 +35,7 @@ from benchmarks.sweep.report import describe, print_report
 from levydask import Accuracy
 from levydask.models import FAMILIES
 from levydask.products import PRODUCTS
+from levydask.risk.revaluation import Revaluation
 from tests import command
 from tests.pricing import groups_of, market_of
 from tests.reference.closed_forms import black
@@ -168,6 +169,44 @@ def test_regression_with_much_bias_is_scored_but_is_no_interval():
     assert scores.intervals([number._replace(bias=0.002)])
     assert not scores.intervals([number._replace(bias=0.003)])
     assert scores.wrong([number._replace(bias=0.003, value=1.06)])
+
+
+def cells_of(count):
+    """Of the slice's first trades whose references are quickest."""
+    quick = [d for d in SLICE if d.model == "black_scholes" and len(d.spec["trade"]["weights"]) < 3]
+    quick = [d for d in quick if d.product in ("european", "digital", "best_of", "worst_of")]
+    return [number for draw in quick[:count] for number in cells.compare(tables.with_table(draw)).numbers]
+
+
+def test_cells_and_their_tails_are_right(tmp_path, capsys):
+    found = cells_of(8)
+    assert [describe(n) for n in scores.wrong(found)] == []
+    assert {number.status for number in found} == {"ok"}
+    judged = scores.intervals(found)
+    assert len(judged) > 30
+    assert {"var", "es"} <= {number.name for number in judged}
+    assert scores.coverage(judged) > 0.8  # the cells of a table share their paths
+    cells.print_report(found, tmp_path, worst=1)
+    assert capsys.readouterr().out.count("levydask run") == 2
+    cell = next(number for number in judged if number.name == "cell s0")
+    assert groups_of(write_job(cell.draw, tmp_path))["/"]["scenario_pnl"][0].item() == cell.value
+
+
+@pytest.mark.parametrize(("factor", "why"), [(1.02, "beyond 5"), (np.nan, "failed")])
+def test_cells_that_are_biased_or_missing_in_silence_fail(monkeypatch, factor, why):
+    honest = Revaluation.cells
+
+    def spoilt(*arguments):
+        found = honest(*arguments)
+        return found._replace(values=factor * found.values)
+
+    monkeypatch.setattr(Revaluation, "cells", spoilt)
+    assert why in cells.faults(cells_of(3))[0]
+
+
+def test_the_coverage_of_cells_may_be_too_high_but_not_too_low():
+    assert cells.faults(invented(spread=0.5)) == []
+    assert "coverage of all" in cells.faults(invented(spread=1.06))[0]
 
 
 def spec_of(model, dividend, rate, **trade):

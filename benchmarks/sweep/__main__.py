@@ -4,6 +4,7 @@
     python -m benchmarks.sweep --only barrier tiny_volatility    those with all of these tags
     python -m benchmarks.sweep --numbers 17 204                  just these trades
     python -m benchmarks.sweep --numbers 17 --repeats 400        whether one trade's error is chance
+    python -m benchmarks.sweep --tables --trades 500             cells of scenario tables, and their VaR
 
 Tags are products, models, estimators, keys of [accuracy], the names in draws.CORNERS and
 draws.VARIANCE_CORNERS, ordinary, single, basket, greeks, structured, auto_sampling, sobol_sampling,
@@ -20,6 +21,12 @@ The exit code is 1 if a score is beyond 5; coverage is outside 94% to 97%, poole
 under 92% for a product; the sum is beyond 4 errors; or 1% of the stepped prices or of the stepped Greeks that
 have a reference are out by over twice their bias.
 With fewer than about 5,000 trades, coverage can leave its range by chance.
+
+With --tables each trade gets a random table of scenarios in place of its Greeks. Three cells are scored, or
+where references are cheap, all of them and the value at risk and expected shortfall. These errors are meant
+to be too wide, so coverage has no upper limit, and the sum is not judged. A number that is missing with no
+message, or for an exception, fails the sweep too. Baskets with a random variance are left out if they may be
+exercised early or are watched at every instant.
 """
 
 import argparse
@@ -33,16 +40,18 @@ from pathlib import Path
 from platformdirs import user_cache_path
 from threadpoolctl import threadpool_limits
 
-from benchmarks.sweep import scores
+from benchmarks.sweep import cells, scores
 from benchmarks.sweep.compare import Outcome, compare
 from benchmarks.sweep.draws import draw
 from benchmarks.sweep.report import describe, print_report
+from benchmarks.sweep.tables import is_too_slow, with_table
 
 
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--trades", type=int, default=10_000, help="how many to draw, before --only")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--tables", action="store_true", help="score tables of scenarios instead")
     parser.add_argument("--only", nargs="+", default=[], metavar="TAG")
     parser.add_argument("--numbers", nargs="+", type=int, metavar="N")
     parser.add_argument("--repeats", type=int, default=1, help="runs of each trade, on other random numbers")
@@ -57,7 +66,9 @@ def _one(args: argparse.Namespace, run: tuple[int, int]) -> Outcome | None:
     number, repeat = run
     try:
         drawn = draw(args.seed, number).again(repeat)
-        return compare(drawn, args.cache) if set(args.only) <= set(drawn.tags) else None
+        if not set(args.only) <= set(drawn.tags) or (args.tables and is_too_slow(drawn)):
+            return None
+        return cells.compare(with_table(drawn), args.cache) if args.tables else compare(drawn, args.cache)
     except Exception as error:
         error.add_note(f"in trade {number} of seed {args.seed}")
         raise
@@ -80,10 +91,10 @@ def main() -> None:
                 print(f"{done:,} of {len(wanted):,} in {now - start:.0f} s, {wrong} wrong", file=sys.stderr)
     if not numbers:
         sys.exit("no trade has all of those tags")
-    print_report(numbers, args.out, args.worst)
-    trades = sum(number.name == "price" for number in numbers)
+    (cells.print_report if args.tables else print_report)(numbers, args.out, args.worst)
+    trades = len({(number.draw.number, number.draw.repeat) for number in numbers})
     print(f"{trades:,} runs took {own:.0f} s of processor time, and their references {reference:.0f} s")
-    faults = scores.faults(numbers)
+    faults = (cells.faults if args.tables else scores.faults)(numbers)
     print(f"FAILED: {'; '.join(faults)}" if faults else "Passed")
     sys.exit(bool(faults))
 

@@ -26,7 +26,7 @@ _SUSPECT = 3.5  # a score that earns a sampled reference a second, longer try
 
 class Number(NamedTuple):
     draw: Draw
-    name: str  # "price", or a Greek and its factor
+    name: str  # "price"; a Greek and its factor; or of a table, "cell" and its row, "var" or "es"
     status: str
     message: str
     estimator: str = ""
@@ -121,7 +121,7 @@ def _with_references(numbers: list[Number], labels: list[Label], cache: Path | N
     numbers = [
         n._replace(reference=r) for n, r in zip(numbers, references(spec, labels, 0, cache), strict=True)
     ]
-    if again := [i for i, number in enumerate(numbers) if _wants_a_better_reference(number)]:
+    if again := [i for i, number in enumerate(numbers) if wants_a_better_reference(number)]:
         found = references(spec, labels and [labels[i] for i in again], 1, cache)
         for i, reference in zip(again, found, strict=True):
             # A longer try that finds no reference must not clear a suspect.
@@ -130,7 +130,7 @@ def _with_references(numbers: list[Number], labels: list[Label], cache: Path | N
     return numbers
 
 
-def _wants_a_better_reference(number: Number) -> bool:
+def wants_a_better_reference(number: Number) -> bool:
     if not number.scored:
         return False
     # A grid's bound can hide any fault, and a finer grid is cheap.

@@ -41,10 +41,13 @@ def write_job(draw: Draw, out: Path) -> Path:
     if fixings := _fixings(draw):
         files["fixings"] = "fixings.csv"
         _write_rows(folder / "fixings.csv", fixings)
+    if table := draw.settings.get("scenario_table"):
+        files["scenario_table"] = "table.csv"
+        _write_rows(folder / "table.csv", table)
     (folder / "market.toml").write_text(
         tomlkit.dumps(draw.spec["market"] | {"date": TODAY}), encoding="utf-8"
     )
-    (folder / "job.toml").write_text(tomlkit.dumps(files | draw.settings), encoding="utf-8")
+    (folder / "job.toml").write_text(tomlkit.dumps(draw.settings | files), encoding="utf-8")
     return folder / "job.toml"
 
 

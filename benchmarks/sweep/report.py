@@ -39,13 +39,13 @@ def describe(number: Number) -> str:
 def print_report(numbers: list[Number], out: Path, worst: int) -> None:
     """Writes a job under `out` for each trade that it names."""
     _print_groups([n for n in numbers if n.status == "ok"])
-    _print_unpriced([n for n in numbers if n.status != "ok"], out)
-    _print_worst("Worst prices", [n for n in numbers if n.name == "price"], out, worst)
-    _print_worst("Worst Greeks", [n for n in numbers if n.name != "price"], out, worst)
+    print_unpriced([n for n in numbers if n.status != "ok"], out)
+    print_worst("Worst prices", [n for n in numbers if n.name == "price"], out, worst)
+    print_worst("Worst Greeks", [n for n in numbers if n.name != "price"], out, worst)
     _print_totals(numbers)
 
 
-def _print_worst(title: str, numbers: list[Number], out: Path, count: int) -> None:
+def print_worst(title: str, numbers: list[Number], out: Path, count: int) -> None:
     """One line for a trade, so that one fault does not fill the list."""
     by_trade: dict[int, Number] = {}
     for number in sorted((n for n in numbers if n.scored), key=lambda n: -abs(n.score)):
@@ -119,7 +119,7 @@ def _cells(numbers: list[Number]) -> list[str]:
     ]
 
 
-def _print_unpriced(numbers: list[Number], out: Path) -> None:
+def print_unpriced(numbers: list[Number], out: Path) -> None:
     """By status, and by message without its figures."""
     kinds = defaultdict(list)
     for number in numbers:

@@ -9,7 +9,7 @@ from benchmarks.sweep.compare import LIMIT, Number
 SUM_LIMIT = 4.0
 COVERAGE, LEAST_OF_A_PRODUCT = (0.94, 0.97), 0.92
 # Fewer intervals than these would miss those figures by chance.
-_TO_JUDGE_A_SAMPLING, _TO_JUDGE_A_PRODUCT = 1000, 200
+TO_JUDGE_A_SAMPLING, TO_JUDGE_A_PRODUCT = 1000, 200
 UNDERSTATED_LIMIT = 0.01
 
 
@@ -44,7 +44,7 @@ def coverage(judged: list[Number]) -> float:
     return sum(n.covered for n in judged) / len(judged) if judged else math.nan
 
 
-def _coverages(judged: list[Number], name_of: Callable[[Number], str], least: int) -> list[tuple[str, float]]:
+def coverages(judged: list[Number], name_of: Callable[[Number], str], least: int) -> list[tuple[str, float]]:
     groups = defaultdict(list)
     for number in judged:
         groups[name_of(number)].append(number)
@@ -82,10 +82,10 @@ def faults(numbers: list[Number]) -> list[str]:
     (low, high), judged = COVERAGE, intervals(numbers)
     if not low <= (share := coverage(judged)) <= high:
         found.append(f"pooled coverage is {share:.2%}, outside {low:.0%} to {high:.0%}")
-    for name, share in _coverages(judged, lambda n: n.draw.settings["sampling"], _TO_JUDGE_A_SAMPLING):
+    for name, share in coverages(judged, lambda n: n.draw.settings["sampling"], TO_JUDGE_A_SAMPLING):
         if not low <= share <= high:
             found.append(f"coverage under sampling = {name} is {share:.2%}, outside {low:.0%} to {high:.0%}")
-    for name, share in _coverages(judged, lambda n: n.draw.product, _TO_JUDGE_A_PRODUCT):
+    for name, share in coverages(judged, lambda n: n.draw.product, TO_JUDGE_A_PRODUCT):
         if share < LEAST_OF_A_PRODUCT:
             found.append(f"coverage of {name} is {share:.2%}, under {LEAST_OF_A_PRODUCT:.0%}")
     if not abs(score := sum_score(numbers)) <= SUM_LIMIT:
