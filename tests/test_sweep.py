@@ -40,7 +40,7 @@ from tests import command
 from tests.pricing import groups_of, market_of
 from tests.reference.closed_forms import black
 
-WAYS_TO_STOP = set(Accuracy.model_fields) - {"max_paths"}
+WAYS_TO_STOP = set(Accuracy.model_fields) - {"max_paths", "var_error"}
 TAGS = {*PRODUCTS, *FAMILIES, *draws.CORNERS, *WAYS_TO_STOP, "auto", "esscher", "plain", "greeks"}
 TAGS |= {
     *draws.VARIANCE_CORNERS,

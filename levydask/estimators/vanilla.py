@@ -66,17 +66,28 @@ def vanilla_design(case: Case, goal: Goal) -> Design | None:
 def vanilla_prices(cases: Sequence[Case]) -> Floats:
     """Of one contract in many markets, to a small absolute error. NaN where the planner must look."""
     prices, by_law = np.full(len(cases), np.nan), defaultdict(list)
-    terms = vanilla_terms(cases[0])
-    assert terms is not None
     for place, case in enumerate(cases):
         by_law[id(case.market.law)].append(place)
     for places in by_law.values():
-        _, times, forwards, escrows, discounts = np.array([cases[place].at_expiry for place in places]).T
-        strikes, law = (terms.strike - escrows) / forwards, cases[places[0]].market.law
-        if isinstance(law, AffineLaw) and np.all((strikes > 1e-3) & (strikes < 1e3)):
-            intrinsic = np.maximum(terms.sign * np.sign(forwards) * (1 - strikes), 0.0)
-            prices[places] = discounts * np.abs(forwards) * (surface(law, times, strikes).prices + intrinsic)
+        prices[places] = _prices(cases[places[0]], np.array([cases[place].at_expiry for place in places]))
     return prices
+
+
+def rescaled_vanilla_prices(case: Case, factors: Floats) -> Floats:
+    """The same, with its forward multiplied by each factor."""
+    at_expiry = np.tile(case.at_expiry, (len(factors), 1))
+    at_expiry[:, 2] *= factors
+    return _prices(case, at_expiry)
+
+
+def _prices(case: Case, at_expiry: Floats) -> Floats:
+    (_, times, forwards, escrows, discounts), terms, law = at_expiry.T, vanilla_terms(case), case.market.law
+    assert terms is not None
+    strikes = (terms.strike - escrows) / forwards
+    if not (isinstance(law, AffineLaw) and np.all((strikes > 1e-3) & (strikes < 1e3))):
+        return np.full(len(strikes), np.nan)
+    intrinsic = np.maximum(terms.sign * np.sign(forwards) * (1 - strikes), 0.0)
+    return np.asarray(discounts * np.abs(forwards) * (surface(law, times, strikes).prices + intrinsic))
 
 
 def _optimal_tilt(law: Exponent, time: float, strike: float, sign: float) -> float | None:

@@ -16,7 +16,7 @@ from levydask.runtime.work import Ledger
 
 # Modelled seconds of a shard. They grow with the book, to keep its files few.
 _SHORTEST, _LONGEST, _USUAL_SHARDS = 0.25, 8.0, 1000
-_OF_A_VANILLA, _OF_A_CELL = 5e-5, 5e-4  # modelled seconds, to set up one scenario
+_OF_A_STRIKE, _OF_A_VANILLA, _OF_A_CELL = 1e-5, 5e-5, 5e-4  # modelled seconds, to set up one scenario
 _MOST_ROWS = 1000  # of a strip, whose planning grows as their square
 _OF_A_BLOCK = 0.3  # the share of its cost that a further payoff on the same paths adds
 
@@ -59,6 +59,8 @@ class Table:
         if design.sampling:
             shared = self.shocks.keeps_the_laws and not design.sampling.line
             cost += contract.blocks(effort) * design.block_cost * (_OF_A_BLOCK if shared else 1.0)
+        elif contract.is_rescaled_by(self.shocks):
+            cost = _OF_A_STRIKE
         elif contract.is_a_vanilla:
             cost = _OF_A_VANILLA * (1 if self.shocks.keeps_the_laws else 10)
         elif design.method != "stepping" or not self.shocks.keeps_the_curves:

@@ -17,7 +17,7 @@ from levydask.numerics.sobol import SCRAMBLINGS
 from levydask.pricing.prices import digest_of
 from levydask.risk.effort import Effort
 from levydask.risk.revaluation import Cells, Revaluation
-from levydask.risk.shocks import Scenario, ShockTable
+from levydask.risk.shocks import ShockTable
 from levydask.runtime.work import Entry, Simulator, WorkItem
 
 # A cell's sets of errors are kept as bytes, in units of its stderr over this. None exceeds √32 stderrs.
@@ -51,7 +51,7 @@ class Sheet(NamedTuple):
     @classmethod
     def of(cls, cells: Cells) -> Self:
         units = np.nan_to_num(PER_STDERR * cells.errors / np.maximum(cells.stderrs, 1e-300)[:, None])
-        lasting, messages = np.full(len(cells.values), cells.lasting), np.array(cells.messages, object)
+        lasting, messages = cells.lasting, np.array(cells.messages, object)
         return cls(
             cells.values, cells.stderrs, lasting, messages, units.clip(-127, 127).round().astype(np.int8)
         )
@@ -94,8 +94,7 @@ class TileWork(WorkItem[TilePlan]):
 
     def start(self, earlier: Entry[TilePlan] | None) -> Entry[TilePlan]:
         strips, table = self._alone()
-        scenarios = table.scenarios()
-        sheets = [_priced(strip, [scenarios[row] for row in strip.rows]) for strip in strips]
+        sheets = [_priced(strip, table) for strip in strips]
         return Entry(TilePlan(), bulk=Sheet(*map(np.concatenate, zip(*sheets, strict=True))).packed())
 
     def accepts(self, entry: Entry[TilePlan]) -> bool:
@@ -120,10 +119,10 @@ class TileWork(WorkItem[TilePlan]):
         return strips, self.table.part(rows.tolist(), names)
 
 
-def _priced(strip: Strip, scenarios: Sequence[Scenario]) -> Sheet:
+def _priced(strip: Strip, table: ShockTable) -> Sheet:
     try:
-        return Sheet.of(strip.contract.cells(scenarios, strip.effort))
+        return Sheet.of(strip.contract.cells(table, strip.rows, strip.effort))
     except (OSError, ImportError):
         raise  # the machine's fault
     except Exception as error:
-        return Sheet.missing((len(scenarios),), fault_of(error))
+        return Sheet.missing((len(strip.rows),), fault_of(error))

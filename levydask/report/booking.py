@@ -1,4 +1,4 @@
-"""What `levydask check --trade` prints: a trade's terms, schedule and past, to hold against its term sheet."""
+"""What `levydask check --trade` prints: a trade's terms, dates and past, to hold against its term sheet."""
 
 import datetime
 from collections.abc import Container, Sequence

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from levydask.errors import fault_of
-from levydask.estimators.vanilla import vanilla_prices, vanilla_terms
+from levydask.estimators.vanilla import rescaled_vanilla_prices, vanilla_prices, vanilla_terms
 from levydask.numerics.arrays import Floats
 from levydask.numerics.sobol import SCRAMBLINGS
 from levydask.risk.effort import Effort
@@ -16,7 +16,7 @@ from levydask.risk.plan import RiskPlan
 from levydask.risk.planner import RiskPlanner
 from levydask.risk.scenarios import Moves
 from levydask.risk.sensitivities import Sensitivity, sensitivities
-from levydask.risk.shocks import Scenario, Shocked
+from levydask.risk.shocks import Scenario, Shocked, ShockTable
 from levydask.risk.smoothing import line_for_greeks
 from levydask.risk.stepped import stepped_plan
 from levydask.valuation.case import Case
@@ -45,7 +45,22 @@ class Revaluation:
     price: Estimate
     request: Request
 
-    def cells(self, scenarios: Sequence[Scenario], effort: Effort) -> Cells:
+    def cells(self, table: ShockTable, rows: Sequence[int], effort: Effort) -> Cells:
+        if self.is_rescaled_by(table):
+            spots, fx = (each[list(rows)] for each in table.factors(self.case))
+            prices = rescaled_vanilla_prices(self.case, np.append(1.0, spots))
+            if np.isfinite(prices).all():
+                # A row of a matrix product need not have the bits of an equal row.
+                values = fx * np.where(spots == 1, prices[0], prices[1:]) - prices[0]
+                none = np.zeros(len(rows))
+                return Cells(values, none, np.zeros((len(rows), SCRAMBLINGS)), [""] * len(rows), none)
+        return self._one_by_one([table.scenarios[row] for row in rows], effort)
+
+    def is_rescaled_by(self, table: ShockTable) -> bool:
+        """Books hold vanillas by the thousand, and to build a market costs far more than such a price."""
+        return self.is_a_vanilla and table.keeps_the_curves and not self.case.market.cash_dividends
+
+    def _one_by_one(self, scenarios: Sequence[Scenario], effort: Effort) -> Cells:
         found: dict[int, Sensitivity] = {}
         shocked: dict[int, Shocked] = {}
         for row, scenario in enumerate(scenarios):

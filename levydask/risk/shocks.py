@@ -166,6 +166,23 @@ class ShockTable:
     def keeps_the_curves(self) -> bool:
         return all(key in ("spot", "fx") for key, _ in self.targets)
 
+    def factors(self, case: Case) -> tuple[Floats, Floats]:
+        """For each scenario, what it multiplies the case's first spot by, and its fx."""
+        asset = self.assets[case.contract.underlyings[0]]
+        currency = case.contract.currency or asset.currency
+        fx = (currency != self.currency) * self._sizes("fx", currency)
+        return 1 + self._sizes("spot", asset.name, asset.model_name), 1 + fx
+
+    def _sizes(self, key: str, *names: str) -> Floats:
+        """As `Scenario._size`, for all of them."""
+        sizes = np.zeros(len(self.names))
+        for name in (EVERYTHING, *reversed(names)):
+            if (key, name) in self.targets:
+                column = self.sizes[:, self.targets.index((key, name))]
+                sizes = np.where(np.isnan(column), sizes, column)
+        return sizes
+
+    @cached_property
     def scenarios(self) -> list[Scenario]:
         return [
             Scenario(

@@ -90,7 +90,7 @@ def stresses(heading, sizes):
 def test_the_brief_has_the_table_and_what_is_asked_of_it(job):
     brief = load(job(keys="var = [0.99, 0.975, 0.99]\naccuracy.var_error = 0.01")).brief()
     assert (brief.confidences, brief.var_error) == ((0.99, 0.975), 0.01)
-    assert brief.table.scenarios()[0].asset("ACME").spot == 97
+    assert brief.table.scenarios[0].asset("ACME").spot == 97
     brief = load(job(keys="var = 0.9")).brief()
     assert (brief.confidences, brief.var_error) == ((0.9,), 0.004)
     assert load(job(keys="var = []")).brief().confidences == ()
@@ -185,7 +185,7 @@ def test_a_row_means_what_a_named_scenario_does(job):
     text = f"scenario,{','.join(headings)}\nrow,{',0.1' * (len(headings) - 1)}\n"
     brief = load(job(text, f"[scenarios.named]\n{named}")).brief()
     assert brief.table.targets[:4] == (("spot", ""), ("spot", "VOD.L"), ("vol", "equities"), ("fx", "EUR"))
-    assert brief.table.scenarios()[0].shocks == brief.scenarios[0].shocks
+    assert brief.table.scenarios[0].shocks == brief.scenarios[0].shocks
     assert brief.table.untouched == brief.scenarios[0].untouched
     assert "nu leaves alone europe" in brief.table.untouched
 

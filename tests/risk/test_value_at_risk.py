@@ -1,3 +1,4 @@
+import copy
 import math
 
 import numpy as np
@@ -88,6 +89,26 @@ def test_exact_trades_give_the_closed_form_in_each_book():
         assert own[f"{kind}_var_scenario"].values[0] == f"day {np.argsort(total)[1]}"
         assert not own[f"{kind}_var_stderr"].any()
         assert own[f"{kind}_var_message"].values.tolist() == ["", ""]
+
+
+def test_vanillas_under_spots_and_fx_alone_equal_named_scenarios():
+    market = copy.deepcopy(MARKET)
+    market["underlyings"]["A"]["quanto"] = {"EUR": {"fx_vol": 0.1, "correlation": 0.4}}
+    market["underlyings"]["E"]["quanto"] = {"USD": {"fx_vol": 0.1, "correlation": -0.4}}
+    trades = [CALL | {"underlyings": name, "currency": code} for name in "AE" for code in ("USD", "EUR")]
+    trades.append(CALL | {"underlyings": "E", "weights": -2, "strike": -190})
+    table = [
+        {"scenario": "0", "spot": -0.1, "spot.flat": 0.05, "spot.E": 0.2, "fx": 0.1},
+        {"scenario": "1", "spot": -0.1, "spot.flat": 0.05, "fx": 0.1, "fx.EUR": -0.2},
+        {"scenario": "2", "spot.A": 0.01},
+    ]
+    named = {
+        "a": {"spot": {"A": -0.1, "E": 0.2}, "fx": 0.1},
+        "b": {"spot": {"A": -0.1, "E": 0.05}, "fx": -0.2},
+        "c": {"spot": {"A": 0.01}},
+    }
+    pnl = price(market, trades, scenario_table=table, scenarios=named)["scenario_pnl"].values
+    np.testing.assert_allclose(pnl[3:], pnl[:3], rtol=1e-8)
 
 
 @pytest.mark.parametrize("estimator", ["auto", "esscher", "plain"])
