@@ -29,7 +29,7 @@ def commands() -> None:
       0  every trade is ok or expired
       1  interrupted, or the cluster or storage failed; the same command resumes
       2  bad command or input; nothing was changed
-      3  finished, but some trades are failed or unconverged
+      3  finished, but some trades are failed or unconverged, or there is no value at risk
     """
 
 

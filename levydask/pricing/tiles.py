@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from levydask.errors import fault_of
-from levydask.numerics.arrays import Floats
+from levydask.numerics.arrays import Floats, Integers
 from levydask.numerics.sobol import SCRAMBLINGS
 from levydask.pricing.prices import digest_of
 from levydask.risk.effort import Effort
@@ -82,19 +82,20 @@ class TileWork(WorkItem[TilePlan]):
 
     strips: tuple[Strip, ...]
     table: ShockTable
+    trimmed: bool = False  # the table has only what the strips read
 
     @cached_property
     def key(self) -> str:
-        strips, table = self._alone()
-        return digest_of([(strip.basis, strip.rows, strip.effort) for strip in strips], table.digest)
+        strips = [(strip.basis, strip.rows, strip.effort) for strip in self._renumbered()]
+        return digest_of(strips, self._own_table().digest)
 
     @property
     def planning_cost(self) -> float:
         return sum(strip.cost for strip in self.strips)
 
     def start(self, earlier: Entry[TilePlan] | None) -> Entry[TilePlan]:
-        strips, table = self._alone()
-        sheets = [_priced(strip, table) for strip in strips]
+        table = self._own_table()
+        sheets = [_priced(strip, table) for strip in self._renumbered()]
         return Entry(TilePlan(), bulk=Sheet(*map(np.concatenate, zip(*sheets, strict=True))).packed())
 
     def accepts(self, entry: Entry[TilePlan]) -> bool:
@@ -108,15 +109,21 @@ class TileWork(WorkItem[TilePlan]):
         for strip, end in zip(self.strips, ends, strict=True):
             yield strip, Sheet._make(array[end - len(strip.rows) : end] for array in whole)
 
-    def __reduce__(self) -> tuple[type, tuple[tuple[Strip, ...], ShockTable]]:
+    def __reduce__(self) -> tuple[type, tuple[tuple[Strip, ...], ShockTable, bool]]:
         """The client keeps one table for all tiles, and a worker is sent only what it reads."""
-        return TileWork, self._alone()
+        return TileWork, (self.strips, self._own_table(), True)
 
-    def _alone(self) -> tuple[tuple[Strip, ...], ShockTable]:
-        rows = np.unique(np.concatenate([np.asarray(strip.rows) for strip in self.strips]))
+    def _own_table(self) -> ShockTable:
         names = {name for strip in self.strips for name in strip.contract.case.contract.underlyings}
-        strips = tuple(s._replace(rows=rows.searchsorted(s.rows).tolist()) for s in self.strips)
-        return strips, self.table.part(rows.tolist(), names)
+        return self.table if self.trimmed else self.table.part(self._rows().tolist(), names)
+
+    def _renumbered(self) -> list[Strip]:
+        """With their rows in its own table."""
+        rows = self._rows()
+        return [strip._replace(rows=rows.searchsorted(strip.rows).tolist()) for strip in self.strips]
+
+    def _rows(self) -> Integers:
+        return np.unique(np.concatenate([np.asarray(strip.rows) for strip in self.strips]))
 
 
 def _priced(strip: Strip, table: ShockTable) -> Sheet:

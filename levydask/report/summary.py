@@ -43,7 +43,8 @@ _UNITS = {
 
 def needs_attention(results: xr.Dataset) -> bool:
     troubled = np.isin(results["status"].values, ("failed", "unconverged")).any()
-    return bool(troubled or results.attrs["cut_short"])
+    unranked = "portfolio_var" in results and results["portfolio_var"].isnull().any()
+    return bool(troubled or unranked or results.attrs["cut_short"])
 
 
 def headline(results: xr.Dataset) -> str:

@@ -28,9 +28,16 @@ def request_of(record: Record) -> str:
 def outranks(earlier: Groups, cut_short: Groups) -> bool:
     """Whether results of the same job would be lost. A run builds on them only through their checkpoints."""
     old, new = earlier["/"], cut_short["/"]
-    other_code = old.attrs["request"] != request_of(record_in(earlier["/inputs"]))
-    lost = np.isfinite(old["price"].values) & np.isnan(new["price"].values)
-    return bool(lost.any()) or (other_code and not old.attrs["cut_short"])
+    before, now = (record_in(groups["/inputs"]) for groups in (earlier, cut_short))
+    other_code = old.attrs["request"] != request_of(before)
+    lost = bool((np.isfinite(old["price"].values) & np.isnan(new["price"].values)).any())
+    if now.scenario_table and now.scenario_table == before.scenario_table:
+        lost |= _missing_from_table(new) > _missing_from_table(old)
+    return lost or (other_code and not old.attrs["cut_short"])
+
+
+def _missing_from_table(results: xr.Dataset) -> int:
+    return int(results["portfolio_scenario_missing"].values[results["scenario_in_table"].values].sum())
 
 
 def price_variables(book: Book, work: Work) -> Variables:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -82,6 +82,9 @@ class _Cells(BackendArray):
     ) -> None:
         self._read, self._above = read, above
         self.shape, self.dtype = shape, np.dtype(object if is_text else float)
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self  # it never changes, and holds the whole run
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._part)

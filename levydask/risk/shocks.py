@@ -155,7 +155,8 @@ class ShockTable:
         models = {asset.model_name: asset.model for asset in self.assets.values()}
         # A shock to one underlying's law is valid only with those of the others.
         laws = () if self.keeps_the_laws else models
-        described = repr((self.names, self.targets, laws, self.currency)).encode()
+        owners = [(name, asset.model_name, asset.currency) for name, asset in self.assets.items()]
+        described = repr((self.names, self.targets, owners, laws, self.currency)).encode()
         return hashlib.sha256(described + self.sizes.tobytes()).hexdigest()
 
     @cached_property

@@ -8,6 +8,7 @@ import xarray as xr
 
 from levydask import InputError
 from levydask.errors import CUT_SHORT
+from levydask.report.summary import needs_attention
 from levydask.risk.value_at_risk import tail_of, tail_size
 from levydask.runtime.work import Ledger
 from tests.pricing import groups_of, job_of, market_of, price
@@ -212,6 +213,7 @@ def test_a_scenario_with_a_missing_cell_is_never_ranked():
     assert "makes model jumpy invalid" in result["scenario_message"].values[7, 1]
     assert result.attrs["risk_messages"] == 1
     assert np.isnan([result["portfolio_var"].item(), result["portfolio_es"].item()]).all()
+    assert needs_attention(result)
     assert "(day 7)" in result["portfolio_var_message"].item()
     assert result["book_var"].notnull().values.tolist() == [[True, False]]
 

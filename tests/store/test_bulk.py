@@ -1,5 +1,8 @@
 """A table of scenarios stays in the store, and out of the client's memory."""
 
+import pickle
+import shutil
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -84,3 +87,20 @@ def test_a_damaged_chunk_is_never_read_as_numbers_and_a_run_mends_it(store, clie
         levydask.open(store).dataset["scenario_pnl"].load()
     levydask.run(JOB, store, client)
     np.testing.assert_array_equal(levydask.open(store).dataset["scenario_pnl"], expected["scenario_pnl"])
+
+
+@pytest.mark.usefixtures("_all_bulky")
+def test_copies_of_a_bulky_table_have_the_cells_of_its_later_rounds():
+    job = JOB.model_copy(update={"estimator": "plain", "trades": JOB.trades[:4]})
+    found = groups_of(job)["/"]
+    copies = pickle.loads(pickle.dumps(found)), found.copy(deep=True)
+    assert not found["scenario_pnl"].variable._in_memory
+    for copy in copies:
+        np.testing.assert_allclose(copy["scenario_pnl"].values.sum(axis=1), found["portfolio_scenario_pnl"])
+
+
+def test_a_deadline_does_not_replace_a_whole_table_with_holes(store, client, expected):
+    levydask.run(JOB, store, client)
+    shutil.rmtree(store / SHELF)
+    assert levydask.run(JOB, store, client, deadline="0.001s")["portfolio_var"].isnull().all()
+    assert_same(levydask.open(store).dataset, expected)
