@@ -118,7 +118,7 @@ def price(
                     store.checkpoint(stage, state, stop_at, now=last)
 
             with Runner(settings.cluster, client, stop_at, ledger, observe) as runner:
-                work = work_through(book, brief, ledger, runner.finish)
+                work = work_through(book, brief, ledger, runner.finish, runner.by_halfway)
         if store and (unchanged := store.unchanged_results(request_of(record))):
             return unchanged
         groups = assemble(record, book, work)

@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 from levydask.cluster.connect import connected
@@ -44,6 +45,8 @@ class Runner(contextlib.ExitStack):
         self._in_process = in_process
         self._interrupted = 0.0  # when, if at all
         self._ledger = ledger
+        # As `finish`, but it stops when half the time to the deadline has gone.
+        self.by_halfway = None if stop_at is None else partial(self._finish, (time.time() + stop_at) / 2)
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
@@ -58,11 +61,14 @@ class Runner(contextlib.ExitStack):
 
     def finish(self, stage: str, items: Sequence[AnyItem]) -> frozenset[str]:
         """Return the keys of the items that the deadline cut short."""
-        agenda = Agenda(items, self._ledger, self._stop_at)
+        return self._finish(self._stop_at, stage, items)
+
+    def _finish(self, stop_at: float | None, stage: str, items: Sequence[AnyItem]) -> frozenset[str]:
+        agenda = Agenda(items, self._ledger, stop_at)
 
         def carry_on() -> bool:
             self._observe(stage, agenda.progress, False)
-            return not self._should_stop()
+            return not self._should_stop() and (stop_at is None or time.time() < stop_at)
 
         if not agenda.finished:
             try:

@@ -22,7 +22,7 @@ from levydask.inputs.scenarios import scenarios_of
 from levydask.inputs.spelling.names import folded
 from levydask.inputs.trade import Fixing, Fixings, Row, Trade
 from levydask.inputs.trades_file import read_trades, warn_of_blank_quantities
-from levydask.pricing.stages import Brief
+from levydask.pricing.brief import Brief
 from levydask.risk.shocks import ShockTable
 from levydask.schema import unknown_name, validated
 from levydask.valuation.request import USUAL_VAR_ERROR, Goal, Request

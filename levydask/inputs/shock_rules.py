@@ -61,6 +61,8 @@ class Shockable:
         if not (known := self._by_folded[key]):
             lack = "the market has no other currency" if key == "fx" else "no model has this parameter"
             raise ValueError(f"{key} touches nothing: {lack}")
+        if key == "fx" and name is not None and folded(name) == folded(self.market.currency):
+            raise ValueError(f"fx touches nothing: {name} is the reporting currency, whose fx is always 1")
         if name is not None and folded(name) not in known:
             raise ValueError(f"{key} touches nothing: {unknown_name('name', name, self.names(key))}")
         return [EVERYTHING] if name is None else known[folded(name)]

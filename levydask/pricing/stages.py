@@ -1,45 +1,17 @@
-"""A run's stages in order: prices, the portfolio's error, risk, smaller bumps, a table, cash flows."""
+"""The stages of a run, in order: prices, the portfolio's error, a table, risk, smaller bumps, cash flows."""
 
-from collections.abc import Callable, Sequence, Set
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
+from levydask.pricing.brief import Brief, Finish
 from levydask.pricing.cash_flow_work import CashFlowWork
 from levydask.pricing.greek_rounds import GreekRounds
 from levydask.pricing.portfolio import allocation_rounds
 from levydask.pricing.prices import PriceWork
 from levydask.pricing.risk_work import RiskItems, risk_items
-from levydask.pricing.table import Table
-from levydask.pricing.table_totals import Holdings, Totals
-from levydask.pricing.tail_rounds import TailRounds
-from levydask.risk.effort import Effort
-from levydask.risk.shocks import Scenario, ShockTable
+from levydask.pricing.table_stages import Tabled, work_through_table
 from levydask.runtime.work import AnyItem, Ledger
 from levydask.valuation.book import Book, net_positions
-from levydask.valuation.request import Request
-
-# It works through the items of a named stage, and returns the keys of those that the deadline cut short.
-Finish = Callable[[str, Sequence[AnyItem]], Set[str]]
-
-
-class Brief(NamedTuple):
-    """What a job asks of its book."""
-
-    name: str  # the same for the same inputs
-    request: Request
-    greeks: Sequence[str]
-    scenarios: Sequence[Scenario]
-    cashflows: bool = False
-    table: ShockTable | None = None
-    confidences: Sequence[float] = ()  # of value at risk, over the table
-    var_error: float = 0.0
-
-
-class Tabled(NamedTuple):
-    table: Table
-    holdings: Holdings
-    totals: Totals
-    var_error: float  # 0 if none was aimed at
 
 
 @dataclass(frozen=True)
@@ -55,21 +27,27 @@ class Work:
     unfinished: set[str]  # those that the deadline cut short
 
 
-def work_through(book: Book, brief: Brief, ledger: Ledger, finish: Finish) -> Work:
+def work_through(
+    book: Book, brief: Brief, ledger: Ledger, finish: Finish, by_halfway: Finish | None = None
+) -> Work:
+    """`by_halfway` stops when half the time to a deadline has gone."""
     goal, net = brief.request.goal, net_positions(book.positions)
     prices = [
         PriceWork(case, brief.request._replace(goal=goal.for_position(net[case.contract.key], len(net))))
         for case in book.cases
     ]
-    unfinished = set(finish("prices", prices))
-    if goal.portfolio_error and not unfinished:
-        exposures = {item: net[item.case.contract.key] for item in prices}
-        for _ in allocation_rounds(exposures, ledger, goal, f"{brief.name} {goal}"):
-            unfinished |= finish("portfolio", [item for item in prices if item.key not in ledger.faults])
-            if unfinished:
-                break
+    exposures, fallback = {item: net[item.case.contract.key] for item in prices}, None
+    early = by_halfway if brief.table else None
+    if (unfinished := _priced(exposures, brief, ledger, early or finish)) and early:
+        # One slow price must not cost the night its value at risk.
+        fallback = work_through_table(book, brief, prices, ledger, finish)
+        unfinished = _priced(exposures, brief, ledger, finish)
     if not unfinished:
         ledger.drop_superseded(item.key for item in prices)
+    if tabled := work_through_table(book, brief, prices, ledger, finish):
+        unfinished |= tabled.unfinished
+        if tabled.unfinished and fallback:
+            tabled = min(tabled, fallback, key=lambda each: each.roughness(brief.confidences))
     risk = risk_items(prices, ledger, brief.greeks, brief.scenarios)
     risks, rounds = risk.all(), GreekRounds(brief.greeks, ledger)
     unfinished |= finish("risk", risks)
@@ -79,7 +57,6 @@ def work_through(book: Book, brief: Brief, ledger: Ledger, finish: Finish) -> Wo
         risks += latest
     if not unfinished:
         ledger.drop_superseded(item.key for item in risks)
-    tabled = _tabled(book, brief, prices, ledger, finish, unfinished)
     flows = {
         price.case.contract.key: item
         for price in (prices if brief.cashflows else ())
@@ -95,24 +72,12 @@ def work_through(book: Book, brief: Brief, ledger: Ledger, finish: Finish) -> Wo
     return Work(brief, prices, risk, rounds, flows, tabled, ledger, [item.key for item in items], unfinished)
 
 
-def _tabled(
-    book: Book,
-    brief: Brief,
-    prices: Sequence[PriceWork],
-    ledger: Ledger,
-    finish: Finish,
-    unfinished: set[str],
-) -> Tabled | None:
-    if brief.table is None:
-        return None
-    ranked = bool(brief.confidences)
-    var_error = brief.var_error if ranked and brief.request.goal.has_target else 0.0
-    table = Table(brief.table, prices, ledger, Effort(0 if var_error else None))
-    holdings = Holdings(book.positions, table)
-    rounds = TailRounds(table, holdings, brief.confidences, var_error)
-    unfinished |= finish("table", table.tiles)
-    totals = Totals.of(table, holdings, ranked)
-    while var_error and not unfinished and (tiles := rounds.after(totals)):
-        unfinished |= finish("tail", tiles)
-        totals = Totals.of(table, holdings, ranked)
-    return Tabled(table, holdings, totals, var_error)
+def _priced(exposures: Mapping[PriceWork, float], brief: Brief, ledger: Ledger, finish: Finish) -> set[str]:
+    """Return the keys of those that were cut short. Called again, it goes on as a resumed run would."""
+    goal, unfinished = brief.request.goal, set(finish("prices", list(exposures)))
+    if goal.portfolio_error and not unfinished:
+        for _ in allocation_rounds(exposures, ledger, goal, f"{brief.name} {goal}"):
+            unfinished |= finish("portfolio", [item for item in exposures if item.key not in ledger.faults])
+            if unfinished:
+                break
+    return unfinished

@@ -38,7 +38,8 @@ class Holdings:
     def __init__(self, positions: Sequence[Position], table: Table) -> None:
         self.books = list(dict.fromkeys(position.book for position in positions))
         totals, places = {book: total for total, book in enumerate(self.books, 1)}, table.places
-        self.unpriced = np.zeros(1 + len(self.books), np.intp)  # trades
+        # Counts of trades. The error bar of a doubtful price is no guide.
+        self.priced, self.unpriced, self.doubtful = np.zeros((3, 1 + len(self.books)), np.intp)
         held: list[dict[tuple[int, int], list[float]]] = [defaultdict(list) for _ in table.shards]
         for position in positions:
             if position.case and (found := places.get(position.case.contract.key)):
@@ -49,7 +50,11 @@ class Holdings:
         self.stakes: dict[Shard, Stakes] = {}
         for shard, sizes in zip(table.shards, held, strict=True):
             nets, trades = (np.array(list(map(how, sizes.values()))) for how in (math.fsum, len))
-            self.stakes[shard] = Stakes(*np.array(list(sizes)).T, nets, trades)  # type: ignore[call-arg]
+            rows, columns = np.array(list(sizes)).T
+            self.stakes[shard] = Stakes(rows, columns, nets, trades)
+            trusted = np.array([strip.contract.price.trusted for strip in shard.strips])
+            np.add.at(self.priced, rows, trades)
+            np.add.at(self.doubtful, rows, trades * ~trusted[columns])
 
 
 class Totals(NamedTuple):
@@ -60,6 +65,7 @@ class Totals(NamedTuple):
     holes: Integers  # trades that have a price, but no cell
     errors: NDArray[np.float32]  # with a last axis of sets, as in `Cells`
     messages: int  # cells that have one, of trades that have a price
+    causes: dict[int, tuple[str, str]]  # of each total's first hole: the contract's key, and the message
 
     @classmethod
     def of(cls, table: Table, holdings: Holdings, ranked: bool) -> Self:
@@ -67,16 +73,21 @@ class Totals(NamedTuple):
         shape = len(holdings.unpriced), len(table.shocks.names)
         pnl, variances, holes, messages = np.zeros(shape), np.zeros(shape), np.zeros(shape), 0
         errors = np.zeros((*shape, SCRAMBLINGS * ranked), np.float32)
+        causes: dict[int, tuple[str, str]] = {}
         for shard, stakes in holdings.stakes.items():
             sheet, totals = table.sheet(shard), np.unique(stakes.totals)
             stderrs = np.nan_to_num(sheet.stderrs)
             pnl[totals] += stakes.summed(stakes.nets, np.nan_to_num(sheet.values))
             variances[totals] += stakes.summed(stakes.nets**2, stderrs**2)
-            holes[totals] += stakes.summed(stakes.trades, 1.0 * np.isnan(sheet.values))
+            if (lacking := np.isnan(sheet.values)).any():
+                holes[totals] += stakes.summed(stakes.trades, 1.0 * lacking)
+                keys, holed = shard.contracts, lacking.sum(axis=1)[stakes.places] > 0
+                for total, place in zip(stakes.totals[holed].tolist(), stakes.places[holed], strict=True):
+                    causes.setdefault(total, (keys[place], sheet.messages[place, lacking[place].argmax()]))
             messages += int((sheet.messages != "").sum(axis=1)[stakes.places] @ stakes.trades) // 2
             if ranked and stderrs.any():
                 errors[totals] += stakes.summed(stakes.nets, sheet.errors * (stderrs / PER_STDERR)[..., None])
-        return cls(pnl, np.sqrt(variances), holes.astype(np.intp), errors, messages)
+        return cls(pnl, np.sqrt(variances), holes.astype(np.intp), errors, messages, causes)
 
     def tail(self, total: int, confidence: float) -> Tail | None:
         """None if a scenario lacks a cell, since the one that is missing could be the worst."""

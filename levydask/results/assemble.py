@@ -13,7 +13,8 @@ from levydask.results.cash_flows import cash_flow_dataset
 from levydask.results.prices import Variables, priced, root_variables
 from levydask.results.ragged import inputs_dataset, record_in, sums_dataset, tilt_dataset
 from levydask.results.risk import Risk
-from levydask.results.scenario_table import var_dataset, with_the_table
+from levydask.results.scenario_table import with_the_table
+from levydask.results.value_at_risk import var_dataset
 from levydask.store.encoding import Groups
 from levydask.store.layout import FORMAT_VERSION
 from levydask.valuation.book import Book
@@ -32,12 +33,17 @@ def outranks(earlier: Groups, cut_short: Groups) -> bool:
     other_code = old.attrs["request"] != request_of(before)
     lost = bool((np.isfinite(old["price"].values) & np.isnan(new["price"].values)).any())
     if now.scenario_table and now.scenario_table == before.scenario_table:
-        lost |= _missing_from_table(new) > _missing_from_table(old)
+        lost |= _is_rougher(new, old)
     return lost or (other_code and not old.attrs["cut_short"])
 
 
-def _missing_from_table(results: xr.Dataset) -> int:
-    return int(results["portfolio_scenario_missing"].values[results["scenario_in_table"].values].sum())
+def _is_rougher(new: xr.Dataset, old: xr.Dataset) -> bool:
+    """Whether it lacks more of the same table's cells, or has a larger error in the same value at risk."""
+    now, before = (each["portfolio_scenario_missing"][each["scenario_in_table"]].sum() for each in (new, old))
+    if now != before or not all("confidence" in each.dims for each in (new, old)):
+        return bool(now > before)
+    errors = xr.align(new["portfolio_var_stderr"], old["portfolio_var_stderr"])
+    return bool((errors[0] > errors[1]).any())
 
 
 def price_variables(book: Book, work: Work) -> Variables:
@@ -71,7 +77,7 @@ def assemble(record: Record, book: Book, work: Work) -> Groups:
     if shocked := with_the_table(named, book.positions, work.tabled) if work.tabled else named:
         groups["/"] = groups["/"].merge(shocked)
     if work.tabled and work.brief.confidences:
-        groups["/"] = groups["/"].merge(var_dataset(work, work.tabled))
+        groups["/"] = groups["/"].merge(var_dataset(book.positions, work.tabled, work.brief.confidences))
     if work.brief.cashflows:
         groups["/cashflows"] = cash_flow_dataset(book.positions, work, entries)
     groups["/"].attrs = {

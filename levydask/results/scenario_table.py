@@ -10,17 +10,15 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from levydask.errors import CUT_SHORT, NO_PRICE
-from levydask.pricing.stages import Tabled, Work
+from levydask.errors import NO_PRICE
+from levydask.pricing.table_stages import Tabled
 from levydask.results.columns import text
 from levydask.results.prices import contract_key
-from levydask.risk.value_at_risk import Tail
 from levydask.store.encoding import is_bulky
 from levydask.valuation.book import Position
 
 _BY_TRADE = {"scenario_pnl": "values", "scenario_stderr": "stderrs", "scenario_message": "messages"}
 _CELLS_AT_ONCE = 5_000_000
-_NAMED = 3  # scenarios, in a message
 
 
 def with_the_table(named: xr.Dataset | None, positions: Sequence[Position], tabled: Tabled) -> xr.Dataset:
@@ -97,38 +95,3 @@ class _Cells(BackendArray):
             columns = columns if self._above is None else np.vstack([self._above[:, some], columns])
             pieces.append(columns[np.atleast_1d(rows)])
         return np.hstack(pieces).reshape(rows.shape + trades.shape)
-
-
-def var_dataset(work: Work, tabled: Tabled) -> xr.Dataset:
-    confidences, names = list(work.brief.confidences), tabled.table.shocks.names
-    totals = range(len(tabled.totals.pnl))
-    tails = [[tabled.totals.tail(total, confidence) for total in totals] for confidence in confidences]
-    figures: dict[str, NDArray[Any]] = {
-        name: np.array([[getattr(tail, name, np.nan) for tail in row] for row in tails])
-        for name in ("var", "var_stderr", "es", "es_stderr")
-    }
-    scenarios = [[names[tail.scenario] if tail else "" for tail in row] for row in tails]
-    messages = [[_message(work, tabled, total, row[total]) for total in totals] for row in tails]
-    figures |= {"var_scenario": np.array(scenarios, object), "var_message": np.array(messages, object)}
-    dataset = xr.Dataset(coords={"confidence": confidences})
-    for name, values in figures.items():
-        dataset[f"portfolio_{name}"] = "confidence", values[:, 0]
-        dataset[f"book_{name}"] = ("confidence", "book"), values[:, 1:]
-    return dataset
-
-
-def _message(work: Work, tabled: Tabled, total: int, tail: Tail | None) -> str:
-    shocks, var_error, parts = tabled.table.shocks, tabled.var_error, []
-    if tail is None:
-        holed = [shocks.names[row] for row in np.flatnonzero(tabled.totals.holes[total])]
-        listed = ", ".join(holed[:_NAMED]) + ", ..." * (len(holed) > _NAMED)
-        reason = CUT_SHORT if work.unfinished else "scenario_message says why"
-        return (
-            f"a trade has no P&L in {len(holed):,} of the scenarios ({listed}), so none is ranked; {reason}"
-        )
-    if unpriced := int(tabled.holdings.unpriced[total]):
-        parts.append(f"it leaves out {unpriced:,} trade{'s' * (unpriced > 1)} with no price")
-    if var_error and (excess := tail.excess(var_error)) > 1:
-        reason = CUT_SHORT if work.unfinished else "the rest is bias, or would take too many paths"
-        parts.append(f"its error is {excess:.2g} times what var_error asks for; {reason}")
-    return "; ".join(filter(None, [*parts, shocks.doubt]))

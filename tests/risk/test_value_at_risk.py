@@ -12,6 +12,7 @@ from levydask.report.summary import needs_attention
 from levydask.risk.value_at_risk import tail_of, tail_size
 from levydask.runtime.work import Ledger
 from tests.pricing import groups_of, job_of, market_of, price
+from tests.reference.catalogue import MODELS
 from tests.risk.closed_forms import black_scholes, exchange
 from tests.risk.test_scenarios import CALL, MARKET
 
@@ -214,18 +215,21 @@ def test_a_scenario_with_a_missing_cell_is_never_ranked():
     assert result.attrs["risk_messages"] == 1
     assert np.isnan([result["portfolio_var"].item(), result["portfolio_es"].item()]).all()
     assert needs_attention(result)
+    assert "for t1, scenario day 7 makes model jumpy invalid" in result["portfolio_var_message"].item()
     assert "(day 7)" in result["portfolio_var_message"].item()
     assert result["book_var"].notnull().values.tolist() == [[True, False]]
 
 
 def test_a_trade_with_no_price_is_left_out_aloud_and_an_expired_one_in_silence():
     trades = [CALL | {"underlyings": name} for name in ("E", "unknown", "E")]
+    trades[1] |= {"book": "failed"}
     trades[2] |= {"expiry": "2020-01-02"}
     keys = {"scenario_table": history(20, spot=1), "var": 0.9}
     result = price(MARKET, trades, **keys)
     assert result["portfolio_var"] == price(MARKET, trades[0], **keys)["portfolio_var"]
     assert result["portfolio_var_message"].item() == "it leaves out 1 trade with no price"
     assert result["portfolio_scenario_missing"].values.tolist() == [1] * 20
+    assert result["book_var"].notnull().values.tolist() == [[True, False]]
     np.testing.assert_array_equal(result["scenario_pnl"][0, 1:], [np.nan, 0.0])
 
 
@@ -239,6 +243,34 @@ def test_a_run_that_is_cut_short_says_so_and_resumes_to_the_same_bits(stage):
     assert np.isnan(short["portfolio_var"].item()) == (stage == "table")
     resumed, fresh = (groups_of(job, each)["/"].drop_vars("seconds") for each in (ledger, Ledger()))
     xr.testing.assert_equal(resumed, fresh)
+
+
+def test_a_price_with_no_error_bar_is_doubted_in_the_value_at_risk():
+    heavy = market_of(MODELS["variance_gamma"] | {"theta": 1.6, "nu": 0.4})
+    keys = {"estimator": "plain", "accuracy": {"paths": 4096}}
+    result = price(heavy, CALL, scenario_table=history(10, spot=1), var=0.9, **keys)
+    assert "1 trade whose error is no guide" in result["portfolio_var_message"].item()
+
+
+@pytest.mark.parametrize("change", ["model", "currency"])
+def test_cells_are_not_kept_when_other_columns_come_to_apply(change):
+    market, ledger = copy.deepcopy(MARKET), Ledger()
+    market["currencies"]["GBP"] = market["currencies"]["EUR"]
+    market["models"]["jumpy"] = market["models"]["flat"] | {"underlyings": ["A"]}
+    table = [{"scenario": "s", "spot": 0.1, "spot.flat": -0.1, "fx.EUR": 0.1, "fx.GBP": 0.2}]
+    if change == "model":
+        table[0] |= {"spot.jumpy": 0.05}
+
+    def pnl(ledger):
+        trades = [CALL | {"underlyings": name} for name in "AE"]
+        return groups_of(job_of(market, trades, scenario_table=table), ledger)["/"]["scenario_pnl"].values
+
+    before = pnl(ledger)
+    if change == "model":
+        market["models"] = dict(zip(market["models"], reversed(market["models"].values()), strict=True))
+    else:
+        market["underlyings"]["E"]["currency"] = "GBP"
+    assert pnl(ledger).tolist() == pnl(Ledger()).tolist() != before.tolist()
 
 
 def test_too_many_totals_are_refused():

@@ -9,6 +9,7 @@ import xarray as xr
 
 import levydask
 from levydask.pricing.codec import CODEC
+from levydask.results.assemble import outranks
 from levydask.store import encoding
 from levydask.store.checkpoints import Checkpoints
 from levydask.store.folder import Folder
@@ -104,3 +105,20 @@ def test_a_deadline_does_not_replace_a_whole_table_with_holes(store, client, exp
     shutil.rmtree(store / SHELF)
     assert levydask.run(JOB, store, client, deadline="0.001s")["portfolio_var"].isnull().all()
     assert_same(levydask.open(store).dataset, expected)
+
+
+def test_a_top_up_that_is_cut_short_does_not_replace_a_better_value_at_risk():
+    job = JOB.model_copy(update={"estimator": "plain", "trades": JOB.trades[:1]})
+    whole, rough = groups_of(job), groups_of(job, cut=lambda stage, _: stage == "tail")
+    assert rough["/"]["portfolio_var"].notnull().all()
+    assert outranks(whole, rough)
+    assert not outranks(rough, whole)
+
+
+def test_a_price_that_takes_all_night_leaves_a_value_at_risk(client):
+    accuracy = {"rel_error": 1e-7, "max_paths": 10**13}
+    keys = {"scenario_table": history(20, spot_A=1, spot_B=1), "var": 0.9, "estimator": "plain"}
+    levydask.run(job_of(PAIR, SWAP, accuracy={"paths": 4096}, **keys), client=client)  # compiles
+    results = levydask.run(job_of(PAIR, SWAP, accuracy=accuracy, **keys), client=client, deadline="10s")
+    assert results.attrs["cut_short"]
+    assert results["portfolio_var_stderr"] < 0.004 * results["portfolio_var"]
