@@ -11,7 +11,9 @@ _STUDENT = 2.0395 / 1.96  # with 31 degrees of freedom, 1.96 of these errors the
 
 class Spread(NamedTuple):
     error: float
-    stopping_bias: float  # to first order, of a run that went on because of this error
+    # |Σd³| / Σd², for the shares' deviations d: the size of the samples that make the error, if they are few.
+    # To first order it is also the bias of a run that went on because of this error.
+    lump: float
 
 
 def spread_of(shares: Sequence[float]) -> Spread:

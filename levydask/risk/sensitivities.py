@@ -20,6 +20,7 @@ from levydask.valuation.estimate import (
     Estimate,
     error_bar,
     variance_ess_of,
+    with_charge,
 )
 
 _ROUNDING = 2 * sys.float_info.epsilon
@@ -202,8 +203,9 @@ def _error(
     )
     unseen = sum(abs(c) * variant.discount * variant.unseen_sample for c, variant in used)
     bound = sum(abs(c) * variant.discount * variant.bound for c, variant in used)
-    parts = main.stderr, math.sqrt(UNSEEN_PATHS) * largest, unseen / paths
-    (stderr, bounded), message = error_bar(parts, bound, paths, main.hits, main.variance_ess), ""
+    charge = math.hypot(math.sqrt(UNSEEN_PATHS) * largest, unseen / paths)
+    charged = with_charge(main.stderr, charge, main.stopping_bias if main.shares else math.inf)
+    (stderr, bounded), message = error_bar(charged, bound, paths, main.hits, main.variance_ess), ""
     if main.hits < LEAST_HITS and not bounded:
         message = f"only {main.hits:.0f} of {paths:,} paths changed, so the error is rough"
     if not price.trusted:

@@ -1,7 +1,6 @@
 """From partial sums to a price, and an error that is not smaller than the evidence allows."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +15,9 @@ from levydask.valuation.design import Design
 LEAST_HITS = 100
 LEAST_VARIANCE_ESS = 30
 UNSEEN_PATHS = 3  # the rule of three: an event that no path met has a mean count below this, at 95%
+# Scramblings that are skewed by a few large samples may lack this many more. Three would do, but for their
+# skewness understating the size of those.
+_MORE_OF_THOSE_SEEN = 5
 # What Sobol' points have gained is a power of their number. They are expected to go on at this share of that
 # power, up to a limit. Both are from `benchmarks.sampling`, and decide only the speed.
 _OF_THE_POWER, _HIGHEST_ORDER = 0.45, 1.7
@@ -59,18 +61,18 @@ def estimate(design: Design, sums: PartialSums) -> Estimate:
     variance_ess = variance_ess_of(squares, fourth_powers, hits)
     # Large samples make a run grow, and so are diluted. To first order that costs Σd³ / Σd² / paths, for the
     # centred samples d, which by Cauchy and Schwarz is at most the standard error over √variance_ess.
-    order, stopping_bias = 1.0, deviation / math.sqrt(paths * max(variance_ess, 1.0))
+    order, stopping_bias, lump = 1.0, deviation / math.sqrt(paths * max(variance_ess, 1.0)), math.inf
     if shares:
         spread, independent = spread_of(shares), deviation
         deviation = sample_scale * spread.error / math.sqrt(paths)
-        stopping_bias = sample_scale * spread.stopping_bias / paths
+        stopping_bias = lump = sample_scale * spread.lump / paths
         power = (
             2 * math.log(independent / deviation, paths / SCRAMBLINGS) if 0 < deviation < independent else 0.0
         )
         order = min(1 + _OF_THE_POWER * power, _HIGHEST_ORDER)
 
-    sampled = deviation / math.sqrt(paths), design.unseen_sample / paths
-    stderr, from_bound = error_bar(sampled, design.bound, paths, hits, variance_ess)
+    charged = with_charge(deviation / math.sqrt(paths), design.unseen_sample / paths, lump)
+    stderr, from_bound = error_bar(charged, design.bound, paths, hits, variance_ess)
     seen = hits >= LEAST_HITS and paths >= design.tail.least_paths and design.tail.moments >= 2
     if not from_bound and not hits:
         stderr = design.size * math.sqrt(UNSEEN_PATHS) / paths
@@ -99,16 +101,23 @@ def estimate(design: Design, sums: PartialSums) -> Estimate:
     )
 
 
-def error_bar(
-    parts: Iterable[float], bound: float, paths: int, hits: float, variance_ess: float
-) -> tuple[float, bool]:
-    """The rule for prices and Greeks alike: the parts in quadrature, and whether a bound had to be used.
+def with_charge(own: float, charge: float, lump: float) -> float:
+    """A sample's own error, with the charge for unseen paths. `lump` is as in a `Spread`, if it is known.
+
+    An error that a few large samples make is too small whenever fewer than usual came, so the charge is added.
+    One that many small samples make would have shown large ones by its skew, so the charge is only its floor.
+    """
+    return max(math.hypot(own, min(charge, math.sqrt(_MORE_OF_THOSE_SEEN) * lump)), charge)
+
+
+def error_bar(error: float, bound: float, paths: int, hits: float, variance_ess: float) -> tuple[float, bool]:
+    """The rule for prices and Greeks alike, and whether a bound had to be used.
 
     Where few paths matter, it is at least as if they, and three more, were each as large as a path can be.
     """
     few = math.isfinite(bound) and (hits < LEAST_HITS or variance_ess < LEAST_VARIANCE_ESS)
     least = bound * math.sqrt(variance_ess + UNSEEN_PATHS) / paths if few else 0.0
-    return max(math.hypot(*parts), least), few
+    return max(error, least), few
 
 
 def variance_ess_of(squares: float, fourth_powers: float, hits: float) -> float:
@@ -116,7 +125,7 @@ def variance_ess_of(squares: float, fourth_powers: float, hits: float) -> float:
 
 
 def error_at(design: Design, seen: Estimate, paths: float) -> float:
-    """The error that another number of paths would have, judging by those seen."""
+    """The most error that another number of paths would have, judging by those seen."""
     return math.hypot(
         seen.deviation_at(paths) / math.sqrt(paths), design.discount * design.unseen_sample / paths
     )
