@@ -62,14 +62,15 @@ def open(store: Location) -> Results:
 
 def _priced(inputs: Inputs, progress: bool) -> Results:
     book, settings, ledger = resolve(inputs), inputs.settings, Ledger()
-    book.require_a_valid_trade()
-    brief, positions = inputs.brief(), Positions.of(book.positions)
+    positions = Positions.of(book.positions)
+    positions.require_a_valid_trade()
+    brief = inputs.brief()
     with (
         ProgressDisplay(progress) as display,
         Runner(settings.cluster, None, None, ledger, display.show, in_process=True) as runner,
     ):
         work = work_through(book.cases, positions, brief, ledger, runner.finish)
-    prices = price_rows([(item, work) for item in work.prices])
+    prices, _ = price_rows([(item, work) for item in work.prices])
     return Results(
         root_variables(positions, prices, brief.request.goal.portfolio_error),
         lambda: assemble(Record.of(inputs), inputs.market, Outcome.of(positions, work)),

@@ -27,7 +27,6 @@ from levydask.store.folder import Folder
 from levydask.store.layout import ROOT, WORK
 from levydask.store.published import read_groups, run_in_progress
 from levydask.store.writer import Mode, writing
-from levydask.valuation.book import require_a_valid_trade
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -107,7 +106,7 @@ def price(
             Runner(cluster, client, _first_stop(stop, out), scratch := Ledger(), display.show) as runner,
         ):
             book = book_of(inputs, brief, scratch, runner.finish)
-            require_a_valid_trade(book.positions.fault.tolist())
+            book.positions.require_a_valid_trade()
             record, store = book.record, None
             if out is not None:
                 store = stack.enter_context(writing(Folder(out), record.identity, mode, CODEC))

@@ -15,6 +15,7 @@ from levydask.runtime.tasks import Start, Task, perform
 from levydask.runtime.work import Ledger
 from levydask.shards.books import book_of
 from levydask.valuation.estimate import estimate
+from levydask.valuation.positions import Positions
 from levydask.valuation.request import Goal, Request
 
 TODAY = "2026-12-21"
@@ -44,7 +45,7 @@ def job_of(market, trades, **settings):
 
 def case_of(market, trade, **settings):
     book = resolve(load(job_of(market, trade, **settings)))
-    book.require_a_valid_trade()
+    Positions.of(book.positions).require_a_valid_trade()
     return book.cases[0]
 
 
@@ -57,8 +58,7 @@ def groups_of(job, ledger=None, cut=None, hurried=False):
     def finish(ledger, stage, items):
         agenda = Agenda(items, ledger, math.inf if cut else None)
         while not (cut and cut(stage, agenda.progress)) and (task := agenda.next_task(threads=1)):
-            for order, report in zip(task.orders, perform(task), strict=True):
-                agenda.take(order, report)
+            agenda.take_all(task, perform(task))
         return agenda.unfinished
 
     inputs, ledger, scratch = load(job), ledger or Ledger(), Ledger()

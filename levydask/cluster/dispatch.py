@@ -132,8 +132,7 @@ class Dispatcher:
             self._resting.append(errand)
         else:
             self._reported = self._link.now
-            for order, report in zip(errand.task.orders, pickle.loads(outcome[2]), strict=True):
-                self._agenda.take(order, report)
+            self._agenda.take_all(errand.task, pickle.loads(outcome[2]))
 
     def _after_a_kill(self, errand: _Errand, kills: int) -> None:
         """Dask blames every task on a dead worker. Only one that kills when run alone is guilty."""

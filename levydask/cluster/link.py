@@ -20,7 +20,8 @@ from levydask.runtime.tasks import Task
 # reports an ImportError; if it failed to unpickle the task, it would lose its connection.
 _RUN_TASK = dask.task_spec.Task(None, pkgutil.resolve_name, f"{run_task.__module__}:{run_task.__name__}")
 _ANSWERS_PER_TURN = 100
-_MOMENT = 0.25  # seconds. Each waking costs the client time, and a stop waits at most this long
+# Each waking costs the client time, and a stop waits for the next. So they are rarer once a run is long.
+_SHORTEST_WAIT, _LONGEST_WAIT, _OF_THE_RUN = 0.25, 0.9, 0.03
 
 
 class Link:
@@ -64,9 +65,10 @@ class Link:
 
     def listen(self) -> None:
         """Handle the answers that have come, waiting a moment for the first."""
+        wait = min(max(_OF_THE_RUN * self.now, _SHORTEST_WAIT), _LONGEST_WAIT)
         for count in range(_ANSWERS_PER_TURN):
             try:
-                handle, outcome = self._answers.get(block=not count, timeout=_MOMENT)
+                handle, outcome = self._answers.get(block=not count, timeout=wait)
             except queue.Empty:
                 break
             handle(outcome)

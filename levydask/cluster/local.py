@@ -11,7 +11,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
@@ -24,7 +23,6 @@ from distributed import Client, LocalCluster
 from levydask.cluster.fleet import Fleet
 from levydask.cluster.scheduler import ON_LOOPBACK, own_scheduler, scheduler_options
 from levydask.cluster.settings import Cluster
-from levydask.cluster.watch import Watch
 from levydask.errors import RunError
 from levydask.numerics.code_cache import cached_functions
 from levydask.numerics.jit import announce_compiling
@@ -32,7 +30,6 @@ from levydask.numerics.jit import announce_compiling
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _FALSE_STARTS_PER_WORKER = 3
 _HEARTBEATS_A_TTL = 6
-_LONGEST_PAUSE = 10.0  # seconds between looks at the cache of machine code
 
 
 @contextlib.contextmanager
@@ -76,7 +73,6 @@ class _Processes(Fleet):
         self._running: dict[str, _Process] = {}
         self._numbers, self._false_starts = count(), 0
         self._cached = self._cached_at_first = cached_functions()
-        self._cache = Watch(time.monotonic(), _LONGEST_PAUSE)
 
     def tend(self, seconds_left: float) -> None:
         self._watch_compiler()
@@ -93,12 +89,8 @@ class _Processes(Fleet):
             process.kill()
 
     def _watch_compiler(self) -> None:
-        self.compiling = False
-        if not self._cache.is_due(now := time.monotonic()):
-            return
         before, self._cached = self._cached, cached_functions()
         self.compiling = self._cached > before
-        self._cache.saw(now, self.compiling)
         if self.compiling and before == self._cached_at_first:
             announce_compiling()
 

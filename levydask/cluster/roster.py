@@ -99,11 +99,10 @@ class Roster:
             self.forget(address)
 
     async def _census(self, known: set[str]) -> tuple[set[str], dict[str, Any]]:
-        """Every address, and the details of the workers if any is new or is not running."""
+        """Every address, and the details of the workers unless those that are running are those known."""
         scheduler = self._link.client.scheduler
-        addresses = set(await scheduler.ncores())
-        if addresses <= known and addresses <= set(await scheduler.ncores_running()):
-            return addresses, {}
+        if known and known == set(await scheduler.ncores_running()):
+            return known, {}
         details = (await scheduler.identity(n_workers=-1))["workers"]
         return set(details), details
 

@@ -20,8 +20,11 @@ LEAN = {
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.system-monitor.interval": "60s",
     "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.client.heartbeat": "60s",
     "distributed.client.scheduler-info-interval": "1h",
 }
+# These have no setting. They wake the scheduler nine times a second, which costs as much as its tasks do.
+_CHORES, _MS_BETWEEN_CHORES = ("idle-timeout", "no-workers-timeout", "ticks"), 5000
 ON_LOOPBACK = "127.0.0.1:0"
 
 _dask_config = threading.Lock()
@@ -45,6 +48,9 @@ def own_scheduler(kind: Callable[..., Any], **options: Any) -> Iterator[tuple[An
             stack.callback(close_quietly, client)
         except (OSError, RuntimeError) as error:
             raise RunError(f"cannot start a scheduler: {error.__cause__ or error}") from None
+        for name, chore in cluster.scheduler.periodic_callbacks.items():
+            if name in _CHORES:
+                chore.callback_time = _MS_BETWEEN_CHORES
         yield cluster, client
 
 

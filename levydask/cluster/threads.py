@@ -27,17 +27,12 @@ class Threads(contextlib.ExitStack):
 
     def run(self, agenda: Agenda, carry_on: Callable[[], bool]) -> None:
         running: dict[Future[list[Report]], Task] = {}
-
-        def take(task: Task, reports: list[Report]) -> None:
-            for order, report in zip(task.orders, reports, strict=True):
-                agenda.take(order, report)
-
         while not agenda.finished and carry_on():
             if len(running) >= self._threads or not (task := agenda.next_task(self._threads)):
                 for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
-                    take(running.pop(future), future.result())
+                    agenda.take_all(running.pop(future), future.result())
             elif all(order.cost < _LIGHT_SECONDS for order in task.orders):
-                take(task, perform(task))
+                agenda.take_all(task, perform(task))
             else:
                 running[self._pool.submit(perform, task)] = task
 

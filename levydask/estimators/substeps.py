@@ -55,7 +55,7 @@ def on_fine_enough_substeps(problem: Problem, design: Design, greek_error: float
         errors = deviation * np.array(
             [each.weight * _error(law, dt, counts, each, sharp) for each in returns]
         )
-        of_tilts = size * _strays(law, dt, counts, sampling)
+        of_tilts = size * _tilted_error(law, dt, counts, sampling)
         finer = counts.astype(np.float64)
         for (first, end, _), error in zip(returns, errors + of_tilts, strict=True):
             if error > allowed:
@@ -144,7 +144,7 @@ def _error(law: StochasticVolatility, dt: Floats, counts: Integers, each: _Retur
     return law.grid_error(begin, length, substep, sharp)
 
 
-def _strays(law: Law, dt: Floats, counts: Integers, sampling: Sampling) -> float:
+def _tilted_error(law: Law, dt: Floats, counts: Integers, sampling: Sampling) -> float:
     """The relative error in the chance of the paths that the tilts lead to."""
     if not isinstance(law, AffineLaw):
         return 0.0

@@ -13,13 +13,13 @@ import numpy as np
 from levydask.inputs.job import Settings
 from levydask.inputs.load import Inputs
 from levydask.inputs.market import MarketData, market_data
-from levydask.inputs.rows import rows_read_by
+from levydask.inputs.rows import PART, rows_read_by
 from levydask.inputs.shock_rules import Shockable
 from levydask.inputs.spelling.times import as_date
 from levydask.inputs.trade import Fixings, Row, Trade
 from levydask.risk.shocks import ShockTable
 
-Texts = tuple[list[str], list[str]]  # the `trades` and `origins` of some rows
+RowTexts = tuple[list[str], list[str]]  # the `trades` and `origins` of some rows
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Record:
     scenario_table: str = ""  # empty if the job has none
 
     @classmethod
-    def of(cls, inputs: Inputs, texts: Texts | None = None) -> Self:
+    def of(cls, inputs: Inputs, texts: RowTexts | None = None) -> Self:
         """`texts` are those of its rows, if they are known already."""
         settings = inputs.settings.model_dump_json(exclude={"cluster"}, exclude_none=True)
         series = {
@@ -75,7 +75,7 @@ class Record:
         )
 
 
-def texts_of(rows: Iterable[Row]) -> Texts:
+def texts_of(rows: Iterable[Row]) -> RowTexts:
     pairs = [(_row(row), row.origin) for row in rows]
     return [trade for trade, _ in pairs], [origin for _, origin in pairs]
 
@@ -127,8 +127,8 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int | float | None) else str(value)
 
 
-def _digest(lines: Iterable[str]) -> str:
+def _digest(lines: Sequence[str]) -> str:
     digest = hashlib.sha256()
-    for line in lines:
-        digest.update(line.encode() + b"\n")
+    for first in range(0, len(lines), PART):
+        digest.update("\n".join([*lines[first : first + PART], ""]).encode())
     return digest.hexdigest()[:16]

@@ -8,7 +8,7 @@ from levydask.inputs.trade import Row
 from levydask.runtime.packed import Packed
 
 LARGE = 5000  # rows. Up to this, the client is done before a cluster could help
-PART = 2500  # rows, which take a worker about half a second
+PART = 5000  # rows, which take a worker about a second
 Reader = Callable[..., list[Row]]  # from some columns, which have an item for each row
 
 

@@ -21,7 +21,7 @@ import platformdirs
 from levydask.version import fingerprint
 
 _COMPILED_PACKAGES = ("numerics", "models", "products", "montecarlo", "stepping")
-_SEAL = "seal"
+_SEAL, _DRAFT = "seal", "draft-"
 
 
 @contextlib.contextmanager
@@ -36,7 +36,7 @@ def entry(name: str) -> Iterator[Path]:
         if _is_sound(final):
             yield final
             return
-        with tempfile.TemporaryDirectory(dir=root, prefix="draft-", ignore_cleanup_errors=True) as scratch:
+        with tempfile.TemporaryDirectory(dir=root, prefix=_DRAFT, ignore_cleanup_errors=True) as scratch:
             yield (draft := Path(scratch, name))
             # If another process has got there first, its entry serves.
             with contextlib.suppress(OSError):
@@ -48,7 +48,9 @@ def entry(name: str) -> Iterator[Path]:
 
 def cached_functions() -> int:
     """How many have machine code on this machine. It grows while any process here is compiling."""
-    return sum(_SEAL in names for _, _, names in os.walk(cache_folder()))
+    with contextlib.suppress(OSError), os.scandir(cache_folder()) as entries:
+        return sum(each.is_dir() and not each.name.startswith(_DRAFT) for each in entries)
+    return 0
 
 
 @functools.cache

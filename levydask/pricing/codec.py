@@ -18,15 +18,16 @@ from levydask.version import NUMERICAL, fingerprint
 class ShardReport(Done):
     """How far a worker got with a shard of a large book. Contracts are numbered by their places in it."""
 
-    keys: str  # of the prices of the contracts that it reached, which are the first; with spaces between
+    reached: int  # contracts, which are the first
+    digests: bytes  # the keys of their prices, end to end
     left: tuple[int, ...]  # those of them that it did not finish
     risk: bool  # it was asked for more than prices
     turn: int  # a later shard of the same store has a higher one
     cut_short: bool = False
 
     @property
-    def reached(self) -> int:
-        return self.keys.count(" ") + 1
+    def keys(self) -> list[str]:
+        return self.digests.hex(" ", len(self.digests) // self.reached).split()
 
 
 _DESIGNS = Goal, Design, Sampling, Part, Line, Fit, Tail

@@ -1,13 +1,13 @@
-"""A book under a table of scenarios, in shards of contracts. The client holds one shard's cells at a time."""
+"""A book under a table of scenarios, in sections of contracts. The client holds one's cells at a time."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from levydask.errors import CUT_SHORT
+from levydask.numerics.arrays import Integers
 from levydask.pricing.prices import PriceWork, digest_of, planning_cost
 from levydask.pricing.tiles import Sheet, Strip, TileWork
 from levydask.risk.effort import Effort
@@ -15,15 +15,15 @@ from levydask.risk.revaluation import Revaluation
 from levydask.risk.shocks import ShockTable
 from levydask.runtime.work import Ledger
 
-# Modelled seconds of a shard. They grow with the book, to keep its files few.
-_SHORTEST, _LONGEST, _USUAL_SHARDS = 0.25, 8.0, 1000
+# Modelled seconds of a section. They grow with the book, to keep its files few.
+_SHORTEST, _LONGEST, _USUAL_SECTIONS = 0.25, 8.0, 1000
 _OF_A_STRIKE, _OF_A_VANILLA, _OF_A_CELL = 1e-5, 5e-5, 5e-4  # modelled seconds, to set up one scenario
 _MOST_ROWS = 1000  # of a strip, whose planning grows as their square
 _OF_A_BLOCK = 0.3  # the share of its cost that a further payoff on the same paths adds
 
 
 @dataclass(eq=False)
-class Shard:
+class Section:
     """Each contract is there under every scenario. Later tiles replace the cells of earlier ones."""
 
     strips: list[Strip] = field(default_factory=list)
@@ -43,13 +43,13 @@ class Table:
         strips = [
             self.strip(contract, basis, rows, effort) for contract, basis in _priced_contracts(prices, ledger)
         ]
-        self.shards = list(_sharded(strips))
-        for shard in self.shards:
-            self.add(shard, shard.strips)
+        self.sections = list(_in_sections(strips))
+        for section in self.sections:
+            self.add(section, section.strips)
 
     @property
     def tiles(self) -> list[TileWork]:
-        return [tile for shard in self.shards for tile in shard.tiles]
+        return [tile for section in self.sections for tile in section.tiles]
 
     def strip(self, contract: Revaluation, basis: str, rows: Sequence[int], effort: Effort) -> Strip:
         return Strip(contract, basis, rows, effort, self.cost(contract, effort) * len(rows))
@@ -68,8 +68,8 @@ class Table:
             cost = planning_cost(contract.case) / 4
         return cost
 
-    def add(self, shard: Shard, strips: Sequence[Strip]) -> list[TileWork]:
-        """The new tiles that price these strips of a shard."""
+    def add(self, section: Section, strips: Sequence[Strip]) -> list[TileWork]:
+        """The new tiles that price these strips of a section."""
         groups: list[list[Strip]] = []
         cost = math.inf  # of the last group
         for piece in (piece for strip in strips for piece in _pieces(strip)):
@@ -78,14 +78,14 @@ class Table:
                 cost = piece.cost
             groups[-1].append(piece)
         tiles = [TileWork(tuple(group), self.shocks) for group in groups]
-        shard.tiles += tiles
+        section.tiles += tiles
         return tiles
 
-    def sheet(self, shard: Shard) -> Sheet:
+    def sheet(self, section: Section) -> Sheet:
         """As (contract, scenario)."""
-        sheet = Sheet.missing((len(shard.strips), len(self.shocks.names)), CUT_SHORT)
-        places = {strip.contract: place for place, strip in enumerate(shard.strips)}
-        for tile in shard.tiles:
+        sheet = Sheet.missing((len(section.strips), len(self.shocks.names)), CUT_SHORT)
+        places = {strip.contract: place for place, strip in enumerate(section.strips)}
+        for tile in section.tiles:
             if self._ledger.entry_of(tile):
                 cells = Sheet.unpacked(self._ledger.bulk_of(tile.key))
             else:
@@ -98,14 +98,14 @@ class Table:
                     getattr(sheet, name)[place, rows[better]] = getattr(own, name)[better]
         return sheet
 
-    @cached_property
-    def places(self) -> Mapping[str, tuple[int, int]]:
-        """Each contract's shard, and its place in that, by its key."""
-        return {
+    def places_of(self, keys: Iterable[str]) -> Integers:
+        """Two rows: each contract's section, or -1 if it has no price, and its place in that."""
+        places = {
             key: (number, place)
-            for number, shard in enumerate(self.shards)
-            for place, key in enumerate(shard.contracts)
+            for number, section in enumerate(self.sections)
+            for place, key in enumerate(section.contracts)
         }
+        return np.array([places.get(key, (-1, 0)) for key in keys], np.intp).T
 
 
 def _priced_contracts(prices: Sequence[PriceWork], ledger: Ledger) -> Iterator[tuple[Revaluation, str]]:
@@ -121,20 +121,20 @@ def _priced_contracts(prices: Sequence[PriceWork], ledger: Ledger) -> Iterator[t
                 yield Revaluation(price.case, design, result, price.request), basis
 
 
-def _sharded(strips: Sequence[Strip]) -> Iterator[Shard]:
-    """Each contract's own key says whether a shard ends with it, so a new trade changes few other shards."""
-    usual = sum(strip.cost for strip in strips) / _USUAL_SHARDS
+def _in_sections(strips: Sequence[Strip]) -> Iterator[Section]:
+    """Each contract's own key says whether a section ends with it, so a new trade changes few others."""
+    usual = sum(strip.cost for strip in strips) / _USUAL_SECTIONS
     length = min(2 ** math.ceil(math.log2(max(usual, _SHORTEST))), _LONGEST)
-    shard, cost = Shard(), 0.0
+    section, cost = Section(), 0.0
     for strip in strips:
-        shard.strips.append(strip)
+        section.strips.append(strip)
         cost += strip.cost
         luck = int(strip.contract.case.contract.key[:8], 16) / 16**8
         if luck < strip.cost / length or cost > 2 * length:
-            yield shard
-            shard, cost = Shard(), 0.0
-    if shard.strips:
-        yield shard
+            yield section
+            section, cost = Section(), 0.0
+    if section.strips:
+        yield section
 
 
 def _pieces(strip: Strip) -> Iterator[Strip]:

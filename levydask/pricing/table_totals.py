@@ -1,7 +1,7 @@
-"""A scenario table added up, a shard at a time. Total 0 is the portfolio, and the books follow in order."""
+"""A scenario table added up, a section at a time. Total 0 is the portfolio, and the books follow in order."""
 
-import math
-from collections import defaultdict
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,17 +10,17 @@ from scipy import sparse
 
 from levydask.numerics.arrays import Floats, Integers
 from levydask.numerics.sobol import SCRAMBLINGS
-from levydask.pricing.table import Shard, Table
+from levydask.pricing.table import Section, Table
 from levydask.pricing.tiles import PER_STDERR
 from levydask.risk.value_at_risk import Losses, losses_of
-from levydask.valuation.positions import Positions
+from levydask.valuation.positions import Positions, netted
 
 
 class Stakes(NamedTuple):
-    """A row for each total that holds a contract of one shard. Netting comes first, so it is exact."""
+    """A row for each total that holds a contract of one section. Netting comes first, so it is exact."""
 
     totals: Integers
-    places: Integers  # of the contracts in their shard
+    places: Integers  # of the contracts in their section
     nets: Floats  # quantity × fx
     trades: Integers
 
@@ -35,25 +35,29 @@ class Stakes(NamedTuple):
 
 class Holdings:
     def __init__(self, positions: Positions, table: Table) -> None:
-        (books, numbers), places = positions.books, table.places
+        books, in_book = positions.books
+        sections, places = table.places_of(positions.contract)
+        # Each trade is in two totals.
+        trades, totals = np.tile(np.arange(len(positions)), 2), np.append(0 * in_book, 1 + in_book)
+        priced = sections[trades] >= 0
+        count = partial(np.bincount, minlength=1 + len(books))
         # Counts of trades. The error bar of a doubtful price is no guide.
-        self.priced, self.unpriced, self.doubtful = np.zeros((3, 1 + len(books)), np.intp)
-        held: list[dict[tuple[int, int], list[float]]] = [defaultdict(list) for _ in table.shards]
-        by_trade = positions.contract, 1 + numbers, positions.quantity * positions.fx, positions.expired
-        for key, book, size, expired in zip(*(column.tolist() for column in by_trade), strict=True):
-            if found := places.get(key):
-                for total in (0, book):
-                    held[found[0]][total, found[1]].append(size)
-            elif not expired:
-                self.unpriced[[0, book]] += 1
-        self.stakes: dict[Shard, Stakes] = {}
-        for shard, sizes in zip(table.shards, held, strict=True):
-            nets, trades = (np.array(list(map(how, sizes.values()))) for how in (math.fsum, len))
-            rows, columns = np.array(list(sizes)).T
-            self.stakes[shard] = Stakes(rows, columns, nets, trades)
-            trusted = np.array([strip.contract.price.trusted for strip in shard.strips])
-            np.add.at(self.priced, rows, trades)
-            np.add.at(self.doubtful, rows, trades * ~trusted[columns])
+        self.priced, self.unpriced = (
+            count(totals[priced]),
+            count(totals[~(priced | positions.expired[trades])]),
+        )
+        self.doubtful = 0 * self.priced
+        self.stakes: dict[Section, Stakes] = {}
+        order = sections[trades].argsort(kind="stable")
+        bounds = sections[trades[order]].searchsorted(np.arange(len(table.sections) + 1))
+        for section, (first, end) in zip(table.sections, pairwise(bounds), strict=True):
+            own, rows = trades[order[first:end]], totals[order[first:end]]
+            pairs = places[own] * (1 + len(books)) + rows
+            firsts, nets = netted(pairs, positions.quantity[own] * positions.fx[own])
+            counts = np.unique(pairs, return_counts=True)[1]
+            self.stakes[section] = Stakes(rows[firsts], places[own[firsts]], nets, counts)
+            trusted = np.array([strip.contract.price.trusted for strip in section.strips])
+            self.doubtful += count(rows[~trusted[places[own]]])
 
 
 class Totals(NamedTuple):
@@ -73,14 +77,14 @@ class Totals(NamedTuple):
         pnl, variances, holes, messages = np.zeros(shape), np.zeros(shape), np.zeros(shape), 0
         errors = np.zeros((*shape, SCRAMBLINGS * ranked), np.float32)
         causes: dict[int, tuple[str, str]] = {}
-        for shard, stakes in holdings.stakes.items():
-            sheet, totals = table.sheet(shard), np.unique(stakes.totals)
+        for section, stakes in holdings.stakes.items():
+            sheet, totals = table.sheet(section), np.unique(stakes.totals)
             stderrs = np.nan_to_num(sheet.stderrs)
             pnl[totals] += stakes.summed(stakes.nets, np.nan_to_num(sheet.values))
             variances[totals] += stakes.summed(stakes.nets**2, stderrs**2)
             if (lacking := np.isnan(sheet.values)).any():
                 holes[totals] += stakes.summed(stakes.trades, 1.0 * lacking)
-                keys, holed = shard.contracts, lacking.sum(axis=1)[stakes.places] > 0
+                keys, holed = section.contracts, lacking.sum(axis=1)[stakes.places] > 0
                 for total, place in zip(stakes.totals[holed].tolist(), stakes.places[holed], strict=True):
                     causes.setdefault(total, (keys[place], sheet.messages[place, lacking[place].argmax()]))
             messages += int((sheet.messages != "").sum(axis=1)[stakes.places] @ stakes.trades) // 2

@@ -53,13 +53,13 @@ class TailRounds:
             for contract in _chosen(gains, variance, misses[total].excess):
                 wanted[contract].update(misses[total].rows.tolist())
         tiles = []
-        for shard in self.table.shards:
+        for section in self.table.sections:
             strips = [
                 self.table.strip(each.contract, each.basis, sorted(rows), self._next_effort(each.contract))
-                for each in shard.strips
+                for each in section.strips
                 if (rows := wanted.get(each.contract))
             ]
-            tiles += self.table.add(shard, strips)
+            tiles += self.table.add(section, strips)
         for contract in wanted:
             self._levels[contract] += 1
         return tiles
@@ -74,14 +74,14 @@ class TailRounds:
     def _gains(self, misses: dict[int, _Miss]) -> dict[int, list[tuple[Revaluation, float, float]]]:
         """For each total, the contracts that could do better: the variance at stake in each, and its cost."""
         gains = defaultdict(list)
-        for shard, stakes in self.holdings.stakes.items():
+        for section, stakes in self.holdings.stakes.items():
             held = [row for row, total in enumerate(stakes.totals.tolist()) if total in misses]
             if not held:
                 continue
-            sheet = self.table.sheet(shard)
+            sheet = self.table.sheet(section)
             variances: Floats = np.maximum(sheet.stderrs - sheet.lasting, 0.0) ** 2
             for total, place, net, _ in zip(*(column[held].tolist() for column in stakes), strict=True):
-                strip, rows = shard.strips[place], misses[total].rows
+                strip, rows = section.strips[place], misses[total].rows
                 effort = self._next_effort(strip.contract)
                 if (gain := net * net * float(variances[place, rows].mean())) and self._is_open(
                     strip.contract, effort, len(rows)

@@ -19,6 +19,7 @@ from levydask.risk.effort import Effort
 from levydask.risk.revaluation import Cells, Revaluation
 from levydask.risk.shocks import ShockTable
 from levydask.runtime.work import Done, Entry, OneGo
+from levydask.valuation.positions import numbered
 
 # A cell's sets of errors are kept as bytes, in units of its stderr over this. None exceeds √32 stderrs.
 PER_STDERR = 22
@@ -57,10 +58,9 @@ class Sheet(NamedTuple):
         )
 
     def packed(self) -> bytes:
-        places: dict[str, int] = {}
-        codes = np.array([places.setdefault(message, len(places)) for message in self.messages], np.uint32)
-        texts, file = np.frombuffer(json.dumps(list(places)).encode(), np.uint8), io.BytesIO()
-        for array in (self.values, self.stderrs, self.lasting, codes, texts, self.errors):
+        names, codes = numbered(self.messages)
+        texts, file = np.frombuffer(json.dumps(names).encode(), np.uint8), io.BytesIO()
+        for array in (self.values, self.stderrs, self.lasting, codes.astype(np.uint32), texts, self.errors):
             np.save(file, array)
         return zlib.compress(file.getvalue(), 1)
 

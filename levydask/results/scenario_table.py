@@ -47,21 +47,21 @@ def with_the_table(named: xr.Dataset | None, positions: Positions, tabled: Table
 
 class _Columns:
     def __init__(self, positions: Positions, tabled: Tabled) -> None:
-        self._table, places = tabled.table, tabled.table.places
-        self._shards, self._places = np.array([places.get(key, (-1, 0)) for key in positions.contract]).T
+        self._table = tabled.table
+        self._sections, self._places = tabled.table.places_of(positions.contract)
         self._sizes, self._expired = positions.quantity * positions.fx, positions.expired
 
     def of(self, field: str, trades: NDArray[np.intp]) -> NDArray[Any]:
         """One field of a `Sheet` for these positions, as (scenario, trade)."""
-        is_text, shards = field == "messages", self._shards[trades]
+        is_text, sections = field == "messages", self._sections[trades]
         columns = np.empty((len(self._table.shocks.names), len(trades)), object if is_text else float)
         columns[:] = NO_PRICE if is_text else np.nan
         columns[:, self._expired[trades]] = "" if is_text else 0.0
-        for number in np.unique(shards[shards >= 0]):
-            own = trades[shards == number]
-            cells = getattr(self._table.sheet(self._table.shards[number]), field)[self._places[own]].T
+        for number in np.unique(sections[sections >= 0]):
+            own = trades[sections == number]
+            cells = getattr(self._table.sheet(self._table.sections[number]), field)[self._places[own]].T
             sizes = np.abs(self._sizes[own]) if field == "stderrs" else self._sizes[own]
-            columns[:, shards == number] = cells if is_text else cells * sizes + 0.0
+            columns[:, sections == number] = cells if is_text else cells * sizes + 0.0
         return columns
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from levydask.numerics.arrays import Floats, Integers
-from levydask.risk.truncation import TruncationTests
+from levydask.risk.truncation import TruncationTests, in_quadrature
 from levydask.valuation.positions import Positions, netted
 
 _LOST = "the total is lost in its noise, so even its sign is unknown"
@@ -61,8 +61,7 @@ def totals_by(labels: Integers, count: int, held: Amounts) -> list[Total]:
 
 def _total(terms: Floats, missing: int) -> Total:
     """The order of the terms changes no bit."""
-    stderrs, biases = np.abs(terms[1:3])
-    stderr, bias = math.hypot(*np.sort(stderrs).tolist()), math.fsum(biases.tolist())
+    stderr, bias = in_quadrature(terms[1]), math.fsum(np.abs(terms[2]).tolist())
     if len(terms) > 3:
         # A bias that each Greek's own noise hides can stand out of their sum's.
         bias = max(bias, TruncationTests.pooled(*terms[3:]).truncation)

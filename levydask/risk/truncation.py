@@ -10,6 +10,11 @@ from levydask.numerics.arrays import Floats
 _NOISE, SIGNIFICANT = 2.0, 3.0  # standard errors
 
 
+def in_quadrature(errors: Floats) -> float:
+    """Their order changes no bit."""
+    return math.hypot(*np.sort(np.abs(errors)).tolist())
+
+
 class TruncationTests(NamedTuple):
     """`Stencil` explains the tests. Each has its sign."""
 
@@ -22,8 +27,7 @@ class TruncationTests(NamedTuple):
     def pooled(cls, curves: Floats, curve_stderrs: Floats, kinks: Floats, kink_stderrs: Floats) -> Self:
         """Of a sum of independent Greeks, from each one's tests times its quantity, in any order."""
         curve, kink = (math.fsum(each.tolist()) for each in (curves, kinks))
-        errors = [math.hypot(*np.sort(np.abs(each)).tolist()) for each in (curve_stderrs, kink_stderrs)]
-        return cls(curve, errors[0], kink, errors[1])
+        return cls(curve, in_quadrature(curve_stderrs), kink, in_quadrature(kink_stderrs))
 
     @property
     def truncation(self) -> float:

@@ -47,7 +47,7 @@ class Agenda:
         self._hurried = stop_at is not None
         self._starts: deque[Start] = deque()
         self._draws: deque[Draw] = deque()
-        self._open: dict[str, int] = {}  # the units of each, by its key
+        self._open: set[str] = set()
         self._unstarted = self._unfinished = 0  # units
         # Modelled seconds: of planning not yet reported, of draws not yet reported, and of all reported.
         self._planning = self._drawing = self._done = self._planned = 0.0
@@ -120,6 +120,10 @@ class Agenda:
         """False once its item has failed."""
         return order.item.key in self._open
 
+    def take_all(self, task: Task, reports: Sequence[Report]) -> None:
+        for order, report in zip(task.orders, reports, strict=True):
+            self.take(order, report)
+
     def take(self, order: Order, report: Report) -> None:
         """Each order is reported once."""
         item, (outcome, seconds) = order.item, report
@@ -173,11 +177,13 @@ class Agenda:
 
     def _keep_open(self, item: AnyItem) -> None:
         if item.key not in self._open:
-            self._open[item.key] = item.units
+            self._open.add(item.key)
             self._unfinished += item.units
 
     def _close(self, item: AnyItem) -> None:
-        self._unfinished -= self._open.pop(item.key, 0)
+        if item.key in self._open:
+            self._open.remove(item.key)
+            self._unfinished -= item.units
 
     def _fail(self, item: AnyItem, reason: str) -> None:
         self._ledger.faults[item.key] = reason

@@ -27,8 +27,7 @@ class AtOnce:
         agenda = Agenda(items, self._ledger, math.inf if self._reach is Reach.FIRST_RESULTS else None)
         until = clock() + min(_QUICK * len(items), _LONGEST)
         while self._goes_on(agenda, until) and (task := agenda.next_task(threads=1)):
-            for order, report in zip(task.orders, perform(task), strict=True):
-                agenda.take(order, report)
+            agenda.take_all(task, perform(task))
         if not agenda.finished:
             self._reach = Reach.NOTHING
         return agenda.unfinished

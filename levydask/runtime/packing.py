@@ -1,7 +1,6 @@
 """Entries as bytes. A store may come from anyone, so this is MessagePack of known classes and not pickle."""
 
 import dataclasses
-import zlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -22,12 +21,11 @@ class Codec:
         }
         self.version = " ".join([code, *self._fields[Entry]])
 
-    def pack(self, entries: Mapping[str, AnyEntry], compressed: bool = True) -> bytes:
+    def pack(self, entries: Mapping[str, AnyEntry]) -> bytes:
         packed: bytes = msgpack.packb(entries, default=self._plain, strict_types=True)
-        return zlib.compress(packed, 1) if compressed else packed
+        return packed
 
-    def unpack(self, data: bytes, compressed: bool = True) -> dict[str, AnyEntry]:
-        packed = zlib.decompress(data) if compressed else data
+    def unpack(self, packed: bytes) -> dict[str, AnyEntry]:
         return dict(msgpack.unpackb(packed, object_hook=self._rebuilt, use_list=False, strict_map_key=False))
 
     def _plain(self, value: object) -> object:

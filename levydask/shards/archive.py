@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from levydask.pricing.codec import ShardReport
 from levydask.runtime.work import Ledger
-from levydask.shards.shard import Bulk, by_contract, entries_among, of_contracts
+from levydask.shards.shard import Bulk, Shard, by_contract, entries_among, of_contracts
 
 # A stored shard is sent whole only to one that has this share of it. The others get a copy of their own
 # contracts, or a book whose rows were shuffled would send each shard to all.
@@ -33,25 +33,26 @@ class Archive:
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
-        # Among shards of prices and among those of risk, the latest that has each contract.
-        self._homes: tuple[dict[str, str], dict[str, str]] = {}, {}
         stored = [key for key, entry in ledger.entries.items() if isinstance(entry.plan, ShardReport)]
-        self.latest_turn = max((self._report(key).turn for key in stored), default=0)
-        for key in self._oldest_first(stored):
-            self.file(key)
+        self._unfiled = self._oldest_first(stored)
+        self._filed: tuple[dict[str, str], dict[str, str]] = {}, {}
+        self._turn = self._report(self._unfiled[-1]).turn if stored else 0
 
-    def file(self, key: str) -> None:
-        report = self._report(key)
-        self._homes[report.risk].update(dict.fromkeys(report.keys.split(), key))
+    def next_turn(self) -> int:
+        self._turn += 1
+        return self._turn
 
-    def earlier(self, groups: Sequence[Sequence[str]]) -> list[Iterable[bytes]]:
-        """For each group of contracts, what `entries_among` needs."""
+    def add(self, key: str) -> None:
+        self._unfiled.append(key)
+
+    def earlier(self, shards: Sequence[Shard]) -> list[Iterable[bytes]]:
+        """For each shard, what `entries_among` needs."""
         wanted: dict[str, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
-        for homes in filter(None, self._homes):
-            for number, keys in enumerate(groups):
-                for key in filter(homes.__contains__, keys):
+        for number, shard in enumerate(shards):
+            for homes in self._homes():
+                for key in filter(homes.__contains__, shard.keys):
                     wanted[homes[key]][number].append(key)
-        found = [_Earlier(self._ledger, []) for _ in groups]
+        found = [_Earlier(self._ledger, []) for _ in shards]
         for source in self._oldest_first(wanted):
             enough, entries = _WORTH_SENDING * self._report(source).reached, None
             for number, keys in wanted[source].items():
@@ -65,13 +66,26 @@ class Archive:
 
     def take_over(self, keys: Iterable[str]) -> None:
         """Put the entries of these contracts in the ledger, unless the client has worked on them since."""
-        if not any(self._homes):
+        if not (self._unfiled or any(self._filed)):
             return
         wanted = {key for key in keys if key not in self._ledger.entries}
-        sources = self._oldest_first({homes[key] for homes in self._homes for key in wanted if key in homes})
-        for key, entry in entries_among(_Earlier(self._ledger, list(sources)), wanted).items():
+        sources = self._oldest_first(
+            {homes[key] for key in wanted for homes in self._homes() if key in homes}
+        )
+        for key, entry in entries_among(_Earlier(self._ledger, [*sources]), wanted).items():
             if self._ledger.entries.setdefault(key, entry) is entry:
                 self._ledger.unsaved.add(key)
+
+    def _homes(self) -> list[dict[str, str]]:
+        """Among shards of prices and among those of risk, the latest that has each contract.
+
+        A first run of quick prices never asks, and so spends nothing on it.
+        """
+        for key in self._unfiled:
+            report = self._report(key)
+            self._filed[report.risk].update(dict.fromkeys(report.keys, key))
+        self._unfiled.clear()
+        return list(filter(None, self._filed))
 
     def _report(self, key: str) -> ShardReport:
         report: ShardReport = self._ledger.entries[key].plan

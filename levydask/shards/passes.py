@@ -8,6 +8,7 @@ import numpy as np
 
 from levydask.numerics.arrays import Integers
 from levydask.pricing.brief import Brief, Finish
+from levydask.pricing.codec import ShardReport
 from levydask.results.findings.tables import Findings
 from levydask.risk.greeks import FAMILY_OF
 from levydask.runtime.at_once import Reach
@@ -39,21 +40,20 @@ class Passes:
         """A run with a deadline is `hurried`: each contract then has a result before any is refined."""
         self._name, self._ledger, self._finish, self._hurried = name, ledger, finish, hurried
         self._archive = Archive(ledger)
-        self._turn = self._archive.latest_turn
         self.keys: list[str] = []  # of the entries that this run rests on
         self.cut_short = False
 
     def over(self, stage: str, shards: Sequence[Shard], brief: Brief) -> Sorted:
         first, quick = self._errand(brief, Reach.FIRST_RESULTS), self._errand(brief, Reach.QUICK_ITEMS)
-        found = Sorted()
+        looked, passed_over = Sorted(), list[Shard]()
         while shards:
             # What an earlier run did is followed, whether or not that one was hurried.
-            looked_at: list[Shard] = []
+            to_look_at: list[Shard] = []
             for shard in shards:
                 look = self._has(shard, first) or (self._hurried and not self._has(shard, quick))
-                (looked_at if look else found.waiting).append(shard)
-            shards = self._round(stage, looked_at, first, found)
-        shards, found.long, found.waiting = [*found.long, *found.waiting], [], []
+                (to_look_at if look else passed_over).append(shard)
+            shards = self._round(stage, to_look_at, first, looked)
+        found, shards = Sorted(looked.finished), [*looked.long, *passed_over, *looked.waiting]
         while shards:
             shards = self._round(stage, shards, quick, found)
         return found
@@ -78,8 +78,7 @@ class Passes:
 
     def _errand(self, brief: Brief, reach: Reach) -> Errand:
         count = 1 + len({FAMILY_OF[greek] for greek in brief.greeks}) + len(brief.scenarios) + brief.cashflows
-        self._turn += 1
-        return Errand(self._name, Packed(brief), reach, count, self._turn)
+        return Errand(self._name, Packed(brief), reach, count, self._archive.next_turn())
 
     def _has(self, shard: Shard, errand: Errand) -> bool:
         return ShardWork(shard, errand).key in self._ledger.entries
@@ -95,10 +94,10 @@ class Passes:
         return [rest for item in items for rest in self._sort(item, found)]
 
     def _fresh_items(self, shards: Sequence[Shard], errand: Errand) -> list[ShardWork]:
-        keys, is_held = [shard.keys for shard in shards], self._ledger.entries.__contains__
+        held = {key for key, entry in self._ledger.entries.items() if not isinstance(entry.plan, ShardReport)}
         return [
-            ShardWork(shard, errand, earlier, frozenset(filter(is_held, own)))
-            for shard, own, earlier in zip(shards, keys, self._archive.earlier(keys), strict=True)
+            ShardWork(shard, errand, earlier, frozenset(held.intersection(shard.keys) if held else ()))
+            for shard, earlier in zip(shards, self._archive.earlier(shards), strict=True)
         ]
 
     def _sort(self, item: ShardWork, found: Sorted) -> list[Shard]:
@@ -106,7 +105,7 @@ class Passes:
             (found.long if item.key in self._ledger.faults else found.waiting).append(item.shard)
             return []
         self.keys.append(item.key)
-        self._archive.file(item.key)
+        self._archive.add(item.key)
         finished, left, rest = split(item.shard, entry.plan)
         found.finished += [Finished(finished, item.key)] * bool(len(finished.places))
         found.long += [left] * bool(len(left.places))

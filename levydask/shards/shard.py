@@ -1,5 +1,6 @@
 """Some contracts as one piece of work. A worker takes each through the same stages as the client would."""
 
+import hashlib
 import zlib
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import NamedTuple, Self
 
 import msgpack
 import numpy as np
+from numpy.typing import NDArray
 
 from levydask.numerics.arrays import Floats, Integers
 from levydask.pricing.brief import Brief
@@ -22,14 +24,12 @@ from levydask.runtime.tasks import clock
 from levydask.runtime.work import AnyEntry, Entry, Ledger, OneGo
 from levydask.valuation.case import Case
 
-# A task costs the client about 5 ms, so shorter shards would feed fewer cores.
-SHARD_SECONDS = 12.0  # modelled, to plan its prices
 LONGEST = 15.0  # measured seconds, after which it takes up no further contract
 
 
 class Batch(NamedTuple):
     cases: Packed[list[Case]]
-    keys: list[str]  # of their prices
+    keys: NDArray[np.bytes_]  # of their prices
     costs: Floats  # modelled seconds to plan those
 
 
@@ -42,7 +42,11 @@ class Shard(NamedTuple):
 
     @property
     def keys(self) -> list[str]:
-        return [self.batch.keys[place] for place in self.places.tolist()]
+        return list(map(bytes.decode, self.batch.keys[self.places].tolist()))
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(self.batch.keys[self.places].tobytes()).hexdigest()
 
     def cases(self) -> list[Case]:
         cases = self.batch.cases.unpacked()
@@ -80,7 +84,7 @@ def entries_among(stored: Iterable[bytes], keys: Set[str]) -> dict[str, AnyEntry
     entries: dict[str, AnyEntry] = {}
     for key, packed in (pair for data in stored for pair in by_contract(data).items()):
         if key in keys:
-            entries |= CODEC.unpack(packed, compressed=False)
+            entries |= CODEC.unpack(packed)
     return entries
 
 
@@ -105,7 +109,7 @@ class ShardWork(OneGo[ShardReport]):
     @cached_property
     def key(self) -> str:
         errand = self.errand
-        return digest_of(" ".join(self.shard.keys), errand.name, errand.items, errand.reach.value)
+        return digest_of(self.shard.digest, errand.name, errand.items, errand.reach.value)
 
     @property
     def units(self) -> int:
@@ -129,16 +133,15 @@ class ShardWork(OneGo[ShardReport]):
             work = work_through([case], None, brief, ledger, AtOnce(ledger, reach).finish)
             sound = [each for each in work.keys if each not in ledger.faults]
             own = {each: ledger.entries[each] for each in sound if each in ledger.entries}
-            entries[key] = CODEC.pack(own, compressed=False)
+            entries[key] = CODEC.pack(own)
             # A checkpoint keeps no fault, so that the next run tries again.
             if len(sound) < len(work.keys) or (work.unfinished and reach is not Reach.NOTHING):
                 left.append(place)
             else:
                 finished.append((work.prices[0], work))
-        reached, cut_short = keys[: len(finished) + len(left)], any(work.unfinished for _, work in finished)
-        report = ShardReport(
-            " ".join(reached), tuple(left), self.errand.items > 1, self.errand.turn, cut_short
-        )
+        reached, cut_short = len(finished) + len(left), any(work.unfinished for _, work in finished)
+        digests, risk = bytes.fromhex("".join(keys[:reached])), self.errand.items > 1
+        report = ShardReport(reached, digests, tuple(left), risk, self.errand.turn, cut_short)
         bulk = Bulk(of_contracts(entries), tables.packed(findings_of(finished, brief)))
         return Entry(report, bulk=msgpack.packb(bulk))
 

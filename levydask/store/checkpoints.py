@@ -2,6 +2,7 @@
 
 import json
 import logging
+import zlib
 from collections.abc import Collection, Iterable
 from itertools import islice
 
@@ -40,7 +41,7 @@ class Checkpoints:
             if header["code"] != self._codec.version:
                 outdated = self._unusable = True
                 continue
-            entries = self._codec.unpack(packed)
+            entries = self._codec.unpack(zlib.decompress(packed))
             ledger.entries |= entries
             ledger.rounds = header["rounds"]
             self._stored += len(entries)
@@ -81,7 +82,7 @@ class Checkpoints:
         while batch := list(islice(sound, _ENTRIES_PER_FILE)):
             entries = {key: ledger.entries[key] for key in batch}
             self._shelf.take(entries)
-            body = header + b"\n" + self._codec.pack(entries)
+            body = header + b"\n" + zlib.compress(self._codec.pack(entries), 1)
             name = f"{CHECKPOINTS}/{self._next:08d}"
             self._folder.write({name: sealed(body)})
             self._names.append(name)

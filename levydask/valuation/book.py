@@ -1,12 +1,11 @@
 """A book: its positions, and the distinct cases that they need a price for."""
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from levydask.errors import InputError
 from levydask.valuation.case import Case
 
 
@@ -35,13 +34,3 @@ class Book:
     currency: str  # the reporting currency, or empty
     positions: list[Position]
     cases: list[Case]  # each once, however many trades share it
-
-    def require_a_valid_trade(self) -> None:
-        require_a_valid_trade([position.fault for position in self.positions])
-
-
-def require_a_valid_trade(faults: Sequence[str]) -> None:
-    """Given the fault of each position, if any."""
-    if all(faults):
-        more = [f"and {len(faults) - 10:,} more"] if len(faults) > 10 else []
-        raise InputError("\n  ".join(["no trade can be priced", *faults[:10], *more]))

@@ -104,7 +104,7 @@ def estimate(design: Design, sums: PartialSums) -> Estimate:
 def with_charge(own: float, charge: float, lump: float) -> float:
     """A sample's own error, with the charge for unseen paths. `lump` is as in a `Spread`, if it is known.
 
-    An error that a few large samples make is too small whenever fewer than usual came, so the charge is added.
+    An error that a few large samples make is too small if fewer than usual came, so the charge is added.
     One that many small samples make would have shown large ones by its skew, so the charge is only its floor.
     """
     return max(math.hypot(own, min(charge, math.sqrt(_MORE_OF_THOSE_SEEN) * lump)), charge)

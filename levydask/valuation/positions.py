@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from levydask.errors import InputError
 from levydask.numerics.arrays import Floats, Integers
 from levydask.valuation.book import Position
 
@@ -21,12 +23,10 @@ class Numbered(NamedTuple):
     numbers: Integers  # of each row's name, among those
 
 
-def numbered(texts: Iterable[str], blank: bool = True) -> Numbered:
-    """Unless `blank` is a name like any other, it has the number -1."""
-    places = {} if blank else {"": -1}
-    first = -len(places)
-    numbers = np.array([places.setdefault(text, first + len(places)) for text in texts], np.intp)
-    return Numbered(list(places)[-first:], numbers)
+def numbered(texts: Iterable[str]) -> Numbered:
+    places: dict[str, int] = {}
+    numbers = np.array([places.setdefault(text, len(places)) for text in texts], np.intp)
+    return Numbered(list(places), numbers)
 
 
 def netted(groups: Integers, sizes: Floats) -> tuple[Integers, Floats]:
@@ -88,10 +88,16 @@ class Positions:
     def __len__(self) -> int:
         return len(self.id)
 
+    def require_a_valid_trade(self) -> None:
+        if all(self.fault):
+            more = [f"and {len(self) - 10:,} more"] if len(self) > 10 else []
+            raise InputError("\n  ".join(["no trade can be priced", *self.fault[:10], *more]))
+
     @cached_property
     def contracts(self) -> Numbered:
-        """In the order of a book's cases."""
-        return numbered(self.contract, blank=False)
+        """In the order of a book's cases. A row with no case has the number -1."""
+        names, numbers = numbered(chain([""], self.contract))
+        return Numbered(names[1:], numbers[1:] - 1)
 
     @cached_property
     def books(self) -> Numbered:

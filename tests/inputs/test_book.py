@@ -171,4 +171,4 @@ def test_positions_net_by_contract_in_the_reporting_currency():
 def test_a_book_with_no_valid_trade_is_refused_with_its_first_faults():
     broken = [EUROPEAN | {"underlyings": "Z"}] * 12
     with pytest.raises(InputError, match=r"(?s)no trade can be priced.*trade t9: unknown.*and 2 more"):
-        book_of(broken).require_a_valid_trade()
+        Positions.of(book_of(broken).positions).require_a_valid_trade()

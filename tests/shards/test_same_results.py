@@ -14,6 +14,7 @@ from levydask.inputs import rows
 from levydask.inputs.load import load
 from levydask.inputs.record import Record
 from levydask.inputs.resolve import resolve
+from levydask.numerics import jit
 from levydask.pricing import prices
 from levydask.pricing.codec import CODEC, ShardReport
 from levydask.runtime import at_once
@@ -74,6 +75,7 @@ def job(tmp_path):
 def sharded(monkeypatch):
     monkeypatch.setattr(rows, "PART", 7)
     monkeypatch.setattr(reading, "SHARD_SECONDS", 0.006)
+    monkeypatch.setattr(reading, "FEWEST_SHARDS", 1)
     # So that a busy machine leaves nothing to the client.
     monkeypatch.setattr(at_once, "_QUICK", 1e3)
     monkeypatch.setattr(at_once, "_LONGEST", 1e3)
@@ -111,6 +113,7 @@ def after(tasks):
 @pytest.mark.parametrize("hurried", [False, True])
 def test_shards_change_no_bit_and_no_warning(job, sharded, designs, caplog, monkeypatch, keys, hurried):
     monkeypatch.setattr(logging.getLogger("levydask"), "propagate", True)
+    monkeypatch.setattr(jit, "announce_compiling", lambda: None)
     whole, warnings, ledger = groups_of(job(**keys)), caplog.messages, Ledger()
     caplog.clear()
     designs.reset_mock()
@@ -142,11 +145,19 @@ def test_long_contracts_go_to_the_client_with_what_was_done(job, sharded, design
     assert designs.call_count == 8
 
 
+def test_a_book_of_few_seconds_still_has_a_shard_for_each_core(job, sharded, monkeypatch):
+    monkeypatch.setattr(rows, "PART", 1000)
+    monkeypatch.setattr(reading, "SHARD_SECONDS", 1e3)
+    monkeypatch.setattr(reading, "FEWEST_SHARDS", 3)
+    assert_same(sharded(job(), ledger := Ledger()), groups_of(job()))
+    assert len(ledger.entries) == 3
+
+
 def test_a_shard_that_runs_out_of_time_is_carried_on(job, sharded, monkeypatch):
     monkeypatch.setattr(reading, "SHARD_SECONDS", 1e3)
     monkeypatch.setattr(shard, "LONGEST", 1e-9)
     assert_same(sharded(job(**RISK), ledger := Ledger()), groups_of(job(**RISK)))
-    assert [entry.plan.keys.count(" ") for entry in ledger.entries.values()] == [0] * 16
+    assert [entry.plan.reached for entry in ledger.entries.values()] == [1] * 16
 
 
 def test_a_deadline_at_any_point_leaves_honest_results_and_the_rest_resumes(job, sharded):

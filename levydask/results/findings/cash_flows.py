@@ -17,7 +17,7 @@ def cash_flow_rows(planned: Sequence[Planned]) -> Columns:
 
 
 def _rows(planned: Planned) -> list[tuple[str | float, ...]]:
-    number, price, entry, work = planned
+    number, price, entry, result, work = planned
     contract, message = price.case.contract, ""
     sums: PartialSums | None = PartialSums()
     if item := work.cash_flows.get(contract.key):
@@ -25,5 +25,5 @@ def _rows(planned: Planned) -> list[tuple[str | float, ...]]:
         message = work.ledger.faults.get(item.key, CUT_SHORT * (item.key in work.unfinished))
     return [
         (number, str(contract.today + datetime.timedelta(round(day))), *figures, message)
-        for day, *figures in CashFlows(price.case, entry.plan).of(price.result(entry), sums)
+        for day, *figures in CashFlows(price.case, entry.plan).of(result, sums)
     ]

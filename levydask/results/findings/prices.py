@@ -14,6 +14,7 @@ from levydask.results.columns import OWNER, Columns, columns_of
 from levydask.results.findings.implied import implied_vols
 from levydask.runtime.work import Entry
 from levydask.valuation.design import Design
+from levydask.valuation.estimate import Estimate
 from levydask.valuation.verdict import verdict
 
 Contracts = Sequence[tuple[PriceWork, Work]]  # each with the work that it was part of
@@ -25,6 +26,7 @@ class Planned(NamedTuple):
     number: int
     item: PriceWork
     entry: Entry[Design]
+    price: Estimate
     work: Work
 
 
@@ -49,18 +51,13 @@ class Priced(NamedTuple):
 KINDS = get_type_hints(Priced)
 
 
-def price_rows(contracts: Contracts) -> Columns:
-    columns = columns_of(KINDS, [_priced(item, work) for item, work in contracts])
+def price_rows(contracts: Contracts) -> tuple[Columns, list[Planned]]:
+    """A row for each contract; and those that have a price, for the other tables."""
+    found = [_planned(number, item, work) for number, (item, work) in enumerate(contracts)]
+    columns = columns_of(KINDS, [_priced(each) if isinstance(each, Planned) else each for each in found])
     cases, figures = [item.case for item, _ in contracts], (columns[n] for n in ("price", "stderr", "bias"))
-    return columns | {"implied_vol": implied_vols(cases, *figures), OWNER: np.arange(len(contracts))}
-
-
-def planned_among(contracts: Contracts, prices: Columns) -> list[Planned]:
-    return [
-        Planned(number, item, entry, work)
-        for number, (item, work) in enumerate(contracts)
-        if prices["estimator"][number] and (entry := work.ledger.result_of(item))
-    ]
+    columns |= {"implied_vol": implied_vols(cases, *figures), OWNER: np.arange(len(contracts))}
+    return columns, [each for each in found if isinstance(each, Planned)]
 
 
 def tilt_rows(planned: Sequence[Planned]) -> Columns:
@@ -80,7 +77,7 @@ def sum_rows(planned: Sequence[Planned]) -> Columns:
     kinds: dict[str, type] = {OWNER: int, "first_block": int, "blocks": int, "paths": int}
     kinds |= dict.fromkeys(("discount", "known", "unit", "size", *COLUMNS), float)
     rows = []
-    for number, _, entry, _ in planned:
+    for number, _, entry, _, _ in planned:
         design = entry.plan
         for (first, blocks), sums in sorted(entry.sums.nodes.items()):
             unit = design.sampling.sample_scale if design.sampling else 0.0
@@ -90,19 +87,25 @@ def sum_rows(planned: Sequence[Planned]) -> Columns:
     return columns_of(kinds, rows)
 
 
-def _priced(item: PriceWork, work: Work) -> Priced:
-    entry, goal, finished = work.ledger.result_of(item), item.request.goal, item.key not in work.unfinished
+def _planned(number: int, item: PriceWork, work: Work) -> Planned | Priced:
+    """Or if it has no price, what is reported in its place."""
     if item.key in work.ledger.faults:
         return Priced("failed", work.ledger.faults[item.key])
-    if entry is None:
+    if (entry := work.ledger.result_of(item)) is None:
         return Priced("unconverged", f"it has no price yet: {CUT_SHORT}")
     try:
-        design, result = entry.plan, item.result(entry)
+        result = item.result(entry)
     except ArithmeticError as error:
         return Priced("failed", fault_of(error))
-    converged, message = verdict(design, result, goal) if finished else (False, CUT_SHORT)
     if not (math.isfinite(result.price) and math.isfinite(result.stderr)):
         return Priced("failed", "it could not be priced: its value overflows")
+    return Planned(number, item, entry, result, work)
+
+
+def _priced(planned: Planned) -> Priced:
+    _, item, entry, result, work = planned
+    design, cut_short = entry.plan, item.key in work.unfinished
+    converged, message = (False, CUT_SHORT) if cut_short else verdict(design, result, item.request.goal)
     return Priced(
         status="ok" if converged else "unconverged",
         message=message,

@@ -25,8 +25,7 @@ _SCENARIO_ROW = {OWNER: int, "value": float, "stderr": float, "message": str}
 def greek_rows(planned: Sequence[Planned], greeks: Collection[str]) -> Columns:
     """With the evidence of each one's truncation error, for totals to pool."""
     rows = []
-    for number, item, entry, work in planned:
-        price = item.result(entry)
+    for number, item, _, price, work in planned:
         rows += [
             (number, g.measure, g.factor, g.value, g.stderr, g.bias, g.bump, g.message, *g.evidence)
             for first in work.risk.greeks[item.case.contract.key]
@@ -39,8 +38,8 @@ def greek_rows(planned: Sequence[Planned], greeks: Collection[str]) -> Columns:
 def scenario_rows(planned: Sequence[Planned]) -> Columns:
     """One for each scenario, in order."""
     rows = []
-    for number, item, entry, work in planned:
-        price, cells = item.result(entry), work.risk.scenarios[item.case.contract.key]
+    for number, item, _, price, work in planned:
+        cells = work.risk.scenarios[item.case.contract.key]
         rows += [(number, *_change(cell, price, work)) for cell in cells]
     return columns_of(_SCENARIO_ROW, rows)
 

@@ -13,7 +13,7 @@ from levydask.numerics.arrays import Integers
 from levydask.pricing.brief import Brief
 from levydask.results.columns import OWNER, Columns
 from levydask.results.findings.cash_flows import cash_flow_rows
-from levydask.results.findings.prices import Contracts, planned_among, price_rows, sum_rows, tilt_rows
+from levydask.results.findings.prices import Contracts, price_rows, sum_rows, tilt_rows
 from levydask.results.findings.risk import greek_rows, scenario_rows
 from levydask.valuation.positions import numbered
 
@@ -21,8 +21,7 @@ Findings = dict[str, Columns]  # each table is in order of its owners
 
 
 def findings_of(contracts: Contracts, brief: Brief) -> Findings:
-    prices = price_rows(contracts)
-    planned = planned_among(contracts, prices)
+    prices, planned = price_rows(contracts)
     findings = {"prices": prices, "tilts": tilt_rows(planned), "sums": sum_rows(planned)}
     if brief.greeks:
         findings["greeks"] = greek_rows(planned, brief.greeks)
