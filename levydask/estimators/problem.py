@@ -30,6 +30,11 @@ _COMMON_JUMPS = 0.025  # large ones to a path, which is a hundred to a block
 _OF_A_TAIL, _OF_A_LONE_JUMP = 0.5, 1.5
 
 
+def lone_move(law: AffineLaw) -> float:
+    """The relative change in a price from one jump, if they come one at a time. A run may then meet none."""
+    return math.expm1(min(_OF_A_LONE_JUMP * law.lone_jump, 1.0))
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     law: Law
@@ -81,8 +86,7 @@ class Problem:
         expiry, laws = self.payoff.times[-1:], self.marginals()
         deviation = math.sqrt(self.law.variances_by(expiry).max())
         tail = max(deviation, *(law.at(expiry.item())[0].large_jump for law in laws))
-        move = max(_OF_A_TAIL * tail, _OF_A_LONE_JUMP * max(law.lone_jump for law in laws))
-        return math.expm1(min(move, 1.0))
+        return max(math.expm1(min(_OF_A_TAIL * tail, 1.0)), *map(lone_move, laws))
 
     @property
     def can_be_fitted(self) -> bool:

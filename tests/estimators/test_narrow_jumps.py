@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import poisson
 
 from tests.pricing import groups_of, job_of, market_of, price
-from tests.reference.closed_forms import black
+from tests.reference.closed_forms import black, merton
 
 pytestmark = pytest.mark.usefixtures("_simulated")
 KEYS = "sigma", "intensity", "jump_mean", "jump_std"
@@ -81,6 +81,20 @@ def test_a_plain_delta_allows_for_a_jump_that_no_path_met(seed):
     delta = groups_of(job_of(market(*parameters), call, **settings))["/greeks"].isel(row=0)
     right = on_a_geometric_mean("call", 1.0, 1 / 365, np.ones(1), parameters) / 2
     assert abs(delta["value"] - right) < 3 * delta["stderr"] < right
+
+
+@pytest.mark.parametrize("sampling", ["random", "sobol"])
+@pytest.mark.parametrize("jumps", [2, 4])
+def test_a_plain_price_allows_for_meeting_fewer_jumps_than_usual(sampling, jumps):
+    """A run meets so many on average, and they make its error. A charge for one holds under 90%."""
+    parameters = 0.001, jumps / 4096 / 0.25, 0.3, 0.05
+    call = {"product": "european", "option": "call", "strike": 90, "expiry": 0.25}
+    settings = {"estimator": "plain", "sampling": sampling, "accuracy": {"paths": 4096}}
+    right = merton("call", 100.0, 90.0, 0.25, *parameters)
+    runs = [price(market(*parameters), call, seed=seed, **settings) for seed in range(100)]
+    scores = np.array([abs(run["price"] - right) / run["stderr"] for run in runs])
+    assert np.mean(scores < 1.96) >= 0.95
+    assert scores.max() < 4
 
 
 def test_a_grid_too_coarse_to_time_a_jump_does_not_pass_for_converged():
