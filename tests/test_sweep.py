@@ -416,6 +416,19 @@ def test_references_of_early_exercise(model, dividend, rate, terms, right, digit
     assert abs(value - right) < bound < digit
 
 
+def test_the_reference_of_a_greek_whose_first_bump_spans_a_kink():
+    """The slope over that bump is several times the true one, and has another error from its dates."""
+    model = {"type": "nig", "alpha": 5.253, "beta": -2.068, "delta": 0.2972}
+    terms = {"option": "put", "strike": 155.3, "expiry": "85D", "payment_lag": 8}
+    spec = on_one_asset(model, -0.02878, -0.01477, "american", **terms)
+    (found,) = greeks.greeks(spec, [("rho", "USD")], seed=0)
+    low, high = (
+        by(backward, spec | {"market": spec["market"] | {"rate": -0.01477 + move}}, level=5)[0]
+        for move in (-1e-4, 1e-4)
+    )
+    assert found.value == pytest.approx((high - low) / 2e-4, rel=2e-3)
+
+
 def test_an_american_call_is_exercised_just_before_a_large_dividend():
     """With no interest, and so large a dividend that nothing is worth having after it."""
     spec = on_one_asset(black_scholes(0.1), 0.0, 0.0, "american", option="call", strike=100)

@@ -29,6 +29,7 @@ from benchmarks.sweep.reference.terms import (
 _BUMP = 2e-3  # of the factor's scale
 _WIDE_BUMP = 0.1  # the same, for payoffs that jump
 _MOST_HALVINGS = 5
+_ACROSS_A_KINK = 0.05  # if halving moves a difference by this share, the first bump's grid error is no guide
 # Multiples of the bump, and their coefficients. All are of second order.
 _CENTRAL, _ONE_SIDED = {1: 0.5, -1: -0.5}, {0: -1.5, 1: 2.0, 2: -0.5}
 _CURVATURE = {1: 1.0, 0: -2.0, -1: 1.0}
@@ -173,13 +174,22 @@ def greeks(spec: Table, labels: list[Label], seed: int, effort: int = 0) -> list
             and (step := min(step, room)) < 1e-6 * factor.scale
         ):
             return NO_REFERENCE
-        values = [difference(step, level - back) for back in reversed(range(ladder.depth))]
-        value, grid_error = settle(ladder, values)
-        found, differences = NO_REFERENCE, values[-1:]
+
+        def off_the_grid(step: float) -> tuple[float, float]:
+            """What the finest level's difference lacks, and the error of that."""
+            values = [difference(step, level - back) for back in reversed(range(ladder.depth))]
+            value, error = settle(ladder, values)
+            return value - values[-1], error
+
+        found, differences = NO_REFERENCE, [difference(step, level)]
+        lacking, grid_error = off_the_grid(step)
+        value = differences[0] + lacking
         for halvings in range(1, _MOST_HALVINGS + 1):
             small = step / 2**halvings
             differences.append(difference(small, level))
             change = differences[-1] - differences[-2]
+            if abs(differences[-1] - differences[0]) > _ACROSS_A_KINK * abs(differences[-1]):
+                lacking, grid_error = off_the_grid(small)
             # Where the bump's error falls to a quarter, as it should, extrapolation removes nearly all of it.
             left = 2 * abs(change)
             if halvings > 1 and change and 3.6 < (before := differences[-2] - differences[-3]) / change < 4.4:
@@ -189,7 +199,7 @@ def greeks(spec: Table, labels: list[Label], seed: int, effort: int = 0) -> list
                 + ladder.noise * max(size_of(spec), abs(price.value)) / abs(2 * small) ** factor.order
             )
             if left + rest < found.bound:
-                best = value + differences[-1] - differences[0] + change / 3
+                best = differences[-1] + lacking + change / 3
                 found = Reference(best, left + rest, 0.0, ladder.name)
             if not left > max(rest, 1e-8 * abs(value)):
                 break
