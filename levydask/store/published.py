@@ -106,7 +106,10 @@ def read_groups(folder: Folder, only: Collection[str] | None = None, thorough: b
             exists = folder.names() or (folder.path and folder.path.is_file())
             raise InputError(f"{folder.name} {'is not a levydask store' if exists else 'not found'}")
         elif pause and not folder.read(MANIFEST):
-            raise RunError(f"{folder.name} has no results yet; `levydask show` tells how far its run has got")
+            raise RunError(
+                f"{folder.name} has no results yet; `levydask show` tells how far its run has got. "
+                "If that has stopped, run its job file into this store again."
+            )
     raise DamagedError(f"the results in {folder.name} are damaged; run the job again to rewrite them")
 
 
