@@ -3,7 +3,7 @@
 import numpy as np
 
 from levydask.estimators.estimator import Estimator
-from levydask.estimators.problem import Problem, lone_move
+from levydask.estimators.problem import Problem
 from levydask.estimators.trial import Candidate, Trial, exact, pilot_run
 from levydask.montecarlo.plan import Sampling
 from levydask.montecarlo.tilts.survey import Unseen
@@ -28,7 +28,7 @@ class Plain(Estimator):
         if problem.is_surveyed:
             unseen = problem.survey.unseen_by(sampling)
             jump = min(problem.largest * problem.increments.large_jump, payoff.bound)
-            jump = max(jump, problem.unseen_payment(lone_move(problem.increments.law)))
+            jump = max(jump, problem.unseen_payment(problem.lone_move))
         else:
             unseen, jump = Unseen(), problem.unseen_payment()
         candidate = Candidate(sampling, payoff.bound, tail_of(problem.law, payoff), unseen, jump)

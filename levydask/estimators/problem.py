@@ -26,13 +26,8 @@ _MOST_CONTROL_TERMS = 1_000_000
 _MOST_ASSETS_TO_FIT = 32
 _COMMON_JUMPS = 0.025  # large ones to a path, which is a hundred to a block
 # Past the last of 4,096 paths, a normal tail's excess has a root mean square of 0.4 deviations, and an
-# exponential one's 0.45 of `large_jump`. A jump of one fixed size is 1.4 of that.
-_OF_A_TAIL, _OF_A_LONE_JUMP = 0.5, 1.5
-
-
-def lone_move(law: AffineLaw) -> float:
-    """The relative change in a price from one jump, if they come one at a time. A run may then meet none."""
-    return math.expm1(min(_OF_A_LONE_JUMP * law.lone_jump, 1.0))
+# exponential one's 0.45 of `large_jump`.
+_OF_A_TAIL = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +42,7 @@ class Problem:
     hidden: float  # the same, of one that may be made anywhere, on a branch that few paths take
     marginals: Callable[[], Sequence[AffineLaw]]  # each asset's own law
     bumped: bool = False  # it is for a Greek or a scenario, which reports no θ* and cannot be conditioned
+    steepness: float = 1.0  # of a payment after a jump: its slope in the prices' logarithm, over `largest`
     discontinuous: bool = True
     follows_its_level: bool = False  # as its product says
     start: float = 0.0  # the model's time at an initial fixing that is to come
@@ -86,7 +82,14 @@ class Problem:
         expiry, laws = self.payoff.times[-1:], self.marginals()
         deviation = math.sqrt(self.law.variances_by(expiry).max())
         tail = max(deviation, *(law.at(expiry.item())[0].large_jump for law in laws))
-        return max(math.expm1(min(_OF_A_TAIL * tail, 1.0)), *map(lone_move, laws))
+        return max(math.expm1(min(_OF_A_TAIL * tail, 1.0)), self.lone_move)
+
+    @property
+    def lone_move(self) -> float:
+        """The same from one jump, if they come one at a time and so leave no tail in a sample."""
+        if isinstance(self.law, LevyLaw) and math.isinf(self.law.intensity):
+            return 0.0
+        return math.expm1(min(float(abs(self.law.far_jumps()).max()), 1.0))
 
     @property
     def can_be_fitted(self) -> bool:

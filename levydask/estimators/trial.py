@@ -106,7 +106,7 @@ def pilot_run(
     if problem.request.sampling == "sobol":
         sampling = bridged(problem, sampling, sobol=True) or sampling
     plan, base = Plan(problem.stream, problem.law, problem.payoff, sampling), problem.described
-    slope = max(unseen.slope, jump * max(1.0, abs(float(base.tilt.sum()))))
+    slope = max(unseen.slope, jump * max(problem.steepness, abs(float(base.tilt.sum()))))
     design = replace(base, method=method, tail=tail)
     design = replace(design, known=base.known + sampling.fit.mean)
     design = replace(design, bound=bound, bias=unseen.bias, unseen_kink=unseen.kink)

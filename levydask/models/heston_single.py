@@ -34,10 +34,6 @@ class HestonLaw(StochasticVolatility, AffineLaw):
         self._added: LevyLaw | None = jumps  # to X, with no regard to the variance
         self.cone, self.intensity = (jumps.cone, jumps.intensity) if jumps else (self.cone, 0.0)
 
-    @property
-    def lone_jump(self) -> float:
-        return self.jumps.lone_jump if self.jumps else 0.0
-
     def at(self, time: float) -> tuple[Exponent, float]:
         return _at_time(self, time), 1.0
 

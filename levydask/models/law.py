@@ -92,6 +92,10 @@ class Law(ABC):
     def variances(self) -> Floats:
         return np.diagonal(self.covariances())
 
+    def far_jumps(self) -> Floats:
+        """A high and a low jump of each X, as (2, asset): those that a run may lack and would miss."""
+        return np.zeros((2, self.assets))
+
     def later_moments(self, orders: Floats, spans: Floats) -> Floats:
         """As `log_moments`, of the move over each (begin, end); or none, if those of X cover them."""
         return np.zeros((len(orders), 0, self.assets))
@@ -204,11 +208,6 @@ class AffineLaw(Law):
         dated = [self.dated_cumulants(dt, scaled, np.ones(()), asset) for asset in range(self.assets)]
         return self.path_cumulant(dt, scaled), np.stack(dated, axis=-1)
 
-    @property
-    def lone_jump(self) -> float:
-        """The `large_jump` of those that come one at a time, and so may all be of about one size."""
-        return 0.0
-
     def between_jumps(self) -> "AffineLaw | None":
         """The law of a path that meets no jump, if there are such paths and they move."""
         return None
@@ -245,9 +244,10 @@ class LevyLaw(AffineLaw, Exponent):
     def log_transform(self, dt: Floats, psi: Floats) -> float:
         return float(dt @ self.cumulant(psi))
 
-    @property
-    def lone_jump(self) -> float:
-        return self.large_jump if math.isfinite(self.intensity) else 0.0
+    def far_jumps(self) -> Floats:
+        """The domain ends at each tail's rate. Of an exponential J, this squared is the RMS of J²."""
+        ends = [self.reach(0 * alone[None], alone[None])[::-1] for alone in np.eye(self.assets)]
+        return np.asarray(24**0.25 / np.transpose(ends))
 
     def at(self, time: float) -> tuple[Exponent, float]:
         return self, time

@@ -94,6 +94,11 @@ class MertonLaw(LevyLaw):
         self.drift = self.diffusion.drift - self.compensator
         self.cone = _cone(jump_mean, jump_factor)
 
+    def far_jumps(self) -> Floats:
+        # A square of the jump or of its growth pays more this far out than its root mean square.
+        spread = 1.5 * np.sqrt(np.diagonal(self.jump_covariance))
+        return np.stack([self.jump_mean + spread, self.jump_mean - spread])
+
     def _tilted_jump(self, psi: Numbers) -> tuple[Numbers, Numbers]:
         """The log of a jump's moment function, and a jump's mean under the tilt."""
         shift = psi @ self.jump_covariance

@@ -74,6 +74,9 @@ class StochasticVolatility(Law):
         jumps = self.jumps.variances_by(times) if self.jumps else 0.0
         return np.asarray(np.column_stack([_variances_by(variance, times) for variance in self.each]) + jumps)
 
+    def far_jumps(self) -> Floats:
+        return self.jumps.far_jumps() if self.jumps else super().far_jumps()
+
     def local_covariances(self) -> Floats:
         return self.correlation
 

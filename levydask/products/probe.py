@@ -14,6 +14,7 @@ from levydask.products.payoff import CONTROL, PAYOFF, Fold, Payoff, Powers
 MOST_TERMS = 20_000  # dates × assets, at 1 kB each
 _CLOSE = 1e-9  # far above `ROUNDING`, so that no tie decides
 _TELLING_JUMPS, _FAR_JUMP = (0.7, 2.5), 30.0  # in X
+_EITHER_WAY = np.array([[1.0], [-1.0]])
 _SPREADS = np.geomspace(0.2, 4.0, LANES)  # of each lane's path, in standard deviations
 
 
@@ -85,16 +86,26 @@ def probe_paths(payoff: Payoff, variances: Floats, jumps: bool) -> Iterator[tupl
     """exp(X), and what each lane pays, scaled back to prices of about today's size."""
     if payoff.weights.size > MOST_TERMS:
         return
-    moves, (up, down) = _moves(payoff, variances), np.minimum(payoff.powers, 10)
-    for path in (_after_a_jump(moves, jump) for jump in (0.0, *_TELLING_JUMPS * jumps)):
-        paid = np.nan_to_num(payoff.folded(path, checked=False)[PAYOFF], posinf=0.0, neginf=0.0)
-        highest, lowest = np.maximum(path.max(axis=(0, 1)), 1.0), np.minimum(path.min(axis=(0, 1)), 1.0)
-        yield path, paid * lowest**down / highest**up
+    moves = _moves(payoff, variances)
+    for path in (_after_a_jump(moves, jump * _EITHER_WAY) for jump in (0.0, *_TELLING_JUMPS * jumps)):
+        yield path, _paid(payoff, path) * _scaled_back(payoff, path)
 
 
 def largest_payment(payoff: Payoff, variances: Floats) -> float:
     paths = probe_paths(payoff, variances, jumps=payoff.sized_by_probe)
     return max((float(np.abs(paid).max()) for _, paid in paths), default=0.0)
+
+
+def jump_payment(payoff: Payoff, variances: Floats, jumps: Floats) -> tuple[float, float]:
+    """The most that one of a law's `far_jumps` changes a payment, and that payment's steepest slope."""
+    if payoff.weights.size > MOST_TERMS or not jumps.any():
+        return 0.0, 0.0
+    moves = _moves(payoff, variances)
+    jumped, scale = _after_a_jump(moves, np.clip(jumps, -_FAR_JUMP, _FAR_JUMP)), _scaled_back(payoff, moves)
+    change = _paid(payoff, jumped) - _paid(payoff, moves)
+    # So long a chord is no steeper over a step in the payoff than the step is high.
+    slope = _paid(payoff, jumped * np.exp(0.5)) - _paid(payoff, jumped * np.exp(-0.5))
+    return float(np.abs(change * scale).max()), float(np.abs(slope * scale).max())
 
 
 def hidden_payment(payoff: Payoff, variances: Floats) -> float:
@@ -111,7 +122,8 @@ def measured_powers(payoff: Payoff) -> Powers:
     if payoff.weights.size > MOST_TERMS:
         return Powers()
     moves = _moves(payoff, np.full(payoff.weights.shape[1], 0.01))
-    paid = [payoff.folded(_after_a_jump(moves, n * _FAR_JUMP), checked=False)[PAYOFF] for n in (1, 2)]
+    jumped = (_after_a_jump(moves, n * _FAR_JUMP * _EITHER_WAY) for n in (1, 2))
+    paid = [payoff.folded(path, checked=False)[PAYOFF] for path in jumped]
     near, far = (np.nan_to_num(np.abs(each), posinf=np.inf).reshape(-1, 2).max(axis=0) for each in paid)
     with np.errstate(all="ignore"):
         powers = np.where(np.isinf(far), np.inf, np.log(far / np.maximum(near, 1e-300)) / _FAR_JUMP)
@@ -119,16 +131,27 @@ def measured_powers(payoff: Payoff) -> Powers:
     return Powers(*np.maximum(np.round(4 * powers) / 4, 0.0).tolist())
 
 
-def _after_a_jump(moves: Floats, size: float) -> Floats:
-    """Even lanes go up and odd ones down, each on a date of its own, in all assets or in one."""
-    if not size:
+def _paid(payoff: Payoff, moves: Floats) -> Floats:
+    return np.asarray(np.nan_to_num(payoff.folded(moves, checked=False)[PAYOFF], posinf=0.0, neginf=0.0))
+
+
+def _scaled_back(payoff: Payoff, moves: Floats) -> Floats:
+    """For each lane, the factor that undoes what its payment owes to prices far from today's."""
+    highest, lowest = np.maximum(moves.max(axis=(0, 1)), 1.0), np.minimum(moves.min(axis=(0, 1)), 1.0)
+    up, down = np.minimum(payoff.powers, 10)
+    return np.asarray(lowest**down / highest**up)
+
+
+def _after_a_jump(moves: Floats, sizes: Floats) -> Floats:
+    """Lanes take the two rows of `sizes` in turn, each on a date of its own, in all assets or in one."""
+    if not sizes.any():
         return moves
     (dates, assets, _), lanes = moves.shape, np.arange(LANES)
     first = np.random.default_rng(0).integers(dates, size=LANES)
     first[:8], first[8:16] = 0, dates - 1
     jumping = (lanes // 2 % 2 == 0) | (lanes // 4 % assets == np.arange(assets)[:, None])
     jumps = (np.arange(dates)[:, None, None] >= first) & jumping
-    return np.where(jumps, moves * np.exp(size * (1 - 2 * (lanes % 2))), moves)
+    return np.where(jumps, moves * np.exp(sizes[lanes % 2].T), moves)
 
 
 def _moves(payoff: Payoff, variances: Floats) -> Floats:
