@@ -5,6 +5,7 @@ With u = -θ > 0 and s = 1 + Σu, it minimises
     s log(K / s) + Σ u log(u / w) + Σ dt G(psi).
 
 At any θ, the exponential of this bounds every weighted payoff, and so the price.
+The general search takes five times as long on this put, and at the edge of a domain can stop 1% short.
 """
 
 from collections.abc import Callable
