@@ -31,7 +31,8 @@ class Plain(Estimator):
             jump = max(jump, problem.unseen_payment(problem.lone_move))
         else:
             unseen, jump = Unseen(), problem.unseen_payment()
-        candidate = Candidate(sampling, payoff.bound, tail_of(problem.law, payoff), unseen, jump)
+        tail = tail_of(problem.law, payoff)
+        candidate = Candidate(sampling, payoff.bound, tail, unseen, jump, problem.by_run_length())
         trial = pilot_run(problem, self.method, candidate)
         # Chernoff's bound puts every region under 1e-108 of its size, and no path says otherwise.
         negligible = problem.request.estimator != "plain" and problem.is_surveyed and not problem.best_tilt

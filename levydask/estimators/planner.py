@@ -13,7 +13,14 @@ from levydask.models.law import AffineLaw, Law
 from levydask.montecarlo.paths import draw
 from levydask.montecarlo.plan import Plan, Sampling
 from levydask.products.payoff import Payoff
-from levydask.products.probe import WithoutHints, hidden_payment, hints_hold, jump_payment, largest_payment
+from levydask.products.probe import (
+    WithoutHints,
+    hidden_payment,
+    hints_hold,
+    jump_payments,
+    jump_slope,
+    largest_payment,
+)
 from levydask.valuation.case import Case
 from levydask.valuation.design import Design
 from levydask.valuation.request import Request
@@ -56,12 +63,12 @@ def problem_for(case: Case, request: Request, steps: int = 0, price: Design | No
     hinted = price.hinted if price else hints_hold(payoff, law.variances())
     payoff = payoff if hinted else WithoutHints(payoff.times, payoff.weights, payoff, certain=payoff.certain)
     stream, size, largest, hidden = case.stream(request.seed, "pilot"), case.size, case.size, 0.0
-    regions, slope = payoff.regions(), 0.0
+    regions, jump, slope = payoff.regions(), 0.0, 0.0
     if not (isinstance(law, AffineLaw) and regions):
         largest, hidden = largest_payment(payoff, law.variances()), hidden_payment(payoff, law.variances())
         size = min(size, largest or size) if payoff.sized_by_probe else size
-        jump, slope = jump_payment(payoff, law.variances(), law.far_jumps())
-        largest = max(largest, hidden, jump, size)
+        jump = jump_payments(payoff, law.variances(), law.far_jumps()[None]).item()
+        largest, slope = max(largest, hidden, size), jump_slope(payoff, law.variances(), law.far_jumps())
         size = max(size, _OF_CANCELLED * _cancelled(payoff, law, stream))
     if not (case.contract.product.cash or payoff.sized_by_probe):
         largest = max(largest, case.size * _growth(case))
@@ -82,7 +89,8 @@ def problem_for(case: Case, request: Request, steps: int = 0, price: Design | No
     return Problem(
         *(law, payoff, regions, request, stream, base, largest, hidden, case.market.marginals),
         bumped=price is not None,
-        steepness=slope / largest if slope > largest else 1.0,
+        after_a_jump=jump,
+        slope_after_a_jump=slope,
         discontinuous=product.discontinuous,
         follows_its_level=product.follows_its_level,
         start=float(case.model_times(start)) if case.starts_later else 0.0,

@@ -5,19 +5,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
 from levydask.estimators.lines import line_for
 from levydask.models.brownian import ClockedBrownian
 from levydask.models.increments import LOG_NEGLIGIBLE, Increments
 from levydask.models.law import AffineLaw, Law, LevyLaw, Substeps
-from levydask.montecarlo.plan import Line
+from levydask.montecarlo.plan import Fit, Line
 from levydask.montecarlo.tilts.put_tilt import optimal_put_tilt
 from levydask.montecarlo.tilts.survey import DominatingPoint, Survey
 from levydask.montecarlo.tilts.tails import beyond_the_kernel, tail_of
 from levydask.products.forms import Control, Region
 from levydask.products.linear import LinearPayoff
 from levydask.products.payoff import Payoff
-from levydask.products.probe import MOST_TERMS
-from levydask.valuation.design import Design
+from levydask.products.probe import MOST_TERMS, jump_payments
+from levydask.valuation.design import RUN_LENGTHS, ByRunLength, Design
 from levydask.valuation.estimate import UNSEEN_PATHS
 from levydask.valuation.request import Request
 
@@ -28,6 +30,7 @@ _COMMON_JUMPS = 0.025  # large ones to a path, which is a hundred to a block
 # Past the last of 4,096 paths, a normal tail's excess has a root mean square of 0.4 deviations, and an
 # exponential one's 0.45 of `large_jump`.
 _OF_A_TAIL = 0.5
+_MOST_GROWTH = 1e30  # of a charge, whose square must not overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +41,12 @@ class Problem:
     request: Request
     stream: int  # for pilot runs, whose paths are never in the price
     base: Design  # what no estimator decides: the discount, size, dates and certain payments
-    largest: float  # the rough size of a large payment
+    large: float  # the rough size of a large payment, whatever the law's jumps
     hidden: float  # the same, of one that may be made anywhere, on a branch that few paths take
     marginals: Callable[[], Sequence[AffineLaw]]  # each asset's own law
     bumped: bool = False  # it is for a Greek or a scenario, which reports no θ* and cannot be conditioned
-    steepness: float = 1.0  # of a payment after a jump: its slope in the prices' logarithm, over `largest`
+    after_a_jump: float = 0.0  # the most that one of the law's `far_jumps` adds to a payment
+    slope_after_a_jump: float = 0.0  # of that payment, in the prices' logarithm
     discontinuous: bool = True
     follows_its_level: bool = False  # as its product says
     start: float = 0.0  # the model's time at an initial fixing that is to come
@@ -50,6 +54,14 @@ class Problem:
     feels_steps: float = 0.0  # as its product says
     substeps: Substeps = ()  # the fewest, for a bumped case to share its price's paths
     notes: list[str] = field(default_factory=list)  # for the user, on what was tried and failed
+
+    @property
+    def largest(self) -> float:
+        return max(self.large, self.after_a_jump)
+
+    @property
+    def steepness(self) -> float:
+        return self.slope_after_a_jump / self.largest if self.slope_after_a_jump > self.largest else 1.0
 
     @property
     def is_affine(self) -> bool:
@@ -105,6 +117,21 @@ class Problem:
     def unseen_payment(self, share: float = 1.0) -> float:
         """Where nothing says where else it may pay, allow for a few unseen paths that differ by this much."""
         return math.sqrt(UNSEEN_PATHS) * min(share * self.largest, self.payoff.bound)
+
+    def by_run_length(self, fit: Fit | None = None, swing: float = 0.0) -> ByRunLength:
+        """A longer run meets the far jumps, and what it lacks lies beyond its record ones.
+
+        This is what one of those adds to a payment, net of any fit, as a multiple of the usual charge.
+        `swing` is as in a `Regression`.
+        """
+        law, payoff, usual = self.law, self.payoff, max(min(self.largest, self.payoff.bound), swing)
+        if self.is_surveyed or not (self.large and payoff.bound and law.far_jumps().any()):
+            return ()
+        jumps = np.concatenate([law.far_jumps()[None], law.record_jumps(payoff.times[-1] * RUN_LENGTHS)])
+        far, *records = jump_payments(payoff, law.variances(), jumps, fit.pays if fit else None).tolist()
+        most = math.inf if fit else payoff.bound
+        least = max(min(self.large, payoff.bound), swing, min(far, most))
+        return tuple(min(max(least, min(each, most)) / usual, _MOST_GROWTH) for each in records)
 
     @cached_property
     def survey(self) -> Survey:

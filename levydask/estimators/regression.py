@@ -6,12 +6,14 @@ import numpy as np
 
 from levydask.estimators.fitted import Fitted, fitted_candidate
 from levydask.estimators.problem import Problem
-from levydask.estimators.trial import Trial, pilot_run, spare_seconds
+from levydask.estimators.trial import Candidate, Trial, pilot_run, spare_seconds
 from levydask.montecarlo.paths import draw
 from levydask.montecarlo.plan import Plan
 from levydask.montecarlo.regression import regression, terms_a_date
+from levydask.montecarlo.tilts.mixture import weighted_bound
 from levydask.montecarlo.tilts.survey import Unseen
 from levydask.numerics.arrays import Integers
+from levydask.valuation.design import ByRunLength
 
 _MOST_TERMS, _PATHS_A_TERM, _MOST_BLOCKS = 400, 40, 8
 _FIRST_BLOCK = 1 << 21  # of the pilot's stream
@@ -37,11 +39,21 @@ class Regression(Fitted):
         candidate = fitted_candidate(
             problem, replace(sampling, fit=found.fit), best.design.unseen_sample, found.swing
         )
+        past_fit = _past_fit(problem, candidate, found.swing)
+        candidate = candidate._replace(growth=best.design.unseen_growth, past_fit=past_fit)
         bound = candidate.bound if found.bounded else np.inf
         trial = pilot_run(
             problem, self.method, candidate._replace(bound=bound, unseen=Unseen(bias=found.bias))
         )
         return trial._replace(design=replace(trial.design, tilt=best.design.tilt))
+
+
+def _past_fit(problem: Problem, candidate: Candidate, swing: float) -> ByRunLength:
+    """A fit may absorb a jump, or overshoot a capped payment. What a tilt has spared is not spared again."""
+    sampling = candidate.sampling
+    untilted = weighted_bound(problem.unseen_payment(), sampling)
+    spared = max(untilted / candidate.jump, 1.0) if candidate.jump else 1.0
+    return tuple(max(each, min(each * spared, 1.0)) for each in problem.by_run_length(sampling.fit, swing))
 
 
 def _pilot(problem: Problem, best: Trial) -> tuple[Integers, int] | None:

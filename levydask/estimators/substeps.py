@@ -97,7 +97,7 @@ def _allowed(design: Design) -> float:
         / math.sqrt(paths)
         * (design.blocks * design.block_paths / paths) ** (design.order / 2 - 0.5)
     )
-    error = _OF_ERROR * math.hypot(noise, design.discount * design.unseen_sample / paths)
+    error = _OF_ERROR * math.hypot(noise, design.discount * design.unseen_in_price(paths) / paths)
     if goal.portfolio_error:
         error = max(error, _OF_GUIDE * goal.guide)
     elif goal.has_target:

@@ -17,7 +17,7 @@ from levydask.montecarlo.tilts.survey import Unseen
 from levydask.montecarlo.tilts.tails import BEYOND_THE_KERNEL, Tail
 from levydask.numerics.gaussian import PROBABILITY_ERROR
 from levydask.numerics.partial_sums import PartialSums
-from levydask.valuation.design import Design, Method
+from levydask.valuation.design import ByRunLength, Design, Method
 from levydask.valuation.estimate import Estimate, error_at, estimate
 from levydask.valuation.sizing import blocks_to_start, blocks_wanted, doubled
 
@@ -41,6 +41,8 @@ class Candidate(NamedTuple):
     tail: Tail
     unseen: Unseen
     jump: float = 0.0  # the size of one that a large jump may bring
+    growth: ByRunLength = ()  # of that
+    past_fit: ByRunLength = ()  # the same, of what a regression leaves
 
 
 class Rank(NamedTuple):
@@ -100,7 +102,7 @@ def exact(base: Design, mean: float, error: float = 0.0) -> Trial:
 def pilot_run(
     problem: Problem, method: Method, candidate: Candidate, blocks: int = 1, price: float | None = None
 ) -> Trial:
-    sampling, bound, tail, unseen, jump = candidate
+    sampling, bound, tail, unseen, jump, growth, past_fit = candidate
     if problem.beyond_the_kernel and not (method == "control" and math.isfinite(bound)):
         tail = BEYOND_THE_KERNEL
     if problem.request.sampling == "sobol":
@@ -111,6 +113,7 @@ def pilot_run(
     design = replace(design, known=base.known + sampling.fit.mean)
     design = replace(design, bound=bound, bias=unseen.bias, unseen_kink=unseen.kink)
     design = replace(design, unseen_sample=max(unseen.sample, jump), unseen_slope=slope)
+    design = replace(design, unseen_growth=growth, unseen_past_fit=past_fit)
     design = _with_sobol_charges(problem, design, unseen.remote)
     return with_pilot(design.sampled_by(sampling, plan.block_cost), simulate(plan, 0, blocks), price)
 

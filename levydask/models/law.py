@@ -24,6 +24,9 @@ Sampler = Callable[[Words, Floats, Floats, Floats, Floats, Floats], None]
 SAMPLER_SIGNATURE = numba.void(WORD_MATRIX, MATRIX, MATRIX, MATRIX, MATRIX, MATRIX)
 SCRATCH_ROWS = TILE_ROWS + 2
 
+_TILTS = np.geomspace(0.25, 256.0, 21)
+_BOUND_OVERSTATES = 10.0  # about how many times Chernoff's bound exceeds a chance of one in a few hundred
+
 Curvature = Callable[[Floats], Floats]
 Substeps = tuple[int, ...]  # how many each step is cut into
 
@@ -95,6 +98,10 @@ class Law(ABC):
     def far_jumps(self) -> Floats:
         """A high and a low jump of each X, as (2, asset): those that a run may lack and would miss."""
         return np.zeros((2, self.assets))
+
+    def record_jumps(self, years: Floats) -> Floats:
+        """Roughly the highest and lowest jump of each X in so many years, as (years, 2, asset)."""
+        return np.zeros((len(years), 2, self.assets))
 
     def later_moments(self, orders: Floats, spans: Floats) -> Floats:
         """As `log_moments`, of the move over each (begin, end); or none, if those of X cover them."""
@@ -246,8 +253,25 @@ class LevyLaw(AffineLaw, Exponent):
 
     def far_jumps(self) -> Floats:
         """The domain ends at each tail's rate. Of an exponential J, this squared is the RMS of J²."""
-        ends = [self.reach(0 * alone[None], alone[None])[::-1] for alone in np.eye(self.assets)]
-        return np.asarray(24**0.25 / np.transpose(ends))
+        return np.asarray(24**0.25 / self._tail_rates)
+
+    @np.errstate(all="ignore")
+    def record_jumps(self, years: Floats) -> Floats:
+        """G's fourth difference in steps of h is the yearly sum of (exp(h J) - 1)⁴ over the jumps J.
+
+        As in Chernoff's bound, each h then limits how often a jump goes beyond a level.
+        """
+        rates = self._tail_rates
+        steps = np.sign(rates) * np.minimum(_TILTS[:, None, None], 0.9 * np.abs(rates)) / 4
+        psi = np.multiply.outer(np.arange(5), steps)[..., None] * np.eye(self.assets)
+        sums = np.maximum(np.diff(self.cumulant(psi), 4, axis=0)[0], 0.0)
+        sizes = np.log1p((np.multiply.outer(years, sums) / _BOUND_OVERSTATES) ** 0.25) / np.abs(steps)
+        return np.asarray(np.sign(rates) * np.nan_to_num(sizes, nan=np.inf).min(axis=1))
+
+    @cached_property
+    def _tail_rates(self) -> Floats:
+        """Where the domain ends, above and below, as (2, asset)."""
+        return np.transpose([self.reach(0 * alone[None], alone[None])[::-1] for alone in np.eye(self.assets)])
 
     def at(self, time: float) -> tuple[Exponent, float]:
         return self, time

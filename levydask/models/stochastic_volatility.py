@@ -77,6 +77,9 @@ class StochasticVolatility(Law):
     def far_jumps(self) -> Floats:
         return self.jumps.far_jumps() if self.jumps else super().far_jumps()
 
+    def record_jumps(self, years: Floats) -> Floats:
+        return self.jumps.record_jumps(years) if self.jumps else super().record_jumps(years)
+
     def local_covariances(self) -> Floats:
         return self.correlation
 

@@ -47,6 +47,14 @@ class Fit:
     def key(self) -> tuple[float, bytes, bytes]:
         return self.constant, self.options.tobytes(), self.squares.tobytes()
 
+    def pays(self, moves: Floats) -> Floats:
+        """On paths of exp(X), as (date, asset, path)."""
+        places, strikes, signs, counts = self.options.T
+        prices = moves.reshape(-1, moves.shape[-1])[places.astype(int)]
+        squares = (np.diff(np.log(moves), axis=0, prepend=0.0) ** 2).sum(axis=0)[: len(self.squares)]
+        options = np.maximum(signs[:, None] * (prices - strikes[:, None]), 0.0)
+        return np.asarray(self.constant + counts @ options + self.squares @ squares)
+
 
 NO_FIT = Fit(0.0, 0.0)
 

@@ -53,12 +53,16 @@ def regression(payoff: Payoff, marginals: Sequence[AffineLaw], dates: Integers, 
         for line in _lines(payoff, law, asset, dates, paths.logs[:, asset])
     ]
     usual, ramps = paths.usual, [line.ramps for line in lines]
-    spreads = paths.squares.std(axis=1)
+    values = paths.payoffs - usual
+    weights = paths.weights / np.median(paths.weights[values != 0]) if values.any() else paths.weights
+    weights = np.minimum(weights, 1e100)
+    # Unweighted, a tilt's huge jumps would set the scale, and the ridge would then shrink these terms.
+    spreads = (paths.squares * weights).std(axis=1)
     squares = np.divide(
         paths.squares, spreads[:, None], out=0 * paths.squares, where=spreads[:, None] > 1e-12
     )
     terms = np.vstack([np.ones(len(paths.weights)), *ramps, squares])
-    solution = _solve(terms, paths.payoffs - usual, paths.weights, optional=len(squares))
+    solution = _solve(terms, values, weights, optional=len(squares))
     level, *heights, by_squares = np.split(solution, np.cumsum([1, *map(len, ramps)]))
 
     options, constant, mean, bias, swing = [np.zeros((0, 4))], usual + level.item(), 0.0, 0.0, 0.0
@@ -120,10 +124,9 @@ def _lines(payoff: Payoff, law: AffineLaw, asset: int, dates: Integers, logs: Fl
 
 def _solve(terms: Floats, values: Floats, weights: Floats, optional: int) -> Floats:
     """For the least second moment of weight × remainder. The last few terms are used only if they pay."""
-    weights = weights / np.median(weights[values != 0]) if values.any() else weights
     scale = np.abs(values).max(initial=1e-300)
-    terms *= np.minimum(weights, 1e100)
-    values = np.minimum(weights, 1e100) * (values / scale)
+    terms *= weights
+    values = weights * (values / scale)
     gram, right = terms @ terms.T, terms @ values
     gram[np.diag_indices_from(gram)] += _RIDGE + 1e-9 * np.diagonal(gram)
     fewer = slice(len(terms) - optional)

@@ -27,7 +27,10 @@ def allocate(designs: Sequence[Design], exposures: Sequence[float], goal: Goal, 
         ]
     )
     unseen_sample = np.array(
-        [q * d.discount * d.unseen_sample / d.block_paths for d, q in zip(designs, exposures, strict=True)]
+        [
+            q * d.discount * d.unseen_in_price(d.blocks * d.block_paths) / d.block_paths
+            for d, q in zip(designs, exposures, strict=True)
+        ]
     )
     costs = np.array([design.block_cost for design in designs])
     least, most = np.array([(design.blocks, design.most_blocks(goal)) for design in designs], dtype=float).T

@@ -1,7 +1,7 @@
 """Test a payoff's hints against its own fold, on a few fixed paths, before any estimator relies on them."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -96,16 +96,27 @@ def largest_payment(payoff: Payoff, variances: Floats) -> float:
     return max((float(np.abs(paid).max()) for _, paid in paths), default=0.0)
 
 
-def jump_payment(payoff: Payoff, variances: Floats, jumps: Floats) -> tuple[float, float]:
-    """The most that one of a law's `far_jumps` changes a payment, and that payment's steepest slope."""
+def jump_payments(
+    payoff: Payoff, variances: Floats, jumps: Floats, control: Callable[[Floats], Floats] | None = None
+) -> Floats:
+    """For each pair of jumps, as (pair, 2, asset): the most that one changes a payment, less a control's."""
     if payoff.weights.size > MOST_TERMS or not jumps.any():
-        return 0.0, 0.0
+        return np.zeros(len(jumps))
     moves = _moves(payoff, variances)
-    jumped, scale = _after_a_jump(moves, np.clip(jumps, -_FAR_JUMP, _FAR_JUMP)), _scaled_back(payoff, moves)
-    change = _paid(payoff, jumped) - _paid(payoff, moves)
+    paths = [moves, *(_after_a_jump(moves, pair) for pair in np.clip(jumps, -_FAR_JUMP, _FAR_JUMP))]
+    paid = np.array([_paid(payoff, path) - (control(path) if control else 0.0) for path in paths])
+    return np.asarray(np.abs((paid[1:] - paid[0]) * _scaled_back(payoff, moves)).max(axis=1))
+
+
+def jump_slope(payoff: Payoff, variances: Floats, pair: Floats) -> float:
+    """A payment's steepest slope in the prices' logarithm, after one of these jumps."""
+    if payoff.weights.size > MOST_TERMS or not pair.any():
+        return 0.0
+    moves = _moves(payoff, variances)
+    jumped = _after_a_jump(moves, np.clip(pair, -_FAR_JUMP, _FAR_JUMP))
     # So long a chord is no steeper over a step in the payoff than the step is high.
     slope = _paid(payoff, jumped * np.exp(0.5)) - _paid(payoff, jumped * np.exp(-0.5))
-    return float(np.abs(change * scale).max()), float(np.abs(slope * scale).max())
+    return float(np.abs(slope * _scaled_back(payoff, moves)).max())
 
 
 def hidden_payment(payoff: Payoff, variances: Floats) -> float:

@@ -10,6 +10,7 @@ from levydask.montecarlo.plan import Plan, Sampling
 from levydask.numerics.arrays import Floats
 from levydask.numerics.partial_sums import PartialSums
 from levydask.risk.differences import Difference, Differences, Terms
+from levydask.valuation.design import ByRunLength
 
 
 class Variant(NamedTuple):
@@ -24,6 +25,7 @@ class Variant(NamedTuple):
     # From its design, if it has one of its own.
     bound: float = 0.0
     unseen_sample: float = 0.0
+    unseen_growth: ByRunLength = ()
     bias: float = 0.0  # of a scenario's own rule, dates or time steps
     steps: int | None = None  # if they are not the plan's
     note: str = ""
@@ -41,6 +43,7 @@ class RiskPlan:
     unseen_sample: float = 0.0
     unseen_slope: float = 0.0
     unseen_kink: float = 0.0
+    unseen_growth: ByRunLength = ()
     bias: float = 0.0  # of the prices, where it cannot be differenced: from a rule, dates or a grid's ends
     block_cost: float = 0.0
     basis: str = ""  # a digest of the price's run that it was planned from

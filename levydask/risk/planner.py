@@ -115,9 +115,8 @@ class RiskPlanner:
         plan = RiskPlan(tuple(asked), padded, directions, self.design.steps, blocks if simulated else 0)
         discount = self.design.discount
         sample, slope = discount * self.design.unseen_sample, discount * self.design.unseen_slope
-        plan = replace(
-            plan, unseen_sample=sample, unseen_slope=slope, unseen_kink=discount * self.design.unseen_kink
-        )
+        kink, growth = discount * self.design.unseen_kink, self.design.unseen_growth
+        plan = replace(plan, unseen_sample=sample, unseen_slope=slope, unseen_kink=kink, unseen_growth=growth)
         if cases[0].has_a_choice:
             plan = replace(
                 plan, bias=discount * self.design.bias * (_of_a_rule(cases[0], self.design) if greeks else 1)
@@ -279,7 +278,8 @@ class RiskPlanner:
         note = "max_paths keeps the changed price from the accuracy asked" if capped else ""
         variant = variant._replace(sampling=design.sampling, bound=design.bound, note=note)
         blocks = self.effort.blocks(design, design.blocks, self.request.goal)
-        return variant._replace(unseen_sample=design.unseen_sample), blocks
+        variant = variant._replace(unseen_sample=design.unseen_sample, unseen_growth=design.unseen_growth)
+        return variant, blocks
 
     def _shocked(self, index: int, case: Case) -> tuple[Design, Variant, int]:
         """Its own design, with what `_own` gives. The price's bias says nothing of this one's.
@@ -310,6 +310,7 @@ class RiskPlanner:
             index: variant._replace(
                 bound=own.bound,
                 unseen_sample=own.unseen_sample,
+                unseen_growth=own.unseen_growth,
                 bias=own.bias,
                 steps=own.steps,
                 note=own.note,

@@ -13,6 +13,7 @@ from levydask.risk.differences import Difference, Terms
 from levydask.risk.plan import RiskPlan, Variant
 from levydask.risk.truncation import SIGNIFICANT, TruncationTests
 from levydask.valuation.case import Case
+from levydask.valuation.design import factor_at
 from levydask.valuation.estimate import (
     LEAST_HITS,
     LEAST_VARIANCE_ESS,
@@ -185,7 +186,8 @@ def _error(
     # unless a few of them outweigh the rest.
     thin = probe.hits < LEAST_HITS or probe.variance_ess < LEAST_VARIANCE_ESS
     if difference.jumps or difference.redraws or thin:
-        change = max(change, (plan.unseen_sample if difference.jumps else shift * plan.unseen_slope) / paths)
+        unseen = plan.unseen_sample if difference.jumps else shift * plan.unseen_slope
+        change = max(change, unseen * factor_at(plan.unseen_growth, paths) / paths)
     if difference.jumps:
         change *= max(difference.sudden, *(min(share, paths * rate) for share, rate in difference.early), 0.0)
     change = max(change, difference.shift * plan.unseen_kink / paths * (difference.measure == "gamma"))
@@ -201,7 +203,7 @@ def _error(
         math.hypot(probe.influence, probe.typical) * kinked,
         max(abs(c) for c, _ in used) * change,
     )
-    unseen = sum(abs(c) * variant.discount * variant.unseen_sample for c, variant in used)
+    unseen = sum(abs(c) * v.discount * v.unseen_sample * factor_at(v.unseen_growth, paths) for c, v in used)
     bound = sum(abs(c) * variant.discount * variant.bound for c, variant in used)
     charge = math.hypot(math.sqrt(UNSEEN_PATHS) * largest, unseen / paths)
     charged = with_charge(main.stderr, charge, main.stopping_bias if main.shares else math.inf)

@@ -14,7 +14,7 @@ from levydask.numerics.partial_sums import PartialSums
 from levydask.products.payoff import PAYOFF
 from levydask.products.scripts.payoff import Past, ScriptPayoff
 from levydask.valuation.case import Case
-from levydask.valuation.design import Design
+from levydask.valuation.design import Design, factor_at
 from levydask.valuation.estimate import Estimate
 
 _MOST_BLOCKS, _FEWEST_BLOCKS, _WITH_NO_PATHS = 1024, 16, 32
@@ -79,7 +79,8 @@ class CashFlows:
         shares = products / products.sum() if noisy else np.eye(1, len(days), len(days) - 1)[0]
         values = discount * totals / weights
         values[-1] += discount * self._past.deferred
-        own = np.maximum(squares - shares * products, 0.0) + self.design.unseen_sample**2
+        unseen = self.design.unseen_sample * factor_at(self.design.unseen_growth, weights[0])
+        own = np.maximum(squares - shares * products, 0.0) + unseen**2
         errors = np.hypot(discount * np.sqrt(own) / weights, shares * price.stderr)
         columns = days, values + shares * (rest - values.sum()), errors, stops / weights
         return decided + [CashFlow(*row) for row in np.column_stack(columns).tolist()]

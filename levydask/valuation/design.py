@@ -1,5 +1,6 @@
 """What the planner decides for a contract. It is plain data, so that a store can keep it with the sums."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
@@ -15,6 +16,15 @@ Method = Literal[
 ]
 # Paths spent on a contract whose error bar could not be believed at any size.
 HOPELESS_PATHS = 2**20
+
+RUN_LENGTHS = 2.0 ** np.arange(12, 29, 4)  # in paths
+ByRunLength = tuple[float, ...]  # a factor for each of those, or none if all are 1
+
+
+def factor_at(factors: ByRunLength, paths: float) -> float:
+    if not factors:
+        return 1.0
+    return math.exp(np.interp(math.log(max(paths, 1.0)), np.log(RUN_LENGTHS), np.log(factors)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +45,8 @@ class Design:
     unseen_slope: float = 0.0  # the most that one of those changes, for each relative change in the prices
     slope_by_sobol: float = np.inf  # the same under Sobol' points, if less
     unseen_kink: float = 0.0  # the same, of paths with no jump, whose kink no tilt leads to
+    unseen_growth: ByRunLength = ()  # of `unseen_sample` and `unseen_slope`
+    unseen_past_fit: ByRunLength = ()  # replaces that in the price, the one result that a regression serves
     tail: Tail = field(default_factory=Tail)
     control: int = 0  # which of the payoff's controls it uses, if any
     hinted: bool = True  # the payoff's hints passed their test
@@ -63,6 +75,10 @@ class Design:
     @property
     def sobol(self) -> bool:
         return bool(self.sampling and self.sampling.sobol)
+
+    def unseen_in_price(self, paths: float) -> float:
+        """The `unseen_sample` that the error of a run of this length allows for."""
+        return self.unseen_sample * factor_at(self.unseen_past_fit or self.unseen_growth, paths)
 
     def sampled_by(self, sampling: Sampling, block_cost: float) -> Self:
         design = replace(self, sampling=sampling, block_cost=block_cost)

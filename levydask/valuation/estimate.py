@@ -71,7 +71,7 @@ def estimate(design: Design, sums: PartialSums) -> Estimate:
         )
         order = min(1 + _OF_THE_POWER * power, _HIGHEST_ORDER)
 
-    charged = with_charge(deviation / math.sqrt(paths), design.unseen_sample / paths, lump)
+    charged = with_charge(deviation / math.sqrt(paths), design.unseen_in_price(paths) / paths, lump)
     stderr, from_bound = error_bar(charged, design.bound, paths, hits, variance_ess)
     seen = hits >= LEAST_HITS and paths >= design.tail.least_paths and design.tail.moments >= 2
     if not from_bound and not hits:
@@ -127,7 +127,7 @@ def variance_ess_of(squares: float, fourth_powers: float, hits: float) -> float:
 def error_at(design: Design, seen: Estimate, paths: float) -> float:
     """The most error that another number of paths would have, judging by those seen."""
     return math.hypot(
-        seen.deviation_at(paths) / math.sqrt(paths), design.discount * design.unseen_sample / paths
+        seen.deviation_at(paths) / math.sqrt(paths), design.discount * design.unseen_in_price(paths) / paths
     )
 
 

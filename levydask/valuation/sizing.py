@@ -41,7 +41,9 @@ def paths_to_reach(design: Design, seen: Estimate, target: float) -> float:
     if design.sobol:
         # A miss wastes nothing, as the run then doubles, and half of that is the margin.
         margin, usual = 0.75, seen.paths * (2 * usual / seen.paths) ** (1 / seen.order) / 2
-    rare = min(design.discount * design.unseen_sample / target, 1e30)
+    rare = 0.0
+    for _ in range(3):  # the charge depends on the answer, but only weakly
+        rare = min(design.discount * design.unseen_in_price(usual + math.hypot(usual, rare)) / target, 1e30)
     by_variance = max(margin * (usual + math.hypot(usual, rare)), paths_to_trust(design, seen))
     # The root of  bound × sqrt(rate × paths + UNSEEN_PATHS) / paths = target.
     # It lets a near-worthless trade finish.
