@@ -39,8 +39,8 @@ class Regression(Fitted):
         candidate = fitted_candidate(
             problem, replace(sampling, fit=found.fit), best.design.unseen_sample, found.swing
         )
-        past_fit = _past_fit(problem, candidate, found.swing)
-        candidate = candidate._replace(growth=best.design.unseen_growth, past_fit=past_fit)
+        candidate = candidate._replace(growth=best.design.unseen_growth)
+        candidate = candidate._replace(past_fit=_past_fit(problem, candidate, found.swing))
         bound = candidate.bound if found.bounded else np.inf
         trial = pilot_run(
             problem, self.method, candidate._replace(bound=bound, unseen=Unseen(bias=found.bias))
@@ -49,11 +49,15 @@ class Regression(Fitted):
 
 
 def _past_fit(problem: Problem, candidate: Candidate, swing: float) -> ByRunLength:
-    """A fit may absorb a jump, or overshoot a capped payment. What a tilt has spared is not spared again."""
+    """A fit may absorb a jump, or overshoot a capped payment."""
     sampling = candidate.sampling
-    untilted = weighted_bound(problem.unseen_payment(), sampling)
-    spared = max(untilted / candidate.jump, 1.0) if candidate.jump else 1.0
-    return tuple(max(each, min(each * spared, 1.0)) for each in problem.by_run_length(sampling.fit, swing))
+    left = problem.by_run_length(sampling.fit, swing)
+    if candidate.growth or not (left and candidate.jump):
+        return left
+    # A tilt has already shrunk the charge, which is not done twice, and it leads to the payoff's own growth.
+    shrunk = max(weighted_bound(problem.unseen_payment(), sampling) / candidate.jump, 1.0)
+    pairs = zip(left, problem.by_run_length(), strict=True)
+    return tuple(max(each / whole, min(each * shrunk, 1.0)) for each, whole in pairs)
 
 
 def _pilot(problem: Problem, best: Trial) -> tuple[Integers, int] | None:

@@ -119,3 +119,12 @@ def test_a_variance_swap_is_not_charged_for_jumps_that_its_control_absorbs():
     assert abs(run["price"] - right) < 3 * run["stderr"]
     assert run["status"] == "ok"
     assert run["paths"] < 4e6
+
+
+def test_a_tilted_regression_is_charged_no_more_than_its_tilt():
+    """Its controls absorb only part of a basket's jump. Charged for the rest, it takes 6 times the paths."""
+    model = {"type": "nig", "sigma": 0.18, "theta": -0.13, "nu": 1.0, "correlation": 0.9}
+    swap = {"product": "variance_swap", "underlyings": "A|B", "strike": 0.1, "expiry": 0.08}
+    run = price(market_of(model, [100.0, 100.0]), swap | {"observations": 20, "observations_per_year": 250})
+    assert run["status"] == "ok"
+    assert run["paths"] < 1e7
