@@ -32,7 +32,7 @@ class Plain(Estimator):
         else:
             unseen, jump = Unseen(), problem.unseen_payment()
         tail = tail_of(problem.law, payoff)
-        candidate = Candidate(sampling, payoff.bound, tail, unseen, jump, problem.by_run_length())
+        candidate = Candidate(sampling, payoff.bound, tail, unseen, jump, problem.unseen_growth)
         trial = pilot_run(problem, self.method, candidate)
         # Chernoff's bound puts every region under 1e-108 of its size, and no path says otherwise.
         negligible = problem.request.estimator != "plain" and problem.is_surveyed and not problem.best_tilt

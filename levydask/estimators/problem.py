@@ -15,6 +15,7 @@ from levydask.montecarlo.plan import Fit, Line
 from levydask.montecarlo.tilts.put_tilt import optimal_put_tilt
 from levydask.montecarlo.tilts.survey import DominatingPoint, Survey
 from levydask.montecarlo.tilts.tails import beyond_the_kernel, tail_of
+from levydask.numerics.arrays import Floats
 from levydask.products.forms import Control, Region
 from levydask.products.linear import LinearPayoff
 from levydask.products.payoff import Payoff
@@ -127,11 +128,21 @@ class Problem:
         law, payoff, usual = self.law, self.payoff, max(min(self.largest, self.payoff.bound), swing)
         if self.is_surveyed or not (self.large and payoff.bound and law.far_jumps().any()):
             return ()
-        jumps = np.concatenate([law.far_jumps()[None], law.record_jumps(payoff.times[-1] * RUN_LENGTHS)])
-        far, *records = jump_payments(payoff, law.variances(), jumps, fit.pays if fit else None).tolist()
+        control = fit.pays if fit else None
+        far, *records = jump_payments(payoff, law.variances(), self._far_and_record_jumps, control).tolist()
         most = math.inf if fit else payoff.bound
         least = max(min(self.large, payoff.bound), swing, min(far, most))
         return tuple(min(max(least, min(each, most)) / usual, _MOST_GROWTH) for each in records)
+
+    @cached_property
+    def unseen_growth(self) -> ByRunLength:
+        """That of the payoff itself."""
+        return self.by_run_length()
+
+    @cached_property
+    def _far_and_record_jumps(self) -> Floats:
+        records = self.law.record_jumps(self.payoff.times[-1] * RUN_LENGTHS)
+        return np.concatenate([self.law.far_jumps()[None], records])
 
     @cached_property
     def survey(self) -> Survey:

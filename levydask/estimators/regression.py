@@ -56,7 +56,7 @@ def _past_fit(problem: Problem, candidate: Candidate, swing: float) -> ByRunLeng
         return left
     # A tilt has already shrunk the charge, which is not done twice, and it leads to the payoff's own growth.
     shrunk = max(weighted_bound(problem.unseen_payment(), sampling) / candidate.jump, 1.0)
-    pairs = zip(left, problem.by_run_length(), strict=True)
+    pairs = zip(left, problem.unseen_growth, strict=True)
     return tuple(max(each / whole, min(each * shrunk, 1.0)) for each, whole in pairs)
 
 

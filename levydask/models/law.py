@@ -158,11 +158,16 @@ class Exponent(ABC):
         return np.zeros(psi.shape[:-1])
 
     @cached_property
+    def _tail_rates(self) -> Floats:
+        """Where the domain ends, above and below, as (2, asset)."""
+        axes = np.eye(len(self.drift))
+        return np.transpose([self.reach(0 * alone[None], alone[None])[::-1] for alone in axes])
+
+    @cached_property
     def large_jump(self) -> float:
         """The rough size of a large jump in any asset, or 0: √(κ6 / κ4 / 2), of the cumulants."""
         angles, sizes = np.pi * (np.arange(8) + 0.5) / 8, [0.0]
-        for alone in np.eye(len(self.drift)):
-            low, high = self.reach(0 * alone[None], alone[None])
+        for alone, high, low in zip(np.eye(len(self.drift)), *self._tail_rates, strict=True):
             radius = min(-low / 2, high / 2, 2.0)
             # Cauchy's formula on a half circle gives the cumulant's Taylor terms at this radius.
             values = self.cumulant(radius * np.exp(1j * angles)[:, None] * alone)
@@ -267,11 +272,6 @@ class LevyLaw(AffineLaw, Exponent):
         sums = np.maximum(np.diff(self.cumulant(psi), 4, axis=0)[0], 0.0)
         sizes = np.log1p((np.multiply.outer(years, sums) / _BOUND_OVERSTATES) ** 0.25) / np.abs(steps)
         return np.asarray(np.sign(rates) * np.nan_to_num(sizes, nan=np.inf).min(axis=1))
-
-    @cached_property
-    def _tail_rates(self) -> Floats:
-        """Where the domain ends, above and below, as (2, asset)."""
-        return np.transpose([self.reach(0 * alone[None], alone[None])[::-1] for alone in np.eye(self.assets)])
 
     def at(self, time: float) -> tuple[Exponent, float]:
         return self, time

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -103,7 +104,7 @@ def jump_payments(
     if payoff.weights.size > MOST_TERMS or not jumps.any():
         return np.zeros(len(jumps))
     moves = _moves(payoff, variances)
-    paths = [moves, *(_after_a_jump(moves, pair) for pair in np.clip(jumps, -_FAR_JUMP, _FAR_JUMP))]
+    paths = chain([moves], (_after_a_jump(moves, pair) for pair in np.clip(jumps, -_FAR_JUMP, _FAR_JUMP)))
     paid = np.array([_paid(payoff, path) - (control(path) if control else 0.0) for path in paths])
     return np.asarray(np.abs((paid[1:] - paid[0]) * _scaled_back(payoff, moves)).max(axis=1))
 

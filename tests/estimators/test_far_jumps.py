@@ -27,6 +27,17 @@ def kou(u, sigma, intensity, p_up, eta_up, eta_down):
     return (sigma * u) ** 2 / 2 + intensity * u * (p_up / (eta_up - u) - (1 - p_up) / (eta_down + u))
 
 
+def mean_variance(cumulant, parameters, h=1e-3):
+    """The realised variance of 250 returns a year."""
+    down, up, growth = (cumulant(u, **parameters) for u in (-h, h, 1.0))
+    return (up + down) / h**2 + 0.004 * ((up - down) / (2 * h) - growth) ** 2
+
+
+def mean_square(parameters, expiry):
+    """Of a price's relative change in Merton."""
+    return np.expm1(expiry * (merton(2, **parameters) - 2 * merton(1, **parameters)))
+
+
 def assert_held(scores):
     assert np.mean(np.abs(scores) < 1.96) >= 0.92
     assert np.abs(scores).max() < 4
@@ -50,9 +61,7 @@ def assert_held(scores):
 )
 def test_a_short_variance_swap(cumulant, parameters, expiry, paths, seeds):
     """A jump J pays J² / expiry. A charge for paths of the swap's own size holds under 85%."""
-    dates, h = round(expiry / 0.004), 1e-3
-    down, up, growth = (cumulant(u, **parameters) for u in (-h, h, 1.0))
-    right = (up + down) / h**2 + 0.004 * ((up - down) / (2 * h) - growth) ** 2 - 0.1**2
+    dates, right = round(expiry / 0.004), mean_variance(cumulant, parameters) - 0.1**2
     swap = {"product": "variance_swap", "strike": 0.1, "expiry": expiry, "observations": dates}
     swap |= {"observations_per_year": 250}
     market = market_of({"type": cumulant.__name__, **parameters})
@@ -63,7 +72,7 @@ def test_a_short_variance_swap(cumulant, parameters, expiry, paths, seeds):
 def test_the_delta_of_a_square():
     """After a jump it is steeper than it is large. A charge for a slope of its size holds under 80%."""
     parameters, expiry = {"sigma": 0.15, "intensity": 0.024, "jump_mean": 0.5, "jump_std": 0.3}, 0.02
-    right = 2 * np.expm1(expiry * (merton(2, **parameters) - 2 * merton(1, **parameters)))
+    right = 2 * mean_square(parameters, expiry)
     market = market_of({"type": "merton", **parameters})
     square = {"product": "square", "strike": 100, "expiry": expiry, "observations": 1}
     settings = {"greeks": ["delta"], "sampling": "sobol", "accuracy": {"paths": 4096}}
@@ -75,7 +84,7 @@ def test_the_delta_of_a_square():
 def test_a_square_in_a_run_that_meets_hundreds_of_jumps():
     """What it lacks is then beyond a usual far jump. A charge for that one holds under 90%."""
     parameters, expiry = {"sigma": 0.15, "intensity": 0.2, "jump_mean": 0.0, "jump_std": 0.5}, 0.02
-    right = 100 * np.expm1(expiry * (merton(2, **parameters) - 2 * merton(1, **parameters)))
+    right = 100 * mean_square(parameters, expiry)
     market = market_of({"type": "merton", **parameters})
     square = {"product": "square", "expiry": expiry, "observations": 1}
     settings = {"sampling": "sobol", "accuracy": {"paths": 65536}}
@@ -112,8 +121,7 @@ def test_about_one_jump_is_expected_beyond_a_record(model, beyond):
 def test_a_variance_swap_is_not_charged_for_jumps_that_its_control_absorbs():
     """With the charge of its whole payoff it takes over 15 million paths."""
     parameters = {"sigma": 0.18, "theta": -0.13, "nu": 1.3}
-    down, up, growth = (nig(u, **parameters) for u in (-1e-3, 1e-3, 1.0))
-    right = (up + down) / 1e-6 + 0.004 * ((up - down) / 2e-3 - growth) ** 2 - 0.2**2
+    right = mean_variance(nig, parameters) - 0.2**2
     swap = {"product": "variance_swap", "strike": 0.2, "expiry": 0.08, "observations": 20}
     run = price(market_of({"type": "nig", **parameters}), swap | {"observations_per_year": 250})
     assert abs(run["price"] - right) < 3 * run["stderr"]
